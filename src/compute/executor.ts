@@ -1,0 +1,133 @@
+/** The compute layer as the runtime sees it. The arena and the workers come into being when first needed. */
+import type { ComputeSpec } from "../graph/definition.js";
+import type { Capabilities, Compute, ComputeRequest, ComputeStats, NumberArray, Shared } from "../runtime/compute.js";
+import { Admission, isExhaustion } from "./admission.js";
+import { Arena } from "./arena.js";
+import { mapArenaArrays } from "./arrays.js";
+import { Job, runAtOnce } from "./job.js";
+import type { Kernel, Script } from "./kernel.js";
+import { InlineInstances } from "./modules.js";
+import { inlineParts, Placer } from "./placement.js";
+import type { Platform, ThreadOptions } from "./platform.js";
+import { Pool } from "./pool.js";
+import { callScript } from "./script.js";
+import { shareArray } from "./shared.js";
+
+export interface ComputeOptions extends ThreadOptions {
+  /** `"ts"` runs each kernel's TypeScript twin instead, on the calling thread. */
+  readonly compute?: "wasm" | "ts";
+  /** The size of the pool: by default, the number of cores. With 0, everything runs on the calling thread. */
+  readonly threads?: number;
+  /** The most that the arena may grow to: 2 GiB by default, and at most 4 GiB. */
+  readonly arenaBytes?: number;
+  /** The JavaScript heap limit of each worker. */
+  readonly workerHeapMb?: number;
+  /** `false` keeps the arena in ordinary memory, as it is where there are no threads. Kernels then run inline. */
+  readonly sharedMemory?: boolean;
+}
+
+const DEFAULT_ARENA_BYTES = 2 ** 31;
+
+/** The smallest module with a SIMD type in it: one function signature that returns a v128. */
+const SIMD_PROBE = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, 1, 5, 1, 0x60, 0, 1, 0x7b];
+
+function hasSimd(): boolean {
+  return typeof WebAssembly === "object" && WebAssembly.validate(new Uint8Array(SIMD_PROBE));
+}
+
+export class Executor implements Compute {
+  readonly capabilities: Capabilities;
+  private readonly pool: Pool | undefined;
+  private readonly admission: Admission;
+  private readonly placer = new Placer();
+  private readonly arenaLimit: number;
+  private memory: { readonly arena: Arena; readonly instances: InlineInstances } | undefined;
+  private inlineCalls = 0;
+  private pooledCalls = 0;
+
+  constructor(platform: Platform, options: ComputeOptions) {
+    const simd = hasSimd();
+    const sharedMemory = platform.sharedMemory && options.sharedMemory !== false;
+    const workers = sharedMemory ? platform.threads : undefined;
+    const threads = workers === undefined ? 0 : (options.threads ?? workers.available());
+    this.capabilities = Object.freeze({ compute: simd ? (options.compute ?? "wasm") : "ts", threads, sharedMemory, simd });
+    this.arenaLimit = options.arenaBytes ?? DEFAULT_ARENA_BYTES;
+    const spawn = () => workers!.spawn(options);
+    this.pool = threads > 0 ? new Pool(threads, spawn, () => this.open().arena) : undefined;
+    this.admission = new Admission(threads, (job) => job.run(this.open().arena, this.open().instances));
+  }
+
+  private open(): NonNullable<Executor["memory"]> {
+    if (this.memory === undefined) {
+      const arena = new Arena(this.arenaLimit, this.capabilities.sharedMemory);
+      this.memory = { arena, instances: new InlineInstances(arena) };
+    }
+    return this.memory;
+  }
+
+  call(spec: ComputeSpec, given: unknown, request: ComputeRequest): unknown {
+    const work = spec as Kernel | Script;
+    if (work.kind === "script") {
+      this.count(this.pool !== undefined && request.placement !== "inline");
+      return callScript(work, given, request, this.pool);
+    }
+    const input = work.check((given ?? {}) as Record<string, unknown>);
+    if (this.capabilities.compute === "ts" && work.twin !== undefined) {
+      this.count(false);
+      return work.twin(input);
+    }
+    const cost = work.cost(input);
+    const pooled = this.pool !== undefined && this.placer.wantsPool(cost, request);
+    this.count(pooled);
+    const { arena, instances } = this.open();
+    const instance = pooled || inlineParts(cost) > 1 ? undefined : instances.ready(work.module);
+    try {
+      if (instance !== undefined) return runAtOnce(work, input, request.resident, arena, instance);
+    } catch (error) {
+      if (!isExhaustion(error)) throw error;
+    }
+    const job = new Job(work, input, cost, request.resident, pooled ? this.pool : undefined);
+    request.onCancel = () => job.cancel();
+    return this.admission.submit(job, request.readsResident);
+  }
+
+  private count(pooled: boolean): void {
+    if (pooled) this.pooledCalls++;
+    else this.inlineCalls++;
+  }
+
+  copyOut(value: unknown): unknown {
+    return mapArenaArrays(value, (array) => {
+      const copy = array.view().slice();
+      array.block.arena.bytesCopiedOut += copy.byteLength;
+      return copy;
+    });
+  }
+
+  release(result: unknown): void {
+    mapArenaArrays(result, (array) => array.block.release());
+  }
+
+  share<T extends NumberArray>(array: T): Shared<T> {
+    return shareArray(array, this.capabilities.compute === "wasm" ? () => this.open().arena : undefined);
+  }
+
+  stats(): ComputeStats {
+    const arena = this.memory?.arena;
+    return {
+      inlineCalls: this.inlineCalls,
+      pooledCalls: this.pooledCalls,
+      poolTasks: this.pool?.tasksSent ?? 0,
+      workers: this.pool?.workers ?? 0,
+      arenaBytesInUse: arena?.bytesInUse ?? 0,
+      arenaBytes: arena?.buffer.byteLength ?? 0,
+      bytesCopiedIn: arena?.bytesCopiedIn ?? 0,
+      bytesCopiedOut: arena?.bytesCopiedOut ?? 0,
+    };
+  }
+
+  async close(): Promise<void> {
+    await this.pool?.close();
+    this.memory = undefined;
+  }
+}

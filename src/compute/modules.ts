@@ -1,0 +1,61 @@
+/** Compiles each module once per process, when it is first used, and keeps an engine's inline instances. */
+import type { Arena } from "./arena.js";
+import { ArenaArray } from "./arrays.js";
+import { type Instance, instantiate, loadFailure } from "./instance.js";
+import type { WasmCall, WasmModule } from "./kernel.js";
+
+export interface Compiled {
+  /** Lets a worker tell whether it has this module already. */
+  readonly id: number;
+  readonly source: WasmModule;
+  readonly module: WebAssembly.Module;
+}
+
+const compiled = { shared: new WeakMap<WasmModule, Promise<Compiled>>(), plain: new WeakMap<WasmModule, Promise<Compiled>>() };
+let nextId = 0;
+
+export function compileOnce(source: WasmModule, shared: boolean): Promise<Compiled> {
+  const cache = shared && source.glue === undefined ? compiled.shared : compiled.plain;
+  let pending = cache.get(source);
+  if (pending === undefined) {
+    pending = source.compile(shared).then(
+      (module) => ({ id: nextId++, source, module }),
+      (error) => {
+        cache.delete(source);
+        throw loadFailure(source.name, error);
+      },
+    );
+    cache.set(source, pending);
+  }
+  return pending;
+}
+
+export class InlineInstances {
+  private readonly instances = new WeakMap<WasmModule, Instance>();
+  private readonly arena: Arena;
+
+  constructor(arena: Arena) {
+    this.arena = arena;
+  }
+
+  ready(source: WasmModule): Instance | undefined {
+    const instance = this.instances.get(source);
+    return instance?.spoiled ? undefined : instance;
+  }
+
+  async call(source: WasmModule, call: WasmCall): Promise<unknown> {
+    // Another call may spoil the new instance before this one resumes.
+    while (this.ready(source) === undefined) {
+      const { module } = await compileOnce(source, this.arena.shared);
+      this.instances.set(source, await instantiate(source.name, module, source.glue?.load, this.arena.memory));
+    }
+    return callInline(this.ready(source)!, call);
+  }
+}
+
+export function callInline(instance: Instance, { name, args }: WasmCall): unknown {
+  return instance.call(
+    name,
+    args.map((arg) => (arg instanceof ArenaArray ? arg.view() : arg)),
+  );
+}

@@ -1,0 +1,40 @@
+/** Decides where a kernel call runs and into how many parts it is cut. All costs are estimated microseconds. */
+import type { ComputeRequest } from "../runtime/compute.js";
+
+/** Below this, the event loop spends more on sending a call to the pool than on running it. */
+export const TINY_COST = 20;
+/** Below this, a round trip to the pool takes about as long as the pool could save. */
+export const INLINE_COST = 400;
+/** The least work worth a message of its own when a call is split. */
+const PART_COST = 150;
+/** The work in one slice of a long call that runs inline. */
+const SLICE_COST = 1500;
+/** The share of the event loop's time that a stream's small calls may take before they spill to the pool. */
+const INLINE_SHARE = 0.1;
+
+export class Placer {
+  /** Inline work for streams that has not yet been paid off by the passing of time. */
+  private debt = 0;
+  private lastCall = 0;
+
+  /** A lone small item runs at once, inline. A burst of them goes to the pool, where they are batched. */
+  wantsPool(cost: number, { placement, streamed }: ComputeRequest): boolean {
+    if (placement !== "auto") return placement === "pool";
+    if (cost > INLINE_COST) return true;
+    if (!streamed || cost < TINY_COST) return false;
+    const now = performance.now() * 1000;
+    this.debt = Math.max(0, this.debt - (now - this.lastCall) * INLINE_SHARE);
+    this.lastCall = now;
+    if (this.debt > INLINE_COST) return true;
+    this.debt += cost;
+    return false;
+  }
+}
+
+export function pooledParts(cost: number, threads: number): number {
+  return Math.max(1, Math.min(threads, Math.floor(cost / PART_COST)));
+}
+
+export function inlineParts(cost: number): number {
+  return Number.isFinite(cost) ? Math.max(1, Math.ceil(cost / SLICE_COST)) : 1;
+}

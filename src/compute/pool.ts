@@ -1,0 +1,177 @@
+/**
+ * Hands queued work to workers, oldest first, starting a worker only when there is work for it.
+ * Small calls of one module that are waiting together go out as one task.
+ */
+import { NodeFailure } from "../errors.js";
+import { Queue } from "../queue.js";
+import type { Arena } from "./arena.js";
+import { ArenaArray } from "./arrays.js";
+import type { WasmCall } from "./kernel.js";
+import type { Compiled } from "./modules.js";
+import type { Thread } from "./platform.js";
+import { type CallResult, type PostedCall, type Span, unpackError } from "./protocol.js";
+
+/** Estimated microseconds of work in one batch: long enough to hide a round trip, short enough to share out. */
+export const BATCH_COST = 2000;
+/** A cancelled task gets this long to end by itself, which is cheaper than replacing its worker. */
+export const CANCEL_GRACE_MS = 50;
+
+/** One call on its way through the pool. It settles only when no worker can still be running it. */
+export class PooledCall {
+  readonly compiled: Compiled;
+  readonly call: WasmCall;
+  readonly result: Promise<unknown>;
+  resolve!: (value: unknown) => void;
+  reject!: (error: unknown) => void;
+  cancelled = false;
+  /** Set after its batch was lost, so that a second failure has only one suspect. */
+  alone = false;
+  /** Stops the worker that has it. */
+  interrupt: (() => void) | undefined = undefined;
+
+  constructor(compiled: Compiled, call: WasmCall) {
+    this.compiled = compiled;
+    this.call = call;
+    this.result = new Promise((resolve, reject) => {
+      this.resolve = resolve;
+      this.reject = reject;
+    });
+  }
+
+  cancel(): void {
+    this.cancelled = true;
+    if (this.interrupt === undefined) this.resolve(undefined);
+    else this.interrupt();
+  }
+}
+
+/** Work that drives a worker itself. Calling `vacate` lets other work have its place while it keeps its worker. */
+export interface Guest {
+  readonly cancelled: boolean;
+  visit(thread: Thread, vacate: () => void): Promise<void>;
+}
+
+function post({ name, args }: WasmCall): PostedCall {
+  let spans: Span[] | undefined;
+  const plain = args.map((arg, position) => {
+    if (!(arg instanceof ArenaArray)) return arg;
+    spans ??= [];
+    spans.push({ position, type: arg.type.name, offset: arg.at(0), length: arg.length });
+    return 0;
+  });
+  return { name, args: plain, spans };
+}
+
+export class Pool {
+  readonly size: number;
+  tasksSent = 0;
+  private readonly waiting = new Queue<PooledCall | Guest>();
+  private readonly threads = new Set<Thread>();
+  private readonly idle: Thread[] = [];
+  private readonly spawn: () => Thread;
+  private readonly arenaOf: () => Arena;
+  private busy = 0;
+  private closed = false;
+
+  constructor(size: number, spawn: () => Thread, arenaOf: () => Arena) {
+    this.size = size;
+    this.spawn = spawn;
+    this.arenaOf = arenaOf;
+  }
+
+  get workers(): number {
+    return [...this.threads].filter((thread) => thread.alive).length;
+  }
+
+  submit(work: PooledCall | Guest): void {
+    this.waiting.push(work);
+    this.dispatch();
+  }
+
+  async close(): Promise<void> {
+    this.closed = true;
+    await Promise.all([...this.threads].map((thread) => thread.stop()));
+  }
+
+  private dispatch(): void {
+    while (this.busy < this.size && this.waiting.size > 0 && !this.closed) {
+      const work = this.waiting.shift()!;
+      if (work.cancelled) continue;
+      const thread = this.takeThread();
+      let hasPlace = true;
+      const vacate = (): void => {
+        if (hasPlace) this.busy--;
+        hasPlace = false;
+        this.dispatch();
+      };
+      this.busy++;
+      this.tasksSent++;
+      const visit = work instanceof PooledCall ? this.send(thread, this.batchFrom(work)) : work.visit(thread, vacate);
+      visit.then(() => {
+        if (thread.alive && this.idle.length < this.size) this.idle.push(thread);
+        else this.discard(thread);
+        vacate();
+      });
+    }
+  }
+
+  private takeThread(): Thread {
+    for (let thread = this.idle.pop(); thread !== undefined; thread = this.idle.pop()) {
+      if (thread.alive) return thread;
+      this.discard(thread);
+    }
+    const thread = this.spawn();
+    this.threads.add(thread);
+    return thread;
+  }
+
+  private discard(thread: Thread): void {
+    thread.stop().then(() => this.threads.delete(thread));
+  }
+
+  private batchFrom(first: PooledCall): PooledCall[] {
+    const batch = [first];
+    const share = Math.ceil((this.waiting.size + 1) / this.size);
+    for (let cost = first.call.cost; batch.length < share && !first.alone; ) {
+      const next = this.waiting.peek();
+      if (!(next instanceof PooledCall) || next.compiled !== first.compiled || next.alone) break;
+      cost += next.call.cost;
+      if (cost > BATCH_COST) break;
+      this.waiting.shift();
+      if (!next.cancelled) batch.push(next);
+    }
+    return batch;
+  }
+
+  private async send(thread: Thread, batch: PooledCall[]): Promise<void> {
+    const { id, source, module } = batch[0]!.compiled;
+    const { memory, buffer } = this.arenaOf();
+    const setup = thread.modules.has(id) ? undefined : { name: source.name, module, glueUrl: source.glue?.url(), memory };
+    let timer: ReturnType<typeof setTimeout> | undefined;
+    const interrupt = (): void => {
+      timer ??= setTimeout(() => thread.stop(), CANCEL_GRACE_MS);
+    };
+    for (const pooled of batch) pooled.interrupt = interrupt;
+    try {
+      const calls = batch.map((pooled) => post(pooled.call));
+      const task = { kind: "wasm", moduleId: id, setup, arenaBytes: buffer.byteLength, calls } as const;
+      const results = (await thread.run(task)) as CallResult[];
+      thread.modules.add(id);
+      results.forEach((result, index) => {
+        if ("error" in result) batch[index]!.reject(unpackError(result.error));
+        else batch[index]!.resolve(result.value);
+      });
+    } catch (error) {
+      // Kernels are pure, so those that only shared a task with the cause can simply run again.
+      for (const pooled of batch.reverse()) {
+        pooled.interrupt = undefined;
+        pooled.alone = true;
+        if (batch.length > 1 && !pooled.cancelled && !this.closed) this.waiting.unshift(pooled);
+        else pooled.reject(error instanceof NodeFailure ? error : new NodeFailure("WORKER_DIED", String(error), error));
+      }
+    } finally {
+      clearTimeout(timer);
+      for (const pooled of batch) pooled.interrupt = undefined;
+    }
+  }
+}

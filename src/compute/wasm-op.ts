@@ -1,0 +1,92 @@
+/** `wasmOp`: an export of a user's AssemblyScript or wasm-bindgen module, which keeps a memory of its own. */
+import { platform } from "#platform";
+import { MillraceError, NodeFailure } from "../errors.js";
+import { aFunction, DEFAULT_RULES, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
+import type { NodeDefaults, Op } from "../graph/types.js";
+import type { NumberArray } from "../runtime/compute.js";
+import { arrayTypeOf } from "./arrays.js";
+import { type Glue, kernelOp, type WasmModule } from "./kernel.js";
+import { absoluteUrl } from "./urls.js";
+
+type WasmSource = URL | string | BufferSource | WebAssembly.Module;
+
+export interface WasmOpOptions<Input, Output> extends NodeDefaults {
+  /** The module: an absolute URL, its bytes, or a compiled module. */
+  readonly wasm: WasmSource;
+  /** The URL of the JavaScript generated beside it, by `asc --bindings raw` or as wasm-pack's `_bg.js`. */
+  readonly glue: URL | string;
+  /** The export to call. The op's name by default. */
+  readonly export?: string;
+  /** The input's fields, in the order of the export's parameters. */
+  readonly args: readonly (keyof Input & string)[];
+  /** The field that the return value becomes. Without it, the return value is the whole result. */
+  readonly returns?: keyof Output & string;
+  /** The same op in TypeScript, for `compute: "ts"`. */
+  readonly fallback?: (input: Input) => Output;
+  /** Estimated microseconds, which lets small calls run inline or in batches. Without it, each goes to the pool. */
+  readonly cost?: (input: Input) => number;
+}
+
+const RULES: Rules = {
+  wasm: {
+    accepts: (value) =>
+      absoluteUrl.accepts(value) ||
+      value instanceof ArrayBuffer ||
+      ArrayBuffer.isView(value) ||
+      value instanceof WebAssembly.Module,
+    expected: `${absoluteUrl.expected}, bytes or a compiled module`,
+  },
+  glue: absoluteUrl,
+  export: someText,
+  args: { accepts: (value) => Array.isArray(value) && value.every(someText.accepts), expected: "an array of field names" },
+  returns: someText,
+  fallback: aFunction,
+  cost: aFunction,
+  ...DEFAULT_RULES,
+};
+
+async function compile(wasm: WasmSource): Promise<WebAssembly.Module> {
+  if (typeof wasm === "string" || wasm instanceof URL) return platform.compile(new URL(wasm));
+  return wasm instanceof WebAssembly.Module ? wasm : WebAssembly.compile(wasm as BufferSource);
+}
+
+/** Makes an op from an export of a WebAssembly module. The module loads when the op first runs. */
+export function wasmOp<Input extends object, Output extends object>(
+  name: string,
+  options: WasmOpOptions<Input, Output>,
+): Op<Input, Output> {
+  if (!someText.accepts(name) || [options?.wasm, options?.glue, options?.args].includes(undefined as never)) {
+    throw new MillraceError("INVALID_ARGUMENT", "Write wasmOp(name, { wasm, glue, args }).");
+  }
+  requireOptions(`wasmOp("${name}")`, options, RULES);
+  const { wasm, args, returns, fallback, cost: estimate } = options;
+  const glueUrl = String(options.glue);
+  const module: WasmModule = {
+    name: absoluteUrl.accepts(wasm) ? String(wasm) : `The module of "${name}"`,
+    compile: () => compile(wasm),
+    glue: { url: () => glueUrl, load: (): Promise<Glue> => import(/* @vite-ignore */ /* webpackIgnore: true */ glueUrl) },
+  };
+  const cost = (input: Input): number => {
+    const estimated = estimate?.(input);
+    return estimated !== undefined && estimated >= 0 ? estimated : Infinity;
+  };
+  return kernelOp<Op<Input, Output>, Input>(
+    name,
+    {
+      module,
+      cost,
+      twin: fallback,
+      check(input) {
+        const missing = args.find((field) => input[field] === undefined);
+        if (missing !== undefined) throw new NodeFailure("INVALID_INPUT", `Its input has no "${missing}".`);
+        return input as Input;
+      },
+      *steps(input, space) {
+        const values = args.map((field) => (arrayTypeOf(input[field]) ? space.input(input[field] as NumberArray) : input[field]));
+        const [result] = yield [{ name: options.export ?? name, args: values, cost: cost(input) }];
+        return returns === undefined ? (result as object) : { [returns]: result };
+      },
+    },
+    pickDefaults(options),
+  );
+}

@@ -1,0 +1,4 @@
+/** Runtimes without Node's worker threads: kernels run inline, on ordinary memory. */
+import { fetchModule, type Platform } from "../platform.js";
+
+export const platform: Platform = { sharedMemory: false, compile: fetchModule };

@@ -1,0 +1,35 @@
+/** `workerOp`: a plain function or generator that runs on the pool. */
+import { MillraceError } from "../errors.js";
+import { createOp, type OutputOf, type YieldsOf } from "../graph/op.js";
+import { DEFAULT_RULES, flag, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
+import type { NodeDefaults, Op } from "../graph/types.js";
+import type { Script } from "./kernel.js";
+import type { WorkerContext } from "./script-worker.js";
+import { absoluteUrl } from "./urls.js";
+
+export type WorkerOpOptions<Yields extends boolean> = NodeDefaults & {
+  /** The module's absolute URL, such as `new URL("./ops.js", import.meta.url)`. */
+  readonly module: URL | string;
+  /** The export to call. The op's name by default. */
+  readonly export?: string;
+} & (Yields extends true ? { readonly yields: true } : { readonly yields?: false });
+
+const RULES: Rules = { module: absoluteUrl, export: someText, yields: flag, ...DEFAULT_RULES };
+
+/**
+ * Makes an op that runs an export of a JavaScript module on the pool.
+ * @example
+ * const solve = workerOp<typeof import("./solver.js").solve>("solve", { module: new URL("./solver.js", import.meta.url) });
+ */
+export function workerOp<Body extends (input: never, context: WorkerContext) => unknown>(
+  name: string,
+  options: WorkerOpOptions<YieldsOf<ReturnType<Body>>>,
+): Op<Parameters<Body> extends [] ? object : Parameters<Body>[0], OutputOf<ReturnType<Body>>, YieldsOf<ReturnType<Body>>> {
+  if (!someText.accepts(name) || options?.module === undefined) {
+    throw new MillraceError("INVALID_ARGUMENT", 'Write workerOp(name, { module: new URL("./ops.js", import.meta.url) }).');
+  }
+  requireOptions(`workerOp("${name}")`, options, RULES);
+  const yields = options.yields === true;
+  const spec: Script = { kind: "script", url: String(options.module), exportName: options.export ?? name, yields };
+  return createOp({ kind: "compute", name, spec, usesArena: false, yields, defaults: pickDefaults(options) });
+}

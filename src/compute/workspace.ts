@@ -1,0 +1,85 @@
+/** The arena memory of one kernel call, all of which is released together. */
+import type { NumberArray } from "../runtime/compute.js";
+import type { Arena, Block } from "./arena.js";
+import { ArenaArray, type ArrayType, arrayTypeOf, mapArenaArrays } from "./arrays.js";
+import { placeOf } from "./shared.js";
+
+const COPY_CHUNK_BYTES = 2 ** 20;
+const encoder = new TextEncoder();
+
+interface Copy {
+  readonly from: NumberArray | ArenaArray;
+  readonly to: NumberArray | ArenaArray;
+  done: number;
+}
+
+function viewOf(array: NumberArray | ArenaArray): NumberArray {
+  return array instanceof ArenaArray ? array.view() : array;
+}
+
+export class Workspace {
+  private readonly arena: Arena;
+  private readonly blocks: Block[] = [];
+  /** Copies are put off so that a large one can be made a chunk at a time, between turns of the event loop. */
+  private readonly copies: Copy[] = [];
+
+  constructor(arena: Arena) {
+    this.arena = arena;
+  }
+
+  /** Uninitialised memory. */
+  allocate<T extends NumberArray>(type: ArrayType<T>, length: number): ArenaArray<T> {
+    const block = this.arena.allocate(length * type.BYTES_PER_ELEMENT);
+    this.blocks.push(block);
+    return new ArenaArray(block, type, length);
+  }
+
+  /** The array in the arena, as `type`: where it already is, or a copy that is made before the next call. */
+  input(array: NumberArray | ArenaArray, type: ArrayType = arrayTypeOf(array)!): ArenaArray {
+    const placed = array instanceof ArenaArray ? array : placeOf(array);
+    if (placed?.block.arena === this.arena) {
+      placed.block.retain();
+      this.blocks.push(placed.block);
+      if (placed.type === type) return placed;
+    }
+    const to = this.allocate(type, array.length);
+    this.copies.push({ from: array, to, done: 0 });
+    this.arena.bytesCopiedIn += array.length * type.BYTES_PER_ELEMENT;
+    return to;
+  }
+
+  /** Text as UTF-8. It is encoded outside the arena, since some runtimes refuse to encode into shared memory. */
+  text(text: string): ArenaArray {
+    return this.input(encoder.encode(text));
+  }
+
+  /** A result as it should leave: held in the arena past this call, or as arrays that the pending copies fill. */
+  output(result: object, resident: boolean): unknown {
+    return mapArenaArrays(result, (from) => {
+      if (resident) {
+        from.block.retain();
+        return from;
+      }
+      const to = new from.type(from.length);
+      this.copies.push({ from, to, done: 0 });
+      this.arena.bytesCopiedOut += to.byteLength;
+      return to;
+    });
+  }
+
+  /** Makes one chunk of the pending copies, and says whether more remain. */
+  copySome(): boolean {
+    const copy = this.copies.at(-1);
+    if (copy === undefined) return false;
+    const from = viewOf(copy.from);
+    const end = Math.min(from.length, copy.done + COPY_CHUNK_BYTES / from.BYTES_PER_ELEMENT);
+    viewOf(copy.to).set(end - copy.done === from.length ? from : from.subarray(copy.done, end), copy.done);
+    copy.done = end;
+    if (end === from.length) this.copies.pop();
+    return this.copies.length > 0;
+  }
+
+  release(): void {
+    for (const block of this.blocks) block.release();
+  }
+}

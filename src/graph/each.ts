@@ -1,0 +1,57 @@
+/** `each`: the op that turns an array or a live source into a stream. */
+import { describe, NodeFailure } from "../errors.js";
+import { createOp } from "./op.js";
+import type { NodeOptions, Ref, Resolved, Runnable } from "./types.js";
+
+type Source<T> = Iterable<T> | AsyncIterable<T>;
+type Numbered<T> = { item: T; index: number };
+type ItemOf<S> = S extends Source<infer T> ? T : never;
+
+export interface Each extends Runnable<{ items: Source<unknown> }, Numbered<unknown>, true> {
+  <Items>(
+    input: { items: Items & (Resolved<Items> extends Source<unknown> ? unknown : never) },
+    options?: NodeOptions,
+  ): Ref<Numbered<ItemOf<Resolved<Items>>>>;
+}
+
+function* numberItems(items: Iterable<unknown>): Generator<Numbered<unknown>> {
+  let index = 0;
+  for (const item of items) yield { item, index: index++ };
+}
+
+// Not an async generator: one of those would hold back `return` until a silent source gave its next item.
+function numberLiveItems(items: AsyncIterable<unknown>): AsyncIterableIterator<Numbered<unknown>> {
+  const source = items[Symbol.asyncIterator]();
+  let index = 0;
+  return {
+    [Symbol.asyncIterator]() {
+      return this;
+    },
+    async next() {
+      const step = await source.next();
+      return step.done ? step : { done: false, value: { item: step.value, index: index++ } };
+    },
+    async return() {
+      await source.return?.();
+      return { done: true, value: undefined };
+    },
+  };
+}
+
+function open({ items }: { items: Source<unknown> }): unknown {
+  if (typeof items === "object" && items !== null) {
+    if (Symbol.asyncIterator in items) return numberLiveItems(items);
+    if (Symbol.iterator in items) return numberItems(items);
+  }
+  throw new NodeFailure("INVALID_INPUT", `"items" must be an array, Iterable or AsyncIterable, not ${describe(items)}.`);
+}
+
+/** Yields `{ item, index }` for each element of an array, an `Iterable` or a live `AsyncIterable`. */
+export const each: Each = createOp({
+  kind: "function",
+  name: "each",
+  body: open,
+  yields: true,
+  schemas: {},
+  defaults: {},
+});

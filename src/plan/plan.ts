@@ -1,0 +1,170 @@
+/**
+ * The compiled form of a graph, which every run of it shares and none changes.
+ *
+ * A plan has one scope for the graph itself and one for each stream in it. A scope's steps run once per frame:
+ * the graph's call, or one item. A step reads only slots of its own frame, and writes only its own slot.
+ */
+import type { ComputeSpec, OpBody } from "../graph/definition.js";
+import type { Placement } from "../graph/types.js";
+
+export const StepKind = {
+  /** Slot 0: the graph's input or the stream's item. Never run. */
+  Given: 0,
+  /** Calls a function. */
+  Call: 1,
+  /** Hands work to the compute layer. */
+  Compute: 2,
+  /** Calls the nested graph `plan`. */
+  Graph: 3,
+  /** Calls `plan` until `until` holds. */
+  Loop: 4,
+  /** Opens the stream `inner`, from a generator, a compute op or a graph. Settles when that runs out. */
+  Source: 5,
+  /** Gives what `read` computes. */
+  Value: 6,
+  /** Settles `partner` with its value, unless another candidate already has. */
+  Candidate: 7,
+  /** Settled by its candidates. Never run. */
+  First: 8,
+  /** Publishes a value to the frames of an inner stream. */
+  Feed: 9,
+  /** Takes the value of the feed `partner` from the parent frame, waiting if it must. */
+  Import: 10,
+  /** Puts an item's value in the array of `partner`, in the parent frame. */
+  Gather: 11,
+  /** Gives the array, once the source and every gather have settled. */
+  Collect: 12,
+  /** Gives a new channel. */
+  OpenChannel: 13,
+  /** Gives an item to the channel that `partner` ends, or with no partner to the graph's caller. */
+  Offer: 14,
+  /** Ends the channel of `partner`, once the source and every offer have settled. */
+  EndChannel: 15,
+  /** Closes the channel of `partner`, whose reader has finished. */
+  CloseChannel: 16,
+  /** Copies part of a compute step's result out of the arena. */
+  CopyOut: 17,
+  /** Frees the arena memory of the compute step `partner`. */
+  Free: 18,
+  /** Takes the next item of the source `partner`. Has no slot. */
+  Pull: 19,
+  /** Disposes of a frame whose work is done. Has no slot. */
+  Retire: 20,
+} as const;
+
+export type StepKind = (typeof StepKind)[keyof typeof StepKind];
+
+/** How a step in a stream waits for the same step of the item before. */
+export const Order = {
+  None: 0,
+  /** Until that has started. */
+  Start: 1,
+  /** Until that has settled. */
+  Settle: 2,
+  /** Until that has settled, if it came from the same call of the generator. */
+  SettleInStream: 3,
+} as const;
+
+export type Order = (typeof Order)[keyof typeof Order];
+
+/** What a reader can see of a frame. A skipped step's value is undefined. */
+export interface Slots {
+  readonly values: unknown[];
+  readonly scratch: Map<string, unknown>;
+  /** Whether there are some slots and all were skipped. */
+  allSkipped(slots: readonly number[]): boolean;
+}
+
+export type Reader = (frame: Slots) => unknown;
+
+/** Marks steps by `id`. */
+export type StepMask = Uint8Array;
+
+/** One class for every kind of step, so that the scheduler's property reads stay monomorphic. */
+export class Step {
+  readonly kind: StepKind;
+  readonly scope: Scope;
+  /** The name of the node that this step works for. */
+  readonly name: string;
+  /** Unique in the plan. */
+  id = -1;
+  slot = -1;
+  /** The steps that wait for this one. */
+  readonly next: Step[] = [];
+  /** The slots that `read` reads. The step is skipped if there are some and all were skipped. */
+  readonly inputs: number[] = [];
+  /** Those of `inputs` that nothing else reads, cleared so that a long chain does not hold all its values. */
+  readonly lastReads: number[] = [];
+  read: Reader = () => undefined;
+  /** The step is skipped unless the slot `guard`, if there is one, holds `arm`. */
+  guard = -1;
+  arm = 0;
+  order: Order = Order.None;
+  /** The most items that may run this step at once, where `order` does not already make that one. */
+  limit = Infinity;
+  /** For `concurrency: "latest"`: the steps to cancel in the item before. */
+  supersedes: StepMask | undefined = undefined;
+  /** Whether any of `guard`, `order`, `limit` and `timeoutMs` is set. */
+  gated = false;
+  /** Whether the user added this step as a node, so that it has events and its results are checked. */
+  authored = false;
+  timeoutMs = 0;
+  partner: Step | undefined = undefined;
+  inner: Scope | undefined = undefined;
+  body: OpBody | undefined = undefined;
+  plan: Plan | undefined = undefined;
+  spec: ComputeSpec | undefined = undefined;
+  placement: Placement = "auto";
+  /** Whether a compute step leaves its arrays in the arena for other compute steps. */
+  resident = false;
+  /** Whether it reads such a step in its own frame. */
+  readsResident = false;
+  until: ((state: unknown) => unknown) | undefined = undefined;
+  maxTurns = 0;
+
+  constructor(kind: StepKind, scope: Scope, name: string) {
+    this.kind = kind;
+    this.scope = scope;
+    this.name = name;
+  }
+}
+
+export class Scope {
+  readonly id: number;
+  readonly parent: Scope | undefined;
+  readonly depth: number;
+  readonly steps: Step[] = [];
+  /** Per slot, how many steps it waits for. */
+  readonly waits: number[] = [];
+  /** The steps that wait for nothing. */
+  readonly entries: Step[] = [];
+  readonly ordered: Step[] = [];
+  /** The parent's steps that wait for every item: collects and channel ends. */
+  readonly closers: Step[] = [];
+  /** Compute steps whose arena memory inner streams read, and so is freed only with the frame. */
+  readonly heldToEnd: Step[] = [];
+  readonly retire: Step = new Step(StepKind.Retire, this, "");
+  /** How many items of one call of the generator may be unfinished. */
+  window = Infinity;
+  /** Whether one channel is this stream's only purpose, so that closing it stops the generator. */
+  feedsOneChannel = false;
+
+  constructor(id: number, parent: Scope | undefined) {
+    this.id = id;
+    this.parent = parent;
+    this.depth = parent === undefined ? 0 : parent.depth + 1;
+  }
+}
+
+export interface Plan {
+  readonly name: string;
+  readonly root: Scope;
+  readonly scopeCount: number;
+  readonly stepCount: number;
+  /** Reads the result from the finished root frame. */
+  readonly result: Reader;
+  /** The slot that is the whole result, if one is: skipping it skips the caller's node. */
+  readonly resultSlot: number;
+  /** The step that gives the caller items, if the graph yields. */
+  readonly output: Step | undefined;
+}

@@ -1,0 +1,37 @@
+/** A first-in, first-out ring that allocates only when it grows and keeps no reference to what has left it. */
+export class Queue<T> {
+  size = 0;
+  private items: (T | undefined)[] = [undefined, undefined, undefined, undefined];
+  private head = 0;
+
+  push(item: T): void {
+    if (this.size === this.items.length) this.grow();
+    this.items[(this.head + this.size++) & (this.items.length - 1)] = item;
+  }
+
+  unshift(item: T): void {
+    if (this.size === this.items.length) this.grow();
+    this.head = (this.head - 1) & (this.items.length - 1);
+    this.items[this.head] = item;
+    this.size++;
+  }
+
+  peek(): T | undefined {
+    return this.items[this.head];
+  }
+
+  shift(): T | undefined {
+    if (this.size === 0) return undefined;
+    const item = this.items[this.head];
+    this.items[this.head] = undefined;
+    this.head = (this.head + 1) & (this.items.length - 1);
+    this.size--;
+    return item;
+  }
+
+  private grow(): void {
+    const { items, head } = this;
+    this.items = [...items.slice(head), ...items.slice(0, head), ...items.map(() => undefined)];
+    this.head = 0;
+  }
+}

@@ -1,0 +1,48 @@
+/** Cancels part of a run while the rest goes on: an item that `"latest"` replaced, or a stream that nobody reads. */
+import { MillraceError } from "../errors.js";
+import { type Step, StepKind, type StepMask } from "../plan/plan.js";
+import { abortTask, type Frame, RUNNING } from "./frame.js";
+import { outletOf, settleOffer } from "./outlet.js";
+import { proceed, skip } from "./settle.js";
+
+function stopRunning(frame: Frame, step: Step, reason: MillraceError): void {
+  if (step.kind === StepKind.Offer) {
+    outletOf(frame, step).holder = undefined;
+    proceed(frame, settleOffer(frame, step));
+    return;
+  }
+  // Without a task the step has a slot but has not begun, and is skipped when its turn in the queue comes.
+  const task = frame.takeTask(step);
+  if (task === undefined) return;
+  proceed(frame, skip(frame, step));
+  abortTask(task, reason);
+}
+
+/** Stops the marked steps that are running in `item` and its streams. The others are skipped as they come up. */
+export function cancelSteps(item: Frame, mask: StepMask, why: string): void {
+  if (item.pending === 0) return;
+  const reason = new MillraceError("CANCELLED", why);
+  const frames = [item];
+  for (const frame of frames) {
+    frame.masks = [...(frame.masks ?? []), mask];
+    frame.irregular = true;
+    for (const step of frame.scope.steps) {
+      if (step.inner !== undefined) {
+        for (const inner of frame.call.itemsOf(step.inner)) if (inner.stream!.frame === frame) frames.push(inner);
+      }
+      if (mask[step.id] === 1 && frame.states[step.slot] === RUNNING) stopRunning(frame, step, reason);
+    }
+  }
+}
+
+/** Stops the generator `source` and all the work on its items. */
+export function cancelStream(frame: Frame, source: Step): void {
+  const { call } = frame;
+  const mask = new Uint8Array(call.plan.stepCount);
+  const steps = [source];
+  for (const step of steps) {
+    mask[step.id] = 1;
+    for (const inner of step.inner?.steps ?? []) steps.push(inner);
+  }
+  cancelSteps(frame, mask, "The stream's only reader has finished.");
+}

@@ -1,0 +1,83 @@
+/** Decides whether a ready step starts now, waits for its turn among the items, or is skipped. */
+import { NodeFailure } from "../errors.js";
+import { Order, type Step, StepKind } from "../plan/plan.js";
+import { Queue } from "../queue.js";
+import { cancelSteps } from "./cancel.js";
+import { DONE, type Frame, HELD, type Lane, QUEUED, RUNNING } from "./frame.js";
+import { wakeNextItem } from "./settle.js";
+
+export const START = 0;
+export const WAIT = 1;
+export const SKIP = 2;
+
+function isHeldBack(frame: Frame, step: Step): boolean {
+  const { before } = frame;
+  if (before === undefined) return false;
+  if (step.order === Order.SettleInStream && before.stream !== frame.stream) return false;
+  return before.states[step.slot]! > (step.order === Order.Start ? QUEUED : DONE);
+}
+
+/** Steps that free or close something run even in cancelled work. */
+function isCleanup({ kind }: Step): boolean {
+  return (
+    kind === StepKind.Free ||
+    kind === StepKind.OpenChannel ||
+    kind === StepKind.EndChannel ||
+    kind === StepKind.CloseChannel
+  );
+}
+
+export function isSkipped(frame: Frame, step: Step): boolean {
+  if (step.guard >= 0 && frame.values[step.guard] !== step.arm) return true;
+  return frame.irregular && (frame.allSkipped(step.inputs) || (frame.masked(step) && !isCleanup(step)));
+}
+
+function laneOf({ call }: Frame, step: Step): Lane {
+  call.lanes ??= new Map();
+  let lane = call.lanes.get(step);
+  if (lane === undefined) {
+    lane = { running: 0, waiting: new Queue(), current: undefined };
+    call.lanes.set(step, lane);
+  }
+  return lane;
+}
+
+function takeSlot(frame: Frame, step: Step): boolean {
+  const lane = laneOf(frame, step);
+  if (step.supersedes !== undefined) {
+    if (lane.current !== undefined) cancelSteps(lane.current, step.supersedes, "A newer item arrived.");
+    lane.current = frame;
+  } else if (lane.running < step.limit) lane.running++;
+  else {
+    lane.waiting.push(frame);
+    return false;
+  }
+  return true;
+}
+
+function startTimer(frame: Frame, step: Step): void {
+  frame.timers ??= [];
+  frame.timers[step.slot] = setTimeout(() => {
+    const failure = new NodeFailure("TIMEOUT", `It did not finish within its timeoutMs of ${step.timeoutMs}.`);
+    frame.call.run.failAt(frame, step, failure);
+  }, step.timeoutMs);
+}
+
+export function admit(frame: Frame, step: Step): typeof START | typeof WAIT | typeof SKIP {
+  const { states } = frame;
+  const hasSlot = states[step.slot] === RUNNING;
+  // Skipped items keep their place in line too: that is why looking at the one item before is enough.
+  if (!hasSlot && step.order !== Order.None && isHeldBack(frame, step)) {
+    states[step.slot] = HELD;
+    return WAIT;
+  }
+  if (isSkipped(frame, step)) return SKIP;
+  if (!hasSlot && (step.limit !== Infinity || step.order === Order.Start)) {
+    const started = takeSlot(frame, step);
+    states[step.slot] = started ? RUNNING : QUEUED;
+    if (step.order === Order.Start) wakeNextItem(frame, step);
+    if (!started) return WAIT;
+  }
+  if (step.timeoutMs > 0) startTimer(frame, step);
+  return START;
+}

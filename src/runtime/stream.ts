@@ -1,0 +1,153 @@
+/** One call of a node that yields: takes its items while there is room, and makes a frame for each. */
+import { type Scope, type Step, StepKind } from "../plan/plan.js";
+import { enter, Frame, type Task } from "./frame.js";
+import { badResult, isResult } from "./location.js";
+import { Outlet } from "./outlet.js";
+import { proceed, settle, wakeNextItem } from "./settle.js";
+
+/** Holds an item's place in a collected array until its value comes, and for good if it is skipped. */
+export const NO_ITEM = Symbol("no item");
+
+function unlink(frame: Frame): void {
+  const { before, after } = frame;
+  if (before !== undefined) before.after = after;
+  if (after !== undefined) after.before = before;
+  else frame.call.tails![frame.scope.id] = before;
+  // A dead frame in the old generation would otherwise keep every later one alive until a full collection.
+  frame.before = undefined;
+  frame.after = undefined;
+}
+
+export class Stream extends Outlet implements Task {
+  /** The frame of the node that yields. */
+  readonly frame: Frame;
+  /** What makes the items: an op's context, a compute request or a graph's invocation. */
+  producer: Task | undefined = undefined;
+  private readonly source: Step;
+  private readonly scope: Scope;
+  /** Stands in the scope's list where this stream's next item will go, and holds back later streams' items. */
+  private readonly marker: Frame;
+  private iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined = undefined;
+  private isAsync = false;
+  private count = 0;
+  private unfinished = 0;
+  private paused = false;
+  private ended = false;
+
+  constructor(frame: Frame, source: Step) {
+    super();
+    this.frame = frame;
+    this.source = source;
+    this.scope = source.inner!;
+    const { call } = frame;
+    this.marker = new Frame(this.scope, call, this, -1, undefined);
+    call.tails ??= new Array(call.plan.scopeCount);
+    const tail = call.tails[this.scope.id];
+    if (tail !== undefined) tail.after = this.marker;
+    this.marker.before = tail;
+    call.tails[this.scope.id] = this.marker;
+    for (const closer of this.scope.closers) if (closer.kind === StepKind.Collect) frame.values[closer.slot] = [];
+  }
+
+  /** Sets the iterator to take items from, and gives the step that takes one. */
+  readFrom(items: object): Step {
+    this.iterator = items as Iterator<unknown>;
+    this.isAsync = Symbol.asyncIterator in items;
+    return this.source.partner!;
+  }
+
+  pull(): Step | undefined {
+    const result = this.iterator!.next();
+    if (!this.isAsync) return this.receive(result as IteratorResult<unknown>);
+    (result as Promise<IteratorResult<unknown>>).then(this.onResult, this.onError);
+    return undefined;
+  }
+
+  private readonly onResult = (result: IteratorResult<unknown>): void => {
+    try {
+      proceed(this.frame, this.receive(result));
+    } catch (error) {
+      this.onError(error);
+    }
+    this.frame.call.run.drain();
+  };
+
+  private readonly onError = (error: unknown): void => {
+    if (!this.ended) this.frame.call.run.failAt(this.frame, this.source, error);
+  };
+
+  private receive(result: IteratorResult<unknown>): Step | undefined {
+    if (this.ended) return undefined;
+    if (result.done) return this.end();
+    if (this.source.authored && !isResult(result.value)) throw badResult(result.value, "yield");
+    this.addItem(result.value);
+    // Queued behind the item's own steps, so that an item goes as far as it can before the next is made.
+    if (this.unfinished < this.scope.window) this.frame.call.run.enqueue(this.frame, this.source.partner!);
+    else this.paused = true;
+    return undefined;
+  }
+
+  protected accept(item: unknown): boolean {
+    if (this.unfinished >= this.scope.window) return false;
+    this.addItem(item);
+    return true;
+  }
+
+  private addItem(value: unknown): void {
+    const { frame, marker, scope } = this;
+    const item = new Frame(scope, frame.call, this, this.count++, value);
+    if (frame.masks !== undefined) {
+      item.masks = frame.masks;
+      item.irregular = true;
+    }
+    const { before } = marker;
+    if (before !== undefined) before.after = item;
+    item.before = before;
+    item.after = marker;
+    marker.before = item;
+    this.unfinished++;
+    frame.pending++;
+    const { closers } = scope;
+    for (let index = 0; index < closers.length; index++) {
+      const closer = closers[index]!;
+      frame.states[closer.slot]!++;
+      if (closer.kind === StepKind.Collect) (frame.values[closer.slot] as unknown[]).push(NO_ITEM);
+    }
+    enter(item);
+  }
+
+  retire(item: Frame): void {
+    const { frame } = this;
+    unlink(item);
+    this.unfinished--;
+    if (--frame.pending === 0) frame.call.run.enqueue(frame, frame.scope.retire);
+    else if (this.holder !== undefined) this.addItem(this.takeHeld());
+    else if (this.paused) {
+      this.paused = false;
+      frame.call.run.enqueue(frame, this.source.partner!);
+    }
+  }
+
+  /** The producer has no more items. The caller must run or queue the step returned. */
+  end(): Step | undefined {
+    this.close();
+    this.frame.takeTask(this.source);
+    return settle(this.frame, this.source, undefined);
+  }
+
+  abort(reason: unknown, more: Task[]): void {
+    const { iterator, producer } = this;
+    this.close();
+    // The signal aborts first, so that a generator that is waiting on it can reach its cleanup.
+    producer?.abort(reason, more);
+    if (iterator?.return !== undefined) this.frame.call.run.cleanUp(() => iterator.return!());
+  }
+
+  private close(): void {
+    this.ended = true;
+    this.paused = false;
+    this.holder = undefined;
+    for (const step of this.scope.ordered) wakeNextItem(this.marker, step);
+    unlink(this.marker);
+  }
+}
