@@ -11,7 +11,7 @@ import { Workspace } from "./workspace.js";
 const SLICE_MS = 1;
 
 export function runAtOnce(kernel: Kernel, input: unknown, resident: boolean, arena: Arena, instance: Instance): unknown {
-  const space = new Workspace(arena);
+  const space = new Workspace(arena, false);
   try {
     const steps = kernel.steps(input, space, 1);
     let step = steps.next();
@@ -53,7 +53,7 @@ export class Job {
   /** Gives undefined if cancelled. Its memory is released only once no worker can touch it. */
   async run(arena: Arena, instances: InlineInstances): Promise<unknown> {
     const { kernel, cost, pool } = this;
-    const space = new Workspace(arena);
+    const space = new Workspace(arena, pool !== undefined);
     try {
       const compiled = await compileOnce(kernel.module, arena.shared);
       if (this.cancelled) return undefined;

@@ -23,8 +23,19 @@ export class Workspace {
   /** Copies are put off so that a large one can be made a chunk at a time, between turns of the event loop. */
   private readonly copies: Copy[] = [];
 
-  constructor(arena: Arena) {
+  private readonly parallel: boolean;
+  private lastScratch: ArenaArray | undefined;
+
+  /** `parallel` says whether calls may run side by side. */
+  constructor(arena: Arena, parallel: boolean) {
     this.arena = arena;
+    this.parallel = parallel;
+  }
+
+  /** The address of memory for one call's own use. Calls that run one after another share it. */
+  scratch(bytes: number): number {
+    if (this.parallel || (this.lastScratch?.length ?? -1) < bytes) this.lastScratch = this.allocate(Uint8Array, bytes);
+    return this.lastScratch!.at(0);
   }
 
   /** Uninitialised memory. */

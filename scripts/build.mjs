@@ -1,0 +1,55 @@
+// Installs dependencies and builds `dist`, skipping whatever is up to date. It needs only Node and npm.
+// All output goes to stderr, so that `npm start -- --json` prints nothing but JSON.
+import { spawnSync } from "node:child_process";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { digest, readStamp, root } from "./digest.mjs";
+
+/** @param {string} command @param {string[]} args */
+function run(command, args) {
+  const shell = command === "npm" && process.platform === "win32";
+  const { status, error } = spawnSync(command, args, { cwd: root, stdio: ["ignore", 2, 2], shell });
+  if (status === 0) return;
+  console.error(`Failed: ${command} ${args.join(" ")}${error ? ` (${error.message})` : ""}`);
+  process.exit(status ?? 1);
+}
+
+/** @param {string} path */
+function readJson(path) {
+  return existsSync(join(root, path)) ? JSON.parse(readFileSync(join(root, path), "utf8")) : undefined;
+}
+
+/** @param {string} name @param {string} bin @param {string[]} args */
+function tool(name, bin, args) {
+  run(process.execPath, [join("node_modules", name, readJson(`node_modules/${name}/package.json`).bin[bin]), ...args]);
+}
+
+/** @param {string} name @param {string[]} inputs @param {() => void} build */
+function whenChanged(name, inputs, build) {
+  const stamp = `dist/.stamps/${name}`;
+  const current = digest([...inputs, "package.json"]);
+  if (readStamp(stamp) === current) return;
+  console.error(`Building ${name}...`);
+  mkdirSync(join(root, "dist/.stamps"), { recursive: true });
+  rmSync(join(root, stamp), { force: true });
+  build();
+  writeFileSync(join(root, stamp), current);
+}
+
+const { dependencies, devDependencies } = readJson("package.json");
+const wanted = Object.entries({ ...dependencies, ...devDependencies });
+if (wanted.some(([name, version]) => readJson(`node_modules/${name}/package.json`)?.version !== version)) {
+  console.error("Installing dependencies...");
+  run("npm", ["ci", "--include=dev", "--ignore-scripts"]);
+}
+
+whenChanged("kernels", ["wasm", "asconfig.json"], () => {
+  for (const target of Object.keys(readJson("asconfig.json").targets)) tool("assemblyscript", "asc", ["--target", target]);
+});
+
+whenChanged("typescript", ["src", "tsconfig.json"], () => {
+  for (const name of readdirSync(join(root, "dist"))) {
+    if (name !== "wasm" && name !== ".stamps") rmSync(join(root, "dist", name), { recursive: true });
+  }
+  tool("typescript", "tsc", []);
+});

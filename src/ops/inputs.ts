@@ -1,0 +1,68 @@
+/** Checks the inputs that kernels have in common. Both paths use these, so both refuse the same things. */
+import { type ArenaArray, type ArrayType, arrayTypeOf } from "../compute/arrays.js";
+import { placeOf } from "../compute/shared.js";
+import { describe, NodeFailure } from "../errors.js";
+import type { Rule } from "../graph/options.js";
+
+export type FloatArray = Float32Array | Float64Array;
+
+/** `rows` × `cols` numbers, in row order. */
+export interface Matrix<Data = FloatArray> {
+  data: Data;
+  rows: number;
+  cols: number;
+}
+
+/** A plain array counts as f64. */
+export type Floats = FloatArray | readonly number[];
+
+/** On the TypeScript path, `data` is always a real typed array. */
+export interface CheckedFloats {
+  readonly data: FloatArray | ArenaArray;
+  readonly type: ArrayType<FloatArray>;
+}
+
+export type CheckedMatrix = CheckedFloats & { readonly rows: number; readonly cols: number };
+
+export function invalid(field: string, expected: string, given: unknown): NodeFailure {
+  return new NodeFailure("INVALID_INPUT", `"${field}" must be ${expected}, not ${describe(given)}.`);
+}
+
+/** Gives the value, or `fallback` if it is absent. */
+export function checkValue<T>(field: string, value: unknown, rule: Rule, fallback?: T): T {
+  const chosen = value ?? fallback;
+  if (!rule.accepts(chosen)) throw invalid(field, rule.expected, value);
+  return chosen as T;
+}
+
+export function checkFloats(field: string, value: unknown): CheckedFloats {
+  if (Array.isArray(value)) {
+    const stray = value.findIndex((element) => typeof element !== "number");
+    if (stray >= 0) throw invalid(`${field}[${stray}]`, "a number", value[stray]);
+    return { data: Float64Array.from(value), type: Float64Array };
+  }
+  const type = arrayTypeOf(value);
+  if (type !== Float32Array && type !== Float64Array) throw invalid(field, "a Float32Array or Float64Array", value);
+  placeOf(value as object);
+  return { data: value as FloatArray, type: type as ArrayType<FloatArray> };
+}
+
+export function checkMatrix(field: string, value: unknown): CheckedMatrix {
+  if (typeof value !== "object" || value === null || !("data" in value)) {
+    throw invalid(field, "a matrix, { data, rows, cols }", value);
+  }
+  const { rows, cols } = value as Matrix;
+  if (!Number.isInteger(rows) || rows < 0) throw invalid(`${field}.rows`, "a whole number from 0", rows);
+  if (!Number.isInteger(cols) || cols < 0) throw invalid(`${field}.cols`, "a whole number from 0", cols);
+  const { data, type } = checkFloats(`${field}.data`, value.data);
+  if (data.length !== rows * cols) {
+    const message = `"${field}" is ${rows}×${cols}, which takes ${rows * cols} numbers, but its data has ${data.length}.`;
+    throw new NodeFailure("SHAPE_MISMATCH", message);
+  }
+  return { data, type, rows, cols };
+}
+
+/** The numbers as a twin reads them. */
+export function floatsOf({ data, type }: CheckedFloats, as: ArrayType<FloatArray> = type): FloatArray {
+  return type === as ? (data as FloatArray) : as.from(data as FloatArray);
+}

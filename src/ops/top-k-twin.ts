@@ -1,0 +1,79 @@
+/** `topK` in TypeScript. Norms are computed once, and four rows are scored at a time so that their sums overlap. */
+import { Best } from "./best.js";
+import { type FloatArray, floatsOf } from "./inputs.js";
+import type { Search } from "./top-k.js";
+
+/** Writes each row's dot product with the query, or with `distance` its squared distance, to `sums`. */
+function scoreRows(vectors: FloatArray, query: FloatArray, distance: boolean, sums: Float64Array): void {
+  const cols = query.length;
+  const last = sums.length - 1;
+  for (let row = 0; row <= last; row += 4) {
+    const [at0, at1] = [row * cols, Math.min(row + 1, last) * cols];
+    const [at2, at3] = [Math.min(row + 2, last) * cols, Math.min(row + 3, last) * cols];
+    let [sum0, sum1, sum2, sum3] = [0, 0, 0, 0];
+    if (distance) {
+      for (let col = 0; col < cols; col++) {
+        const value = query[col]!;
+        const gap0 = vectors[at0 + col]! - value;
+        const gap1 = vectors[at1 + col]! - value;
+        const gap2 = vectors[at2 + col]! - value;
+        const gap3 = vectors[at3 + col]! - value;
+        sum0 += gap0 * gap0;
+        sum1 += gap1 * gap1;
+        sum2 += gap2 * gap2;
+        sum3 += gap3 * gap3;
+      }
+    } else {
+      for (let col = 0; col < cols; col++) {
+        const value = query[col]!;
+        sum0 += vectors[at0 + col]! * value;
+        sum1 += vectors[at1 + col]! * value;
+        sum2 += vectors[at2 + col]! * value;
+        sum3 += vectors[at3 + col]! * value;
+      }
+    }
+    sums[row] = sum0;
+    if (row + 1 <= last) sums[row + 1] = sum1;
+    if (row + 2 <= last) sums[row + 2] = sum2;
+    if (row + 3 <= last) sums[row + 3] = sum3;
+  }
+}
+
+function inverseNorms(data: FloatArray, rows: number, cols: number): Float64Array {
+  const inverses = new Float64Array(rows);
+  for (let row = 0; row < rows; row++) {
+    let squares = 0;
+    for (let at = row * cols, end = at + cols; at < end; at++) squares += data[at]! * data[at]!;
+    inverses[row] = squares === 0 ? 0 : 1 / Math.sqrt(squares);
+  }
+  return inverses;
+}
+
+export function searchAll(search: Search): { indices: Uint32Array; scores: FloatArray } {
+  const { k, metric } = search;
+  const { type, rows, cols } = search.vectors;
+  const count = search.queries.rows;
+  const vectors = floatsOf(search.vectors);
+  const queries = floatsOf(search.queries, type);
+  const indices = new Uint32Array(count * k);
+  const scores = new type(count * k);
+  const rowScales = metric === "cosine" ? inverseNorms(vectors, rows, cols) : undefined;
+  const queryScales = metric === "cosine" ? inverseNorms(queries, count, cols) : undefined;
+  const sums = new Float64Array(rows);
+  const single = type === Float32Array;
+  for (let query = 0; query < count && k > 0; query++) {
+    scoreRows(vectors, queries.subarray(query * cols, (query + 1) * cols), metric === "l2", sums);
+    const scale = queryScales?.[query] ?? (metric === "l2" ? -1 : 1);
+    const best = new Best(k);
+    for (let row = 0; row < rows; row++) {
+      const key = sums[row]! * (rowScales?.[row] ?? 1) * scale;
+      best.offer(single ? Math.fround(key) : key, row);
+    }
+    best.sorted().forEach(({ key, index }, rank) => {
+      indices[query * k + rank] = index;
+      const score = metric === "l2" ? Math.sqrt(-key) : key;
+      scores[query * k + rank] = metric === "cosine" ? Math.max(-1, Math.min(1, score)) : score;
+    });
+  }
+  return { indices, scores };
+}
