@@ -34,7 +34,6 @@ function inverseNorm<T extends number>(row: usize, cols: usize): T {
   return inverseRoot<T>(squares);
 }
 
-// @ts-expect-error: decorator
 @inline
 function keyOf(row: usize, query: usize, bytes: usize, queryScale: f32, metric: i32): f32 {
   let even = f32x4.splat(0);

@@ -7,65 +7,62 @@
 import type { ComputeSpec, OpBody } from "../graph/definition.js";
 import type { Placement } from "../graph/types.js";
 
-export const StepKind = {
+// The scheduler's enums are const so that its switches compile to jump tables.
+export const enum StepKind {
   /** Slot 0: the graph's input or the stream's item. Never run. */
-  Given: 0,
+  Given,
   /** Calls a function. */
-  Call: 1,
+  Call,
   /** Hands work to the compute layer. */
-  Compute: 2,
+  Compute,
   /** Calls the nested graph `plan`. */
-  Graph: 3,
+  Graph,
   /** Calls `plan` until `until` holds. */
-  Loop: 4,
+  Loop,
   /** Opens the stream `inner`, from a generator, a compute op or a graph. Settles when that runs out. */
-  Source: 5,
+  Source,
   /** Gives what `read` computes. */
-  Value: 6,
+  Value,
   /** Settles `partner` with its value, unless another candidate already has. */
-  Candidate: 7,
+  Candidate,
   /** Settled by its candidates. Never run. */
-  First: 8,
+  First,
   /** Publishes a value to the frames of an inner stream. */
-  Feed: 9,
+  Feed,
   /** Takes the value of the feed `partner` from the parent frame, waiting if it must. */
-  Import: 10,
+  Import,
   /** Puts an item's value in the array of `partner`, in the parent frame. */
-  Gather: 11,
+  Gather,
   /** Gives the array, once the source and every gather have settled. */
-  Collect: 12,
+  Collect,
   /** Gives a new channel. */
-  OpenChannel: 13,
+  OpenChannel,
   /** Gives an item to the channel that `partner` ends, or with no partner to the graph's caller. */
-  Offer: 14,
+  Offer,
   /** Ends the channel of `partner`, once the source and every offer have settled. */
-  EndChannel: 15,
+  EndChannel,
   /** Closes the channel of `partner`, whose reader has finished. */
-  CloseChannel: 16,
+  CloseChannel,
   /** Copies part of a compute step's result out of the arena. */
-  CopyOut: 17,
+  CopyOut,
   /** Frees the arena memory of the compute step `partner`. */
-  Free: 18,
+  Free,
   /** Takes the next item of the source `partner`. Has no slot. */
-  Pull: 19,
+  Pull,
   /** Disposes of a frame whose work is done. Has no slot. */
-  Retire: 20,
-} as const;
-
-export type StepKind = (typeof StepKind)[keyof typeof StepKind];
+  Retire,
+}
 
 /** How a step in a stream waits for the same step of the item before. */
-export const Order = {
-  None: 0,
+export const enum Order {
+  None,
   /** Until that has started. */
-  Start: 1,
+  Start,
   /** Until that has settled. */
-  Settle: 2,
+  Settle,
   /** Until that has settled, if it came from the same call of the generator. */
-  SettleInStream: 3,
-} as const;
-
-export type Order = (typeof Order)[keyof typeof Order];
+  SettleInStream,
+}
 
 /** What a reader can see of a frame. A skipped step's value is undefined. */
 export interface Slots {

@@ -4,7 +4,7 @@ import type { OpContext, Placement } from "../graph/types.js";
 import { type Step, StepKind } from "../plan/plan.js";
 import type { ComputeRequest } from "./compute.js";
 import { CallContext } from "./context.js";
-import { enter, type Frame, Invocation, RUNNING, SKIPPED, type Task } from "./frame.js";
+import { enter, type Frame, Invocation, type Task, State } from "./frame.js";
 import { badResult, isResult } from "./location.js";
 import { proceed, settle, skip } from "./settle.js";
 import { Stream } from "./stream.js";
@@ -17,7 +17,7 @@ export function readInput(frame: Frame, step: Step): unknown {
 }
 
 function begin(frame: Frame, step: Step, task: Task): void {
-  frame.states[step.slot] = RUNNING;
+  frame.states[step.slot] = State.Running;
   frame.hold(step, task);
 }
 
@@ -141,7 +141,7 @@ export function returnFrom(call: Invocation): void {
   const result = plan.result(root);
   if (caller === undefined || step === undefined) return run.succeed(result);
   if (step.kind === StepKind.Source) return proceed(caller, (call.outlet as Stream).end());
-  const skipped = plan.resultSlot >= 0 && root.states[plan.resultSlot] === SKIPPED;
+  const skipped = plan.resultSlot >= 0 && root.states[plan.resultSlot] === State.Skipped;
   try {
     if (step.kind === StepKind.Loop) {
       if (skipped) throw new NodeFailure("INVALID_OUTPUT", 'Its body gave no next state. Add an "otherwise" arm.');

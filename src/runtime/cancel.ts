@@ -1,7 +1,7 @@
 /** Cancels part of a run while the rest goes on: an item that `"latest"` replaced, or a stream that nobody reads. */
 import { MillraceError } from "../errors.js";
 import { type Step, StepKind, type StepMask } from "../plan/plan.js";
-import { abortTask, type Frame, RUNNING } from "./frame.js";
+import { abortTask, type Frame, State } from "./frame.js";
 import { outletOf, settleOffer } from "./outlet.js";
 import { proceed, skip } from "./settle.js";
 
@@ -30,7 +30,7 @@ export function cancelSteps(item: Frame, mask: StepMask, why: string): void {
       if (step.inner !== undefined) {
         for (const inner of frame.call.itemsOf(step.inner)) if (inner.stream!.frame === frame) frames.push(inner);
       }
-      if (mask[step.id] === 1 && frame.states[step.slot] === RUNNING) stopRunning(frame, step, reason);
+      if (mask[step.id] === 1 && frame.states[step.slot] === State.Running) stopRunning(frame, step, reason);
     }
   }
 }

@@ -7,8 +7,8 @@ import { type Step, StepKind } from "../plan/plan.js";
 import { callCompute, callFunction, callGraph, openStream, readInput, returnFrom } from "./calls.js";
 import { cancelStream } from "./cancel.js";
 import { Channel } from "./channel.js";
-import { abortTask, DONE, type Frame, HELD, READY, SKIPPED } from "./frame.js";
-import { admit, isSkipped, SKIP, WAIT } from "./gate.js";
+import { abortTask, type Frame, State } from "./frame.js";
+import { admit, isSkipped, Verdict } from "./gate.js";
 import { outletOf, settleOffer } from "./outlet.js";
 import { proceed, reportToCloser, settle, skip } from "./settle.js";
 import { NO_ITEM, type Stream } from "./stream.js";
@@ -16,8 +16,8 @@ import { NO_ITEM, type Stream } from "./stream.js";
 export function execute(frame: Frame, step: Step): Step | undefined {
   if (step.gated) {
     const verdict = admit(frame, step);
-    if (verdict === WAIT) return undefined;
-    if (verdict === SKIP) return bypass(frame, step);
+    if (verdict === Verdict.Wait) return undefined;
+    if (verdict === Verdict.Skip) return bypass(frame, step);
   } else if (frame.irregular && isSkipped(frame, step)) return bypass(frame, step);
   if (step.authored) frame.call.run.events?.node("start", frame, step);
 
@@ -95,9 +95,9 @@ function importValue(frame: Frame, step: Step): Step | undefined {
   const parent = frame.stream!.frame;
   const { slot } = step.partner!;
   const state = parent.states[slot];
-  if (state === DONE) return settle(frame, step, parent.values[slot]);
-  if (state === SKIPPED) return skip(frame, step);
-  frame.states[step.slot] = HELD;
+  if (state === State.Done) return settle(frame, step, parent.values[slot]);
+  if (state === State.Skipped) return skip(frame, step);
+  frame.states[step.slot] = State.Held;
   parent.importers ??= [];
   parent.importers.push([frame, step]);
   return undefined;
@@ -105,7 +105,7 @@ function importValue(frame: Frame, step: Step): Step | undefined {
 
 function wakeImporters(frame: Frame): void {
   for (const [item, step] of frame.importers ?? []) {
-    item.states[step.slot] = READY;
+    item.states[step.slot] = State.Ready;
     frame.call.run.enqueue(item, step);
   }
   frame.importers = undefined;

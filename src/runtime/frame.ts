@@ -10,14 +10,16 @@ import type { Stream } from "./stream.js";
  *
  *   n > 0 (steps awaited) → Ready ⇄ Held → Queued → Running → Done or Skipped
  */
-export const READY = 0;
-/** Waiting for the item before, or for a value from the parent frame. */
-export const HELD = -1;
-/** Waiting for one of the node's `concurrency` slots. */
-export const QUEUED = -2;
-export const RUNNING = -3;
-export const DONE = -4;
-export const SKIPPED = -5;
+export const enum State {
+  Ready = 0,
+  /** Waiting for the item before, or for a value from the parent frame. */
+  Held = -1,
+  /** Waiting for one of the node's `concurrency` slots. */
+  Queued = -2,
+  Running = -3,
+  Done = -4,
+  Skipped = -5,
+}
 
 /** Anything that a frame must stop or free if it is cancelled. */
 export interface Task {
@@ -64,7 +66,7 @@ export class Frame implements Slots {
 
   allSkipped(slots: readonly number[]): boolean {
     if (!this.irregular) return false;
-    for (const slot of slots) if (this.states[slot] !== SKIPPED) return false;
+    for (const slot of slots) if (this.states[slot] !== State.Skipped) return false;
     return slots.length > 0;
   }
 

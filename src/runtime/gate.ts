@@ -3,18 +3,20 @@ import { NodeFailure } from "../errors.js";
 import { Order, type Step, StepKind } from "../plan/plan.js";
 import { Queue } from "../queue.js";
 import { cancelSteps } from "./cancel.js";
-import { DONE, type Frame, HELD, type Lane, QUEUED, RUNNING } from "./frame.js";
+import { type Frame, type Lane, State } from "./frame.js";
 import { wakeNextItem } from "./settle.js";
 
-export const START = 0;
-export const WAIT = 1;
-export const SKIP = 2;
+export const enum Verdict {
+  Start,
+  Wait,
+  Skip,
+}
 
 function isHeldBack(frame: Frame, step: Step): boolean {
   const { before } = frame;
   if (before === undefined) return false;
   if (step.order === Order.SettleInStream && before.stream !== frame.stream) return false;
-  return before.states[step.slot]! > (step.order === Order.Start ? QUEUED : DONE);
+  return before.states[step.slot]! > (step.order === Order.Start ? State.Queued : State.Done);
 }
 
 /** Steps that free or close something run even in cancelled work. */
@@ -63,21 +65,21 @@ function startTimer(frame: Frame, step: Step): void {
   }, step.timeoutMs);
 }
 
-export function admit(frame: Frame, step: Step): typeof START | typeof WAIT | typeof SKIP {
+export function admit(frame: Frame, step: Step): Verdict {
   const { states } = frame;
-  const hasSlot = states[step.slot] === RUNNING;
+  const hasSlot = states[step.slot] === State.Running;
   // Skipped items keep their place in line too: that is why looking at the one item before is enough.
   if (!hasSlot && step.order !== Order.None && isHeldBack(frame, step)) {
-    states[step.slot] = HELD;
-    return WAIT;
+    states[step.slot] = State.Held;
+    return Verdict.Wait;
   }
-  if (isSkipped(frame, step)) return SKIP;
+  if (isSkipped(frame, step)) return Verdict.Skip;
   if (!hasSlot && (step.limit !== Infinity || step.order === Order.Start)) {
     const started = takeSlot(frame, step);
-    states[step.slot] = started ? RUNNING : QUEUED;
+    states[step.slot] = started ? State.Running : State.Queued;
     if (step.order === Order.Start) wakeNextItem(frame, step);
-    if (!started) return WAIT;
+    if (!started) return Verdict.Wait;
   }
   if (step.timeoutMs > 0) startTimer(frame, step);
-  return START;
+  return Verdict.Start;
 }

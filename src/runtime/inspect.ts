@@ -1,5 +1,5 @@
 /** Looks into a run that is about to be stopped. */
-import { type Frame, Invocation, RUNNING, type Task } from "./frame.js";
+import { type Frame, Invocation, type Task, State } from "./frame.js";
 import { isSkipped } from "./gate.js";
 import { locate } from "./location.js";
 import { Stream } from "./stream.js";
@@ -13,7 +13,7 @@ export function runningNodes(top: Invocation): string[] {
   for (const call of calls) {
     for (const frame of call.frames()) {
       for (const step of frame.scope.steps) {
-        if (!step.authored || frame.states[step.slot] !== RUNNING || nodes.size === NODES_NAMED) continue;
+        if (!step.authored || frame.states[step.slot] !== State.Running || nodes.size === NODES_NAMED) continue;
         const task = frame.tasks?.[step.slot];
         const worker: Task | undefined = task instanceof Stream ? task.producer : task;
         if (worker instanceof Invocation) calls.push(worker);
@@ -34,8 +34,8 @@ export function finishedItems(call: Invocation): unknown[] {
   for (let frame = first; frame !== undefined && frame.index >= 0; frame = frame.after) {
     const state = frame.states[offer.slot]!;
     if (state > 0) break;
-    if (state === RUNNING) items.push(frame.values[offer.slot]);
-    else if (state > RUNNING && !isSkipped(frame, offer)) items.push(offer.read(frame));
+    if (state === State.Running) items.push(frame.values[offer.slot]);
+    else if (state > State.Running && !isSkipped(frame, offer)) items.push(offer.read(frame));
   }
   return items;
 }

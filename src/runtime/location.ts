@@ -37,7 +37,7 @@ export function nodeError(frame: Frame, step: Step, thrown: unknown): MillraceEr
 
 export function isResult(value: unknown): value is object {
   if (typeof value !== "object" || value === null) return false;
-  if (Object.getPrototypeOf(value) === Object.prototype) return true;
+  if (value.constructor === Object) return true;
   return !Array.isArray(value) && !isIterator(value);
 }
 

@@ -3,7 +3,7 @@
  * so it counts against the generator's window and can still be cancelled.
  */
 import type { Step } from "../plan/plan.js";
-import { type Frame, RUNNING } from "./frame.js";
+import { type Frame, State } from "./frame.js";
 import { proceed, reportToCloser, settle } from "./settle.js";
 
 export abstract class Outlet {
@@ -17,7 +17,7 @@ export abstract class Outlet {
   offer(frame: Frame, step: Step, item: unknown): Step | undefined {
     if (this.accept(item)) return settleOffer(frame, step);
     frame.values[step.slot] = item;
-    frame.states[step.slot] = RUNNING;
+    frame.states[step.slot] = State.Running;
     this.holder = frame;
     this.heldStep = step;
     return undefined;

@@ -1,12 +1,12 @@
 /** Ends a step in a frame and releases what waited for it: its successors, the next item, its node's slot. */
 import { Order, type Step } from "../plan/plan.js";
-import { DONE, type Frame, HELD, READY, RUNNING, SKIPPED } from "./frame.js";
+import { type Frame, State } from "./frame.js";
 
 /** Lets the next item reconsider a step at which it is held. */
 export function wakeNextItem(frame: Frame, step: Step): void {
   const { after } = frame;
-  if (after !== undefined && after.states[step.slot] === HELD) {
-    after.states[step.slot] = READY;
+  if (after !== undefined && after.states[step.slot] === State.Held) {
+    after.states[step.slot] = State.Ready;
     after.call.run.enqueue(after, step);
   }
 }
@@ -14,13 +14,13 @@ export function wakeNextItem(frame: Frame, step: Step): void {
 function leaveGate(frame: Frame, step: Step): void {
   if (step.order !== Order.None) wakeNextItem(frame, step);
   if (step.timeoutMs > 0) clearTimeout(frame.timers?.[step.slot]);
-  if (step.limit === Infinity || frame.states[step.slot] !== RUNNING) return;
+  if (step.limit === Infinity || frame.states[step.slot] !== State.Running) return;
   const lane = frame.call.lanes!.get(step)!;
   const next = lane.waiting.shift();
   if (next === undefined) lane.running--;
   else {
     // The slot is handed over rather than freed, so that no later item can take it first.
-    next.states[step.slot] = RUNNING;
+    next.states[step.slot] = State.Running;
     frame.call.run.enqueue(next, step);
   }
 }
@@ -35,7 +35,7 @@ function finish(frame: Frame, step: Step, state: number): Step | undefined {
   const { next } = step;
   for (let index = 0; index < next.length; index++) {
     const successor = next[index]!;
-    if (--states[successor.slot]! !== READY) continue;
+    if (--states[successor.slot]! !== State.Ready) continue;
     if (direct === undefined) direct = successor;
     else frame.call.run.enqueue(frame, successor);
   }
@@ -46,7 +46,7 @@ function finish(frame: Frame, step: Step, state: number): Step | undefined {
 export function settle(frame: Frame, step: Step, value: unknown): Step | undefined {
   frame.values[step.slot] = value;
   if (step.authored) frame.call.run.events?.node("end", frame, step);
-  return finish(frame, step, DONE);
+  return finish(frame, step, State.Done);
 }
 
 /** Leaves the step without a value. The caller must run or queue the step returned. */
@@ -54,7 +54,7 @@ export function skip(frame: Frame, step: Step): Step | undefined {
   frame.values[step.slot] = undefined;
   frame.irregular = true;
   if (step.authored) frame.call.run.events?.node(frame.masked(step) ? "cancel" : "skip", frame, step);
-  return finish(frame, step, SKIPPED);
+  return finish(frame, step, State.Skipped);
 }
 
 /** Queues what `settle` or `skip` returned. */
@@ -65,5 +65,5 @@ export function proceed(frame: Frame, step: Step | undefined): void {
 /** Tells a collect or a channel's end, in the parent frame, that one more item has reported. */
 export function reportToCloser(item: Frame, closer: Step): void {
   const { frame } = item.stream!;
-  if (--frame.states[closer.slot]! === READY) frame.call.run.enqueue(frame, closer);
+  if (--frame.states[closer.slot]! === State.Ready) frame.call.run.enqueue(frame, closer);
 }

@@ -1,0 +1,58 @@
+// Items through three synchronous stages, read with `for await`.
+import assert from "node:assert/strict";
+import { createEngine, graph, op, stream } from "millrace";
+import { measure, peakMb } from "../measure.mjs";
+
+/** @param {{ count: number }} input */
+function* numbers({ count }) {
+  for (let n = 0; n < count; n++) yield { n };
+}
+const increment = ({ n }) => ({ sum: n + 1 });
+const double = ({ sum }) => ({ twice: sum * 2 });
+const decrement = ({ twice }) => ({ value: twice - 1 });
+
+async function* incrementAll(items) {
+  for (const item of items) yield increment(item);
+}
+async function* doubleAll(items) {
+  for await (const item of items) yield double(item);
+}
+async function* decrementAll(items) {
+  for await (const item of items) yield decrement(item);
+}
+
+/** @param {"millrace" | "native"} name @returns {(count: number) => Promise<number>} */
+function summer(name) {
+  const stages = graph("stages", (input) => {
+    const { n } = op("numbers", numbers)({ count: input.count });
+    const { sum } = op("increment", increment)({ n });
+    const { twice } = op("double", double)({ sum });
+    return stream(op("decrement", decrement)({ twice }));
+  });
+  const engine = createEngine();
+  return async (count) => {
+    const items =
+      name === "native" ? decrementAll(doubleAll(incrementAll(numbers({ count })))) : engine.stream(stages, { count });
+    let total = 0;
+    for await (const { value } of items) total += value;
+    return total;
+  };
+}
+
+/** @param {"millrace" | "native"} name @param {number} count */
+export function throughput(name, count) {
+  const sum = summer(name);
+  return measure(
+    () => sum(count),
+    (total) => assert.equal(total, count * count),
+  );
+}
+
+/** Peak memory after one million items, and after ten million more. */
+export async function memory() {
+  const sum = summer("millrace");
+  assert.equal(await sum(1e6), 1e12);
+  const firstMb = peakMb();
+  assert.equal(await sum(1e7), 1e14);
+  return { firstMb, lastMb: peakMb() };
+}

@@ -1,0 +1,45 @@
+// Helpers for the cases, each of which runs in a process of its own.
+import { Bench } from "tinybench";
+
+/**
+ * Checks one result, then gives the median time of a call in milliseconds.
+ * Quick work is timed `batch` calls at a time, so that the clock's own cost does not count.
+ * @template T
+ * @param {() => Promise<T> | T} work
+ * @param {(result: T) => void} check
+ * @param {{ batch?: number, time?: number, iterations?: number }} [options]
+ * @returns {Promise<{ ms: number }>}
+ */
+export async function measure(work, check, { batch = 1, time = 1000, iterations = 5 } = {}) {
+  check(await work());
+  const bench = new Bench({ time, iterations, warmupTime: time / 3, warmupIterations: 1, throws: true });
+  bench.add("work", async () => {
+    for (let call = 0; call < batch; call++) await work();
+  });
+  const [task] = await bench.run();
+  return { ms: task.result.latency.p50 / batch };
+}
+
+/** @param {number} seed @returns {() => number} numbers from 0 to 1, the same every time */
+export function seeded(seed) {
+  let state = seed;
+  return () => {
+    state = (state + 0x9e3779b9) | 0;
+    let mixed = Math.imul(state ^ (state >>> 16), 0x21f0aaad);
+    mixed = Math.imul(mixed ^ (mixed >>> 15), 0x735a2d97);
+    return ((mixed ^ (mixed >>> 15)) >>> 0) / 2 ** 32;
+  };
+}
+
+/** @param {Float32ArrayConstructor | Float64ArrayConstructor} Type @param {number} rows @param {number} cols */
+export function randomMatrix(Type, rows, cols, seed = 1) {
+  const random = seeded(seed);
+  const data = new Type(rows * cols);
+  for (let at = 0; at < data.length; at++) data[at] = 2 * random() - 1;
+  return { data, rows, cols };
+}
+
+/** The most memory that this process has had, in MB. */
+export function peakMb() {
+  return (process.resourceUsage().maxRSS * 1024) / 1e6;
+}
