@@ -1,5 +1,5 @@
 // Runs cases in processes of their own, since an engine that turns on async hooks slows every promise after it.
-import { execFileSync } from "node:child_process";
+import { fork } from "node:child_process";
 import { fileURLToPath } from "node:url";
 
 /** @typedef {[file: string, name: string, ...args: unknown[]]} Case */
@@ -8,21 +8,68 @@ import { fileURLToPath } from "node:url";
 const child = fileURLToPath(new URL("child.mjs", import.meta.url));
 const NO_TELEMETRY = { LANGSMITH_TRACING: "false", LANGCHAIN_TRACING_V2: "false", ORT_DISABLE_TELEMETRY: "1" };
 
-/** @param {Case} which @returns {Record<string, number>} */
-export function once([file, name, ...args]) {
-  const flags = ["--expose-gc", "--max-old-space-size=8192"];
-  const output = execFileSync(process.execPath, [...flags, child, file, name, JSON.stringify(args)], {
-    env: { ...process.env, ...NO_TELEMETRY },
-    stdio: ["ignore", "pipe", "inherit"],
-    encoding: "utf8",
+/** @param {import("node:child_process").ChildProcess} process */
+function reply(process) {
+  return new Promise((resolve, reject) => {
+    const failed = () => reject(new Error(`A case failed: ${process.spawnargs.slice(-3).join(" ")}`));
+    process.once("exit", failed).once("message", (message) => {
+      process.off("exit", failed);
+      resolve(message);
+    });
   });
-  return JSON.parse(output.trim().split("\n").at(-1));
 }
 
-/** Runs the cases in turn, three times over, and gives each one's median run. @param {Case[]} cases */
-export function alternate(...cases) {
-  const rounds = [0, 1, 2].map(() => cases.map(once));
-  return cases.map((_, at) => rounds.map((round) => round[at]).sort((left, right) => left.ms - right.ms)[1]);
+/** @param {Case} which */
+function launch([file, name, ...args]) {
+  return fork(child, [file, name, JSON.stringify(args)], {
+    execArgv: ["--expose-gc", "--max-old-space-size=8192"],
+    env: { ...process.env, ...NO_TELEMETRY },
+    stdio: ["ignore", "ignore", "inherit", "ipc"],
+  });
+}
+
+/** @param {import("node:child_process").ChildProcess} process */
+function end(process) {
+  return new Promise((resolve) => process.once("exit", resolve).kill());
+}
+
+/** @param {number[]} numbers */
+export function median(numbers) {
+  return numbers.toSorted((left, right) => left - right)[numbers.length >> 1];
+}
+
+/** Runs a case that measures itself. @param {Case} which @returns {Promise<Record<string, number>>} */
+export async function once(which) {
+  const process = launch(which);
+  const figures = await reply(process);
+  await end(process);
+  return figures;
+}
+
+/** Runs self-measuring cases in turn, several times over. Gives each one's runs. @param {number} rounds @param {Case[]} cases */
+export async function repeat(rounds, ...cases) {
+  const runs = cases.map(() => []);
+  for (let round = 0; round < rounds; round++)
+    for (const [at, which] of cases.entries()) runs[at].push(await once(which));
+  return runs;
+}
+
+/**
+ * Takes short samples from the cases in turn, so that a machine whose speed drifts slows them all alike.
+ * @param {number} rounds @param {Case[]} cases @returns {Promise<number[][]>} each case's milliseconds, per round
+ */
+export async function alternate(rounds, ...cases) {
+  const processes = [];
+  for (const which of cases) await reply(processes[processes.push(launch(which)) - 1]);
+  const samples = cases.map(() => []);
+  for (let round = 0; round < rounds; round++) {
+    for (const [at, process] of processes.entries()) {
+      process.send("sample");
+      samples[at].push(await reply(process));
+    }
+  }
+  await Promise.all(processes.map(end));
+  return samples;
 }
 
 /** @param {number} number */
@@ -35,9 +82,13 @@ export function time(ms) {
   return ms < 1 ? `${figure(ms * 1000)} µs` : ms < 1000 ? `${figure(ms)} ms` : `${figure(ms / 1000)} s`;
 }
 
-/** @param {string} work @param {{ ms: number }} ours @param {{ ms: number }} theirs @param {number} least @param {string} baseline @returns {Row} */
+/**
+ * The ratio is the median of the rounds' ratios, and the two times are each side's own median.
+ * @param {string} work @param {number[]} ours @param {number[]} theirs @param {number} least @param {string} baseline
+ * @returns {Row}
+ */
 export function ratioRow(work, ours, theirs, least, baseline) {
-  const ratio = theirs.ms / ours.ms;
-  const measured = `${figure(ratio)}× (${time(ours.ms)} against ${time(theirs.ms)})`;
+  const ratio = median(ours.map((ms, round) => theirs[round % theirs.length] / ms));
+  const measured = `${figure(ratio)}× (${time(median(ours))} against ${time(median(theirs))})`;
   return { work, measured, target: `${figure(least)}× ${baseline}`, met: ratio >= least };
 }

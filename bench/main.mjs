@@ -11,7 +11,11 @@ function installRivals() {
   const wanted = digest(["bench/rivals/package-lock.json"]);
   if (readStamp(stamp) === wanted) return;
   const cwd = join(root, "bench/rivals");
-  execFileSync("npm", ["ci", "--ignore-scripts"], { cwd, stdio: ["ignore", 2, 2], shell: process.platform === "win32" });
+  execFileSync("npm", ["ci", "--ignore-scripts"], {
+    cwd,
+    stdio: ["ignore", 2, 2],
+    shell: process.platform === "win32",
+  });
   mkdirSync(join(cwd, "node_modules"), { recursive: true });
   writeFileSync(join(root, stamp), wanted);
 }
@@ -27,7 +31,7 @@ installRivals();
 console.log(`Node ${process.versions.node}, ${availableParallelism()} cores, ${cpus()[0]?.model.trim()}\n`);
 console.log("| Work | Measured | Target | Met |\n|---|---|---|---|");
 for (const name of chosen) {
-  for (const { work, measured, target, met } of suites[name]()) {
+  for await (const { work, measured, target, met } of suites[name]()) {
     console.log(`| ${work} | ${measured} | ${target} | ${met === undefined ? "" : met ? "yes" : "**no**"} |`);
   }
 }

@@ -1,23 +1,31 @@
 // Helpers for the cases, each of which runs in a process of its own.
 import { Bench } from "tinybench";
 
+const WARM_UP_MS = 500;
+const SAMPLE_MS = 60;
+
 /**
- * Checks one result, then gives the median time of a call in milliseconds.
+ * Checks one result and warms up, then gives a function that takes one short sample: a call's median milliseconds.
  * Quick work is timed `batch` calls at a time, so that the clock's own cost does not count.
  * @template T
  * @param {() => Promise<T> | T} work
  * @param {(result: T) => void} check
- * @param {{ batch?: number, time?: number, iterations?: number }} [options]
- * @returns {Promise<{ ms: number }>}
+ * @param {number} [batch]
+ * @returns {Promise<() => Promise<number>>}
  */
-export async function measure(work, check, { batch = 1, time = 1000, iterations = 5 } = {}) {
+export async function sampler(work, check, batch = 1) {
   check(await work());
-  const bench = new Bench({ time, iterations, warmupTime: time / 3, warmupIterations: 1, throws: true });
-  bench.add("work", async () => {
+  const calls = async () => {
     for (let call = 0; call < batch; call++) await work();
-  });
-  const [task] = await bench.run();
-  return { ms: task.result.latency.p50 / batch };
+  };
+  /** @param {number} time */
+  const sample = async (time) => {
+    const bench = new Bench({ time, iterations: 1, warmup: false, throws: true });
+    const [task] = await bench.add("work", calls, { async: true }).run();
+    return task.result.latency.p50 / batch;
+  };
+  await sample(WARM_UP_MS);
+  return () => sample(SAMPLE_MS);
 }
 
 /** @param {number} seed @returns {() => number} numbers from 0 to 1, the same every time */

@@ -44,7 +44,13 @@ if (wanted.some(([name, version]) => readJson(`node_modules/${name}/package.json
 }
 
 whenChanged("kernels", ["wasm", "asconfig.json"], () => {
-  for (const target of Object.keys(readJson("asconfig.json").targets)) tool("assemblyscript", "asc", ["--target", target]);
+  // Whether a memory is shared is part of a module's type, so each module is built both ways.
+  for (const entry of readdirSync(join(root, "wasm/modules"))) {
+    for (const [target, ending] of Object.entries({ shared: ".shared.wasm", plain: ".wasm" })) {
+      const outFile = `dist/wasm/${entry.replace(/\.ts$/, ending)}`;
+      tool("assemblyscript", "asc", [`wasm/modules/${entry}`, "--target", target, "--outFile", outFile]);
+    }
+  }
 });
 
 whenChanged("typescript", ["src", "tsconfig.json"], () => {

@@ -29,9 +29,15 @@ export class Queue<T> {
     return item;
   }
 
+  clear(): void {
+    while (this.size > 0) this.shift();
+  }
+
   private grow(): void {
     const { items, head } = this;
-    this.items = [...items.slice(head), ...items.slice(0, head), ...items.map(() => undefined)];
+    this.items = [];
+    for (let at = 0; at < items.length; at++) this.items.push(items[(head + at) & (items.length - 1)]);
+    for (let at = 0; at < items.length; at++) this.items.push(undefined);
     this.head = 0;
   }
 }

@@ -1,6 +1,6 @@
 // C = A × B for row-order matrices of any shape.
 // Each element is summed in order of k, so the result is the same however the work is cut up.
-import { PANEL_BYTES, TILE_ROWS, tile } from "./tile";
+import { PANEL_BYTES, TILE_ROWS, Tile } from "./tile";
 
 // A block of B is packed DEPTH rows by BLOCK_BYTES wide (256 KiB, in L2), and each 4 rows of A (in L1) sweep it.
 // `src/ops/matmul.ts` sizes the scratch space from the same two numbers.
@@ -45,7 +45,7 @@ function sweep<T>(
     // A narrow last panel is computed off to the side, since its neighbours in C may be another worker's.
     const narrow = left < PANEL_BYTES;
     if (narrow && resume) copyRows<T>(edge, PANEL_BYTES, c + at, cStride, TILE_ROWS, left);
-    tile<T>(a, aStride, panel, depth, narrow ? edge : c + at, narrow ? PANEL_BYTES : cStride, resume, false);
+    Tile.sum<T>(a, aStride, panel, depth, narrow ? edge : c + at, narrow ? PANEL_BYTES : cStride, resume, false);
     if (narrow) copyRows<T>(c + at, cStride, edge, PANEL_BYTES, TILE_ROWS, left);
   }
 }
@@ -72,10 +72,28 @@ function multiply<T>(a: usize, b: usize, c: usize, k: usize, n: usize, rows: usi
 }
 
 /** Fills `rows` × `cols` of C. The three addresses point at that part's first row and column. */
-export function matmulF32(a: usize, b: usize, c: usize, k: usize, n: usize, rows: usize, cols: usize, scratch: usize): void {
+export function matmulF32(
+  a: usize,
+  b: usize,
+  c: usize,
+  k: usize,
+  n: usize,
+  rows: usize,
+  cols: usize,
+  scratch: usize,
+): void {
   multiply<f32>(a, b, c, k, n, rows, cols, scratch);
 }
 
-export function matmulF64(a: usize, b: usize, c: usize, k: usize, n: usize, rows: usize, cols: usize, scratch: usize): void {
+export function matmulF64(
+  a: usize,
+  b: usize,
+  c: usize,
+  k: usize,
+  n: usize,
+  rows: usize,
+  cols: usize,
+  scratch: usize,
+): void {
   multiply<f64>(a, b, c, k, n, rows, cols, scratch);
 }

@@ -1,7 +1,7 @@
 // Nearest-neighbour search by exhaustive scan. A scan leaves one heap per query; `finish` merges and sorts them.
 // Keys are cosines, dot products or negated squared distances, so that higher is always better.
 import { clear, offer, sort } from "./heap";
-import { PANEL_BYTES, TILE_ROWS, tile } from "./tile";
+import { PANEL_BYTES, TILE_ROWS, Tile } from "./tile";
 
 // The order of METRICS in `src/ops/top-k.ts`.
 const COSINE = 0;
@@ -34,37 +34,39 @@ function inverseNorm<T extends number>(row: usize, cols: usize): T {
   return inverseRoot<T>(squares);
 }
 
-@inline
-function keyOf(row: usize, query: usize, bytes: usize, queryScale: f32, metric: i32): f32 {
-  let even = f32x4.splat(0);
-  let odd = even;
-  let evenSquares = even;
-  let oddSquares = even;
-  let at: usize = 0;
-  for (; at + 32 <= bytes; at += 32) {
-    let left = v128.load(row + at);
-    let right = v128.load(row + at, 16);
-    if (metric == L2) {
-      left = f32x4.sub(left, v128.load(query + at));
-      right = f32x4.sub(right, v128.load(query + at, 16));
-    } else {
-      even = f32x4.add(even, f32x4.mul(left, v128.load(query + at)));
-      odd = f32x4.add(odd, f32x4.mul(right, v128.load(query + at, 16)));
+class Row {
+  @inline
+  static key(row: usize, query: usize, bytes: usize, queryScale: f32, metric: i32): f32 {
+    let even = f32x4.splat(0);
+    let odd = even;
+    let evenSquares = even;
+    let oddSquares = even;
+    let at: usize = 0;
+    for (; at + 32 <= bytes; at += 32) {
+      let left = v128.load(row + at);
+      let right = v128.load(row + at, 16);
+      if (metric == L2) {
+        left = f32x4.sub(left, v128.load(query + at));
+        right = f32x4.sub(right, v128.load(query + at, 16));
+      } else {
+        even = f32x4.add(even, f32x4.mul(left, v128.load(query + at)));
+        odd = f32x4.add(odd, f32x4.mul(right, v128.load(query + at, 16)));
+      }
+      if (metric == L2 || metric == COSINE) {
+        evenSquares = f32x4.add(evenSquares, f32x4.mul(left, left));
+        oddSquares = f32x4.add(oddSquares, f32x4.mul(right, right));
+      }
     }
-    if (metric == L2 || metric == COSINE) {
-      evenSquares = f32x4.add(evenSquares, f32x4.mul(left, left));
-      oddSquares = f32x4.add(oddSquares, f32x4.mul(right, right));
+    let dot = sumLanes(f32x4.add(even, odd));
+    let squares = sumLanes(f32x4.add(evenSquares, oddSquares));
+    for (; at < bytes; at += 4) {
+      const value = metric == L2 ? load<f32>(row + at) - load<f32>(query + at) : load<f32>(row + at);
+      dot += value * load<f32>(query + at);
+      squares += value * value;
     }
+    if (metric == L2) return -squares;
+    return metric == COSINE ? dot * inverseRoot<f32>(squares) * queryScale : dot;
   }
-  let dot = sumLanes(f32x4.add(even, odd));
-  let squares = sumLanes(f32x4.add(evenSquares, oddSquares));
-  for (; at < bytes; at += 4) {
-    const value = metric == L2 ? load<f32>(row + at) - load<f32>(query + at) : load<f32>(row + at);
-    dot += value * load<f32>(query + at);
-    squares += value * value;
-  }
-  if (metric == L2) return -squares;
-  return metric == COSINE ? dot * inverseRoot<f32>(squares) * queryScale : dot;
 }
 
 /** Scans rows `first` to `end` for one query. */
@@ -86,9 +88,9 @@ export function scanOneF32(
     const row = vectors + <usize>index * bytes;
     // Each call has a constant metric, so that the inlined loop has no branch in it.
     let key: f32;
-    if (metric == COSINE) key = keyOf(row, query, bytes, scale, COSINE);
-    else if (metric == L2) key = keyOf(row, query, bytes, scale, L2);
-    else key = keyOf(row, query, bytes, scale, 1);
+    if (metric == COSINE) key = Row.key(row, query, bytes, scale, COSINE);
+    else if (metric == L2) key = Row.key(row, query, bytes, scale, L2);
+    else key = Row.key(row, query, bytes, scale, 1);
     if (!(key <= load<f32>(keys))) offer<f32>(keys, indices, k, key, index);
   }
 }
@@ -159,8 +161,8 @@ function scanBlock<T extends number>(
     }
     let panel = scales + PANEL_BYTES;
     for (let query: usize = 0; query < count; query += lanes, panel += PANEL_HEAD + cols * PANEL_BYTES) {
-      if (metric == L2) tile<T>(from, stride, panel + PANEL_HEAD, cols, scratch, PANEL_BYTES, false, true);
-      else tile<T>(from, stride, panel + PANEL_HEAD, cols, scratch, PANEL_BYTES, false, false);
+      if (metric == L2) Tile.sum<T>(from, stride, panel + PANEL_HEAD, cols, scratch, PANEL_BYTES, false, true);
+      else Tile.sum<T>(from, stride, panel + PANEL_HEAD, cols, scratch, PANEL_BYTES, false, false);
       for (let row: usize = 0; row < rows; row++) {
         offerRow<T>(
           scratch + row * PANEL_BYTES,
@@ -202,15 +204,51 @@ function scanMany<T extends number>(
 }
 
 /** Scans rows `first` to `end` for `count` queries, `block` of them at a time. */
-export function scanManyF32(vectors: usize, cols: usize, first: u32, end: u32, queries: usize, metric: i32, k: usize, keys: usize, indices: usize, count: usize, block: usize, scratch: usize): void {
+export function scanManyF32(
+  vectors: usize,
+  cols: usize,
+  first: u32,
+  end: u32,
+  queries: usize,
+  metric: i32,
+  k: usize,
+  keys: usize,
+  indices: usize,
+  count: usize,
+  block: usize,
+  scratch: usize,
+): void {
   scanMany<f32>(vectors, cols, first, end, queries, metric, k, keys, indices, count, block, scratch);
 }
 
-export function scanManyF64(vectors: usize, cols: usize, first: u32, end: u32, queries: usize, metric: i32, k: usize, keys: usize, indices: usize, count: usize, block: usize, scratch: usize): void {
+export function scanManyF64(
+  vectors: usize,
+  cols: usize,
+  first: u32,
+  end: u32,
+  queries: usize,
+  metric: i32,
+  k: usize,
+  keys: usize,
+  indices: usize,
+  count: usize,
+  block: usize,
+  scratch: usize,
+): void {
   scanMany<f64>(vectors, cols, first, end, queries, metric, k, keys, indices, count, block, scratch);
 }
 
-function finish<T extends number>(keys: usize, indices: usize, k: usize, count: usize, metric: i32, otherKeys: usize, otherIndices: usize, others: usize, otherStride: usize): void {
+function finish<T extends number>(
+  keys: usize,
+  indices: usize,
+  k: usize,
+  count: usize,
+  metric: i32,
+  otherKeys: usize,
+  otherIndices: usize,
+  others: usize,
+  otherStride: usize,
+): void {
   for (let query: usize = 0; query < count; query++) {
     const heap = keys + query * k * sizeof<T>();
     const heapIndices = indices + ((query * k) << 2);
@@ -228,10 +266,30 @@ function finish<T extends number>(keys: usize, indices: usize, k: usize, count: 
 }
 
 /** Merges `others` more sets of heaps, `otherStride` entries apart, into the first, and turns keys into scores. */
-export function finishTopKF32(keys: usize, indices: usize, k: usize, count: usize, metric: i32, otherKeys: usize, otherIndices: usize, others: usize, otherStride: usize): void {
+export function finishTopKF32(
+  keys: usize,
+  indices: usize,
+  k: usize,
+  count: usize,
+  metric: i32,
+  otherKeys: usize,
+  otherIndices: usize,
+  others: usize,
+  otherStride: usize,
+): void {
   finish<f32>(keys, indices, k, count, metric, otherKeys, otherIndices, others, otherStride);
 }
 
-export function finishTopKF64(keys: usize, indices: usize, k: usize, count: usize, metric: i32, otherKeys: usize, otherIndices: usize, others: usize, otherStride: usize): void {
+export function finishTopKF64(
+  keys: usize,
+  indices: usize,
+  k: usize,
+  count: usize,
+  metric: i32,
+  otherKeys: usize,
+  otherIndices: usize,
+  others: usize,
+  otherStride: usize,
+): void {
   finish<f64>(keys, indices, k, count, metric, otherKeys, otherIndices, others, otherStride);
 }

@@ -1,7 +1,7 @@
 // The scheduler's own cost: chains of ops that each add 1.
 import assert from "node:assert/strict";
 import { createEngine, graph, op } from "millrace";
-import { measure, peakMb } from "../measure.mjs";
+import { peakMb, sampler } from "../measure.mjs";
 
 /** @param {"millrace" | "langgraph"} name @param {number} length @returns {Promise<(x: number) => Promise<{ x: number }>>} */
 async function chainOf(name, length) {
@@ -20,17 +20,18 @@ async function chainOf(name, length) {
 export async function sequential(name, length) {
   const run = await chainOf(name, length);
   const batch = name === "millrace" ? Math.ceil(1000 / length) : 1;
-  return measure(
+  return sampler(
     () => run(1),
     (result) => assert.deepEqual(result, { x: 1 + length }),
-    { batch, time: 1500 },
+    batch,
   );
 }
 
-/** One burst, after the same 100 warm-up runs for either engine. @param {"millrace" | "langgraph"} name @param {number} count */
+/** One burst, after a second of warm-up. @param {"millrace" | "langgraph"} name @param {number} count */
 export async function atOnce(name, count) {
   const run = await chainOf(name, 3);
-  for (let x = 0; x < 100; x++) assert.deepEqual(await run(x), { x: x + 3 });
+  for (let x = 0, end = performance.now() + 1000; performance.now() < end; x++)
+    assert.deepEqual(await run(x), { x: x + 3 });
   globalThis.gc();
   const idleMb = process.memoryUsage.rss() / 1e6;
   const start = performance.now();

@@ -18,7 +18,9 @@ function writeCorpus(root, count) {
   for (let index = 0; index < count; index++) {
     const isCopy = index % 50 === 49;
     if (isCopy) duplicates.push([nameOf(index - 1), nameOf(index)]);
-    words = isCopy ? words.map((old, at) => (at % 100 === 50 ? word() : old)) : Array.from({ length: 200 + random() * 800 }, word);
+    words = isCopy
+      ? words.map((old, at) => (at % 100 === 50 ? word() : old))
+      : Array.from({ length: 200 + random() * 800 }, word);
     writeFileSync(join(root, nameOf(index)), words.join(" "));
   }
   return duplicates;

@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { monitorEventLoopDelay } from "node:perf_hooks";
 import { createEngine } from "millrace";
 import { matmul } from "millrace/ops";
-import { measure, randomMatrix } from "../measure.mjs";
+import { randomMatrix, sampler } from "../measure.mjs";
 
 /** Two random factors, and a check of 500 elements of their product against a plain loop. */
 export function problem(type, m, k = m, n = m) {
@@ -15,8 +15,12 @@ export function problem(type, m, k = m, n = m) {
     for (let sample = 0; sample < 500; sample++) {
       const at = (sample * 104729) % (m * n);
       let sum = 0;
-      for (let inner = 0; inner < k; inner++) sum += a.data[Math.floor(at / n) * k + inner] * b.data[inner * n + (at % n)];
-      assert.ok(Math.abs(data[at] - sum) <= (type === "f32" ? k * 1e-6 : 0), `element ${at} is ${data[at]}, not ${sum}`);
+      for (let inner = 0; inner < k; inner++)
+        sum += a.data[Math.floor(at / n) * k + inner] * b.data[inner * n + (at % n)];
+      assert.ok(
+        Math.abs(data[at] - sum) <= (type === "f32" ? k * 1e-6 : 0),
+        `element ${at} is ${data[at]}, not ${sum}`,
+      );
     }
   };
   return { a, b, check };
@@ -26,7 +30,7 @@ export function problem(type, m, k = m, n = m) {
 export function product(options, type, ...shape) {
   const { a, b, check } = problem(type, ...shape);
   const engine = createEngine(options);
-  return measure(
+  return sampler(
     () => engine.run(matmul, { a, b }),
     (result) => check(result.product.data),
   );

@@ -1,7 +1,7 @@
 // Items through three synchronous stages, read with `for await`.
 import assert from "node:assert/strict";
 import { createEngine, graph, op, stream } from "millrace";
-import { measure, peakMb } from "../measure.mjs";
+import { sampler } from "../measure.mjs";
 
 /** @param {{ count: number }} input */
 function* numbers({ count }) {
@@ -21,14 +21,15 @@ async function* decrementAll(items) {
   for await (const item of items) yield decrement(item);
 }
 
+const stages = graph("stages", (input) => {
+  const { n } = op("numbers", numbers)({ count: input.count });
+  const { sum } = op("increment", increment)({ n });
+  const { twice } = op("double", double)({ sum });
+  return stream(op("decrement", decrement)({ twice }));
+});
+
 /** @param {"millrace" | "native"} name @returns {(count: number) => Promise<number>} */
 function summer(name) {
-  const stages = graph("stages", (input) => {
-    const { n } = op("numbers", numbers)({ count: input.count });
-    const { sum } = op("increment", increment)({ n });
-    const { twice } = op("double", double)({ sum });
-    return stream(op("decrement", decrement)({ twice }));
-  });
   const engine = createEngine();
   return async (count) => {
     const items =
@@ -42,17 +43,22 @@ function summer(name) {
 /** @param {"millrace" | "native"} name @param {number} count */
 export function throughput(name, count) {
   const sum = summer(name);
-  return measure(
+  return sampler(
     () => sum(count),
     (total) => assert.equal(total, count * count),
   );
 }
 
-/** Peak memory after one million items, and after ten million more. */
+/** The largest live heap in one run of ten million items: within its first million, and within all of it. */
 export async function memory() {
-  const sum = summer("millrace");
-  assert.equal(await sum(1e6), 1e12);
-  const firstMb = peakMb();
-  assert.equal(await sum(1e7), 1e14);
-  return { firstMb, lastMb: peakMb() };
+  let [firstMb, lastMb, total, seen] = [0, 0, 0, 0];
+  for await (const { value } of createEngine().stream(stages, { count: 1e7 })) {
+    total += value;
+    if (++seen % 250_000 !== 0) continue;
+    globalThis.gc();
+    lastMb = Math.max(lastMb, process.memoryUsage().heapUsed / 1e6);
+    if (seen <= 1e6) firstMb = lastMb;
+  }
+  assert.equal(total, 1e14);
+  return { firstMb, lastMb };
 }

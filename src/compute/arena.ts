@@ -70,7 +70,8 @@ export class Arena {
     const bytes = Math.max(1, Math.ceil(wanted / ALIGNMENT)) * ALIGNMENT;
     const position = this.gaps.findIndex((gap) => gap.bytes >= bytes);
     const gap = this.gaps[position];
-    if (gap === undefined) throw this.exhausted(wanted, "Raise arenaBytes in createEngine, or dispose of shared arrays.");
+    if (gap === undefined)
+      throw this.exhausted(wanted, "Raise arenaBytes in createEngine, or dispose of shared arrays.");
     const { offset } = gap;
     // The spare line lets a kernel's last vector load run past the end of its array.
     if (offset + bytes + ALIGNMENT > this.buffer.byteLength) this.grow(offset + bytes + ALIGNMENT, wanted);

@@ -50,7 +50,12 @@ export class Executor implements Compute {
     const sharedMemory = platform.sharedMemory && options.sharedMemory !== false;
     const workers = sharedMemory ? platform.threads : undefined;
     const threads = workers === undefined ? 0 : (options.threads ?? workers.available());
-    this.capabilities = Object.freeze({ compute: simd ? (options.compute ?? "wasm") : "ts", threads, sharedMemory, simd });
+    this.capabilities = Object.freeze({
+      compute: simd ? (options.compute ?? "wasm") : "ts",
+      threads,
+      sharedMemory,
+      simd,
+    });
     this.arenaLimit = options.arenaBytes ?? DEFAULT_ARENA_BYTES;
     const spawn = () => workers!.spawn(options);
     this.pool = threads > 0 ? new Pool(threads, spawn, () => this.open().arena) : undefined;
@@ -72,6 +77,12 @@ export class Executor implements Compute {
       return callScript(work, given, request, this.pool);
     }
     const input = work.check((given ?? {}) as Record<string, unknown>);
+    const preparing = work.prepare?.(input);
+    if (preparing === undefined) return this.callKernel(work, input, request);
+    return preparing.then(() => (request.context.signal.aborted ? undefined : this.callKernel(work, input, request)));
+  }
+
+  private callKernel(work: Kernel, input: unknown, request: ComputeRequest): unknown {
     if (this.capabilities.compute === "ts" && work.twin !== undefined) {
       this.count(false);
       return work.twin(input);

@@ -67,7 +67,8 @@ export async function instantiate(
     }
     const glue = await loadGlue();
     if (typeof glue.__wbg_set_wasm === "function") return await instantiateBindgen(name, module, glue);
-    if (typeof glue.instantiate === "function") return new Instance(name, await glue.instantiate(module, { env: {} }), true);
+    if (typeof glue.instantiate === "function")
+      return new Instance(name, await glue.instantiate(module, { env: {} }), true);
     throw new Error(
       "its glue is neither the _bg.js file of wasm-pack --target bundler nor the output of asc --bindings raw.",
     );

@@ -3,20 +3,31 @@ import { nextTurn } from "../event-loop.js";
 import type { Arena } from "./arena.js";
 import type { Instance } from "./instance.js";
 import type { Kernel, WasmCall } from "./kernel.js";
-import { callInline, compileOnce, type InlineInstances } from "./modules.js";
-import { inlineParts, pooledParts, TINY_COST } from "./placement.js";
-import { type Pool, PooledCall } from "./pool.js";
+import { type Compiled, callInline, compileOnce, type InlineInstances } from "./modules.js";
+import { inlineParts, PART_COST, pooledParts } from "./placement.js";
+import { type Pool, PooledCall, post } from "./pool.js";
 import { Workspace } from "./workspace.js";
 
 const SLICE_MS = 1;
 
-export function runAtOnce(kernel: Kernel, input: unknown, resident: boolean, arena: Arena, instance: Instance): unknown {
+function totalCost(calls: readonly WasmCall[]): number {
+  return calls.reduce((total, call) => total + call.cost, 0);
+}
+
+export function runAtOnce(
+  kernel: Kernel,
+  input: unknown,
+  resident: boolean,
+  arena: Arena,
+  instance: Instance,
+): unknown {
   const space = new Workspace(arena, false);
   try {
     const steps = kernel.steps(input, space, 1);
     let step = steps.next();
-    for (; !step.done; step = steps.next(step.value.map((call) => callInline(instance, call)))) {
+    while (!step.done) {
       while (space.copySome());
+      step = steps.next(step.value.map((call) => callInline(instance, call))[0]);
     }
     const output = kernel.module.glue === undefined ? space.output(step.value, resident) : step.value;
     while (space.copySome());
@@ -33,7 +44,7 @@ export class Job {
   private readonly input: unknown;
   private readonly resident: boolean;
   private readonly pool: Pool | undefined;
-  private inFlight: PooledCall[] = [];
+  private interrupt: (() => void) | undefined;
   private sliceStart = 0;
 
   /** Without a pool, the job runs inline in slices. */
@@ -47,7 +58,7 @@ export class Job {
 
   cancel(): void {
     this.cancelled = true;
-    for (const pooled of this.inFlight) pooled.cancel();
+    this.interrupt?.();
   }
 
   /** Gives undefined if cancelled. Its memory is released only once no worker can touch it. */
@@ -58,18 +69,21 @@ export class Job {
       const compiled = await compileOnce(kernel.module, arena.shared);
       if (this.cancelled) return undefined;
       this.sliceStart = performance.now();
-      const steps = kernel.steps(this.input, space, pool === undefined ? inlineParts(cost) : pooledParts(cost, pool.size));
+      const steps = kernel.steps(
+        this.input,
+        space,
+        pool === undefined ? inlineParts(cost) : pooledParts(cost, pool.size),
+      );
       let step = steps.next();
       for (let first = true; !step.done; first = false) {
         while (space.copySome() && !this.cancelled) await this.pace();
         const calls = step.value;
         if (this.cancelled) return undefined;
         // A small last step, such as merging the parts' answers, is not worth another trip.
-        const pooled = pool !== undefined && (first || calls.some((call) => call.cost > TINY_COST));
-        this.inFlight = pooled ? calls.map((call) => new PooledCall(compiled, call)) : [];
-        const results = await (pooled ? this.onPool(pool) : this.inSlices(calls, instances));
+        const pooled = pool !== undefined && (first || totalCost(calls) > PART_COST);
+        const result = await (pooled ? this.onPool(calls, compiled, pool, space) : this.inSlices(calls, instances));
         if (this.cancelled) return undefined;
-        step = steps.next(results);
+        step = steps.next(result);
       }
       if (kernel.module.glue !== undefined) return step.value;
       const output = space.output(step.value, this.resident);
@@ -80,24 +94,34 @@ export class Job {
     }
   }
 
-  private async onPool(pool: Pool): Promise<unknown[]> {
-    for (const pooled of this.inFlight) pool.submit(pooled);
-    const outcomes = await Promise.allSettled(this.inFlight.map((pooled) => pooled.result));
+  private async onPool(calls: readonly WasmCall[], compiled: Compiled, pool: Pool, space: Workspace): Promise<unknown> {
+    const counter = calls.length > 1 ? space.allocate(Int32Array, 1) : undefined;
+    counter?.view().fill(0);
+    const work = { calls: calls.map(post), counter: counter?.at(0) ?? 0 };
+    const shares = calls.slice(0, pool.size).map(() => new PooledCall(compiled, work, totalCost(calls)));
+    const withdrawAll = (): void => shares.forEach((share) => void share.withdraw());
+    this.interrupt = () => {
+      if (counter !== undefined) Atomics.store(counter.view(), 0, calls.length);
+      for (const share of shares) share.cancel();
+    };
+    for (const share of shares) pool.submit(share);
+    // Once one share has ended, every part has been taken, so those still waiting for a worker have nothing to do.
+    if (shares.length > 1) for (const share of shares) share.result.then(withdrawAll, this.interrupt);
+    const outcomes = await Promise.allSettled(shares.map((share) => share.result));
+    this.interrupt = undefined;
     this.sliceStart = performance.now();
-    return outcomes.map((outcome) => {
-      if (outcome.status === "rejected") throw outcome.reason;
-      return outcome.value;
-    });
+    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
+    return (outcomes[0] as PromiseFulfilledResult<unknown> | undefined)?.value;
   }
 
-  private async inSlices(calls: readonly WasmCall[], instances: InlineInstances): Promise<unknown[]> {
-    const results: unknown[] = [];
+  private async inSlices(calls: readonly WasmCall[], instances: InlineInstances): Promise<unknown> {
+    let result: unknown;
     for (const call of calls) {
       await this.pace();
       if (this.cancelled) break;
-      results.push(await instances.call(this.kernel.module, call));
+      result = await instances.call(this.kernel.module, call);
     }
-    return results;
+    return result;
   }
 
   private async pace(): Promise<void> {

@@ -27,14 +27,19 @@ export interface WasmCall {
   readonly cost: number;
 }
 
-/** Yields lists of calls that may run side by side, is given their results, and returns the op's result. */
-export type KernelSteps = Generator<readonly WasmCall[], object, unknown[]>;
+/**
+ * Yields lists of calls that may run side by side, and returns the op's result.
+ * A list of one is answered with that call's return value. The calls of a longer list leave theirs in the arena.
+ */
+export type KernelSteps = Generator<readonly WasmCall[], object, unknown>;
 
 export interface Kernel<Checked = unknown> {
   readonly kind: "kernel";
   readonly module: WasmModule;
   /** Validates the input, the same for both paths. Throws a `NodeFailure`. */
   check(input: Record<string, unknown>): Checked;
+  /** Fetches whatever else the call needs, on either path. Gives undefined if it is there already. */
+  prepare?(input: Checked): Promise<void> | undefined;
   /** Estimated microseconds on one core, from sizes alone. Infinity if unknown. */
   cost(input: Checked): number;
   /** The same work in TypeScript. */
@@ -57,7 +62,14 @@ export function kernelOp<Handle, Checked>(
   defaults: NodeDefaults = {},
 ): Handle {
   const spec: Kernel<Checked> = { kind: "kernel", ...kernel };
-  return createOp({ kind: "compute", name, spec, usesArena: kernel.module.glue === undefined, yields: false, defaults });
+  return createOp({
+    kind: "compute",
+    name,
+    spec,
+    usesArena: kernel.module.glue === undefined,
+    yields: false,
+    defaults,
+  });
 }
 
 /** Cuts `0..total` into at most `parts` ranges that start at multiples of `unit`. */

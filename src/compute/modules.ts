@@ -11,7 +11,10 @@ export interface Compiled {
   readonly module: WebAssembly.Module;
 }
 
-const compiled = { shared: new WeakMap<WasmModule, Promise<Compiled>>(), plain: new WeakMap<WasmModule, Promise<Compiled>>() };
+const compiled = {
+  shared: new WeakMap<WasmModule, Promise<Compiled>>(),
+  plain: new WeakMap<WasmModule, Promise<Compiled>>(),
+};
 let nextId = 0;
 
 export function compileOnce(source: WasmModule, shared: boolean): Promise<Compiled> {

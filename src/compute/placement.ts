@@ -5,8 +5,10 @@ import type { ComputeRequest } from "../runtime/compute.js";
 export const TINY_COST = 20;
 /** Below this, a round trip to the pool takes about as long as the pool could save. */
 export const INLINE_COST = 400;
-/** The least work worth a message of its own when a call is split. */
-const PART_COST = 150;
+/** The least work worth making a part of a split call. */
+export const PART_COST = 150;
+/** Workers take parts as they come free, so with several each, a slow or late worker holds up only a small one. */
+const PARTS_PER_WORKER = 8;
 /** The work in one slice of a long call that runs inline. */
 const SLICE_COST = 1500;
 /** The share of the event loop's time that a stream's small calls may take before they spill to the pool. */
@@ -32,7 +34,7 @@ export class Placer {
 }
 
 export function pooledParts(cost: number, threads: number): number {
-  return Math.max(1, Math.min(threads, Math.floor(cost / PART_COST)));
+  return threads === 1 ? 1 : Math.max(1, Math.min(threads * PARTS_PER_WORKER, Math.floor(cost / PART_COST)));
 }
 
 export function inlineParts(cost: number): number {

@@ -9,29 +9,32 @@ import { ArenaArray } from "./arrays.js";
 import type { WasmCall } from "./kernel.js";
 import type { Compiled } from "./modules.js";
 import type { Thread } from "./platform.js";
-import { type CallResult, type PostedCall, type Span, unpackError } from "./protocol.js";
+import { type CallResult, type PostedCall, type PostedWork, type Span, unpackError } from "./protocol.js";
 
 /** Estimated microseconds of work in one batch: long enough to hide a round trip, short enough to share out. */
 export const BATCH_COST = 2000;
 /** A cancelled task gets this long to end by itself, which is cheaper than replacing its worker. */
 export const CANCEL_GRACE_MS = 50;
 
-/** One call on its way through the pool. It settles only when no worker can still be running it. */
+/** One call, or one worker's share of a split call, on its way through the pool. It settles only when no worker can still be running it. */
 export class PooledCall {
   readonly compiled: Compiled;
-  readonly call: WasmCall;
+  readonly work: PostedWork;
+  readonly cost: number;
   readonly result: Promise<unknown>;
   resolve!: (value: unknown) => void;
   reject!: (error: unknown) => void;
   cancelled = false;
-  /** Set after its batch was lost, so that a second failure has only one suspect. */
-  alone = false;
+  /** Keeps it out of batches: it is a share of a split call, or its batch was lost and a second loss must have one suspect. */
+  alone: boolean;
   /** Stops the worker that has it. */
   interrupt: (() => void) | undefined = undefined;
 
-  constructor(compiled: Compiled, call: WasmCall) {
+  constructor(compiled: Compiled, work: PostedWork, cost: number) {
     this.compiled = compiled;
-    this.call = call;
+    this.work = work;
+    this.cost = cost;
+    this.alone = work.counter !== 0;
     this.result = new Promise((resolve, reject) => {
       this.resolve = resolve;
       this.reject = reject;
@@ -39,9 +42,16 @@ export class PooledCall {
   }
 
   cancel(): void {
+    this.withdraw();
     this.cancelled = true;
-    if (this.interrupt === undefined) this.resolve(undefined);
-    else this.interrupt();
+    this.interrupt?.();
+  }
+
+  /** Takes it back, unless a worker has it already. */
+  withdraw(): void {
+    if (this.interrupt !== undefined) return;
+    this.cancelled = true;
+    this.resolve(undefined);
   }
 }
 
@@ -51,7 +61,7 @@ export interface Guest {
   visit(thread: Thread, vacate: () => void): Promise<void>;
 }
 
-function post({ name, args }: WasmCall): PostedCall {
+export function post({ name, args }: WasmCall): PostedCall {
   let spans: Span[] | undefined;
   const plain = args.map((arg, position) => {
     if (!(arg instanceof ArenaArray)) return arg;
@@ -132,10 +142,10 @@ export class Pool {
   private batchFrom(first: PooledCall): PooledCall[] {
     const batch = [first];
     const share = Math.ceil((this.waiting.size + 1) / this.size);
-    for (let cost = first.call.cost; batch.length < share && !first.alone; ) {
+    for (let cost = first.cost; batch.length < share && !first.alone; ) {
       const next = this.waiting.peek();
       if (!(next instanceof PooledCall) || next.compiled !== first.compiled || next.alone) break;
-      cost += next.call.cost;
+      cost += next.cost;
       if (cost > BATCH_COST) break;
       this.waiting.shift();
       if (!next.cancelled) batch.push(next);
@@ -146,15 +156,17 @@ export class Pool {
   private async send(thread: Thread, batch: PooledCall[]): Promise<void> {
     const { id, source, module } = batch[0]!.compiled;
     const { memory, buffer } = this.arenaOf();
-    const setup = thread.modules.has(id) ? undefined : { name: source.name, module, glueUrl: source.glue?.url(), memory };
+    const setup = thread.modules.has(id)
+      ? undefined
+      : { name: source.name, module, glueUrl: source.glue?.url(), memory };
     let timer: ReturnType<typeof setTimeout> | undefined;
     const interrupt = (): void => {
       timer ??= setTimeout(() => thread.stop(), CANCEL_GRACE_MS);
     };
     for (const pooled of batch) pooled.interrupt = interrupt;
     try {
-      const calls = batch.map((pooled) => post(pooled.call));
-      const task = { kind: "wasm", moduleId: id, setup, arenaBytes: buffer.byteLength, calls } as const;
+      const work = batch.map((pooled) => pooled.work);
+      const task = { kind: "wasm", moduleId: id, setup, arenaBytes: buffer.byteLength, batch: work } as const;
       const results = (await thread.run(task)) as CallResult[];
       thread.modules.add(id);
       results.forEach((result, index) => {

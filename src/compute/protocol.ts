@@ -15,6 +15,13 @@ export interface PostedCall {
   readonly spans: Span[] | undefined;
 }
 
+/** One call, or the parts of a split call. Every worker that is sent the parts takes the next until none are left. */
+export interface PostedWork {
+  readonly calls: readonly PostedCall[];
+  /** The arena address of the count of parts taken, or 0 for a single call. */
+  readonly counter: number;
+}
+
 export interface WasmTask {
   readonly kind: "wasm";
   readonly moduleId: number;
@@ -28,7 +35,7 @@ export interface WasmTask {
       }
     | undefined;
   readonly arenaBytes: number;
-  readonly calls: PostedCall[];
+  readonly batch: readonly PostedWork[];
 }
 
 export type CallResult = { readonly value: unknown } | { readonly error: PackedError };
@@ -79,7 +86,10 @@ export function packError(thrown: unknown, depth = 0): PackedError {
   const { name, message, stack } = thrown;
   const cause = thrown.cause === undefined ? {} : { cause: packError(thrown.cause, depth + 1) };
   if (thrown instanceof NodeFailure) return { kind: "failure", code: thrown.code, message, ...cause };
-  const fields = Object.entries(thrown).map(([key, value]): [string, PackedError] => [key, packError(value, depth + 1)]);
+  const fields = Object.entries(thrown).map(([key, value]): [string, PackedError] => [
+    key,
+    packError(value, depth + 1),
+  ]);
   return { kind: "error", name, message, stack, fields, ...cause };
 }
 

@@ -38,7 +38,10 @@ const RULES: Rules = {
   },
   glue: absoluteUrl,
   export: someText,
-  args: { accepts: (value) => Array.isArray(value) && value.every(someText.accepts), expected: "an array of field names" },
+  args: {
+    accepts: (value) => Array.isArray(value) && value.every(someText.accepts),
+    expected: "an array of field names",
+  },
   returns: someText,
   fallback: aFunction,
   cost: aFunction,
@@ -64,7 +67,10 @@ export function wasmOp<Input extends object, Output extends object>(
   const module: WasmModule = {
     name: absoluteUrl.accepts(wasm) ? String(wasm) : `The module of "${name}"`,
     compile: () => compile(wasm),
-    glue: { url: () => glueUrl, load: (): Promise<Glue> => import(/* @vite-ignore */ /* webpackIgnore: true */ glueUrl) },
+    glue: {
+      url: () => glueUrl,
+      load: (): Promise<Glue> => import(/* @vite-ignore */ /* webpackIgnore: true */ glueUrl),
+    },
   };
   const cost = (input: Input): number => {
     const estimated = estimate?.(input);
@@ -82,8 +88,10 @@ export function wasmOp<Input extends object, Output extends object>(
         return input as Input;
       },
       *steps(input, space) {
-        const values = args.map((field) => (arrayTypeOf(input[field]) ? space.input(input[field] as NumberArray) : input[field]));
-        const [result] = yield [{ name: options.export ?? name, args: values, cost: cost(input) }];
+        const values = args.map((field) =>
+          arrayTypeOf(input[field]) ? space.input(input[field] as NumberArray) : input[field],
+        );
+        const result = yield [{ name: options.export ?? name, args: values, cost: cost(input) }];
         return returns === undefined ? (result as object) : { [returns]: result };
       },
     },

@@ -24,9 +24,16 @@ const RULES: Rules = { module: absoluteUrl, export: someText, yields: flag, ...D
 export function workerOp<Body extends (input: never, context: WorkerContext) => unknown>(
   name: string,
   options: WorkerOpOptions<YieldsOf<ReturnType<Body>>>,
-): Op<Parameters<Body> extends [] ? object : Parameters<Body>[0], OutputOf<ReturnType<Body>>, YieldsOf<ReturnType<Body>>> {
+): Op<
+  Parameters<Body> extends [] ? object : Parameters<Body>[0],
+  OutputOf<ReturnType<Body>>,
+  YieldsOf<ReturnType<Body>>
+> {
   if (!someText.accepts(name) || options?.module === undefined) {
-    throw new MillraceError("INVALID_ARGUMENT", 'Write workerOp(name, { module: new URL("./ops.js", import.meta.url) }).');
+    throw new MillraceError(
+      "INVALID_ARGUMENT",
+      'Write workerOp(name, { module: new URL("./ops.js", import.meta.url) }).',
+    );
   }
   requireOptions(`workerOp("${name}")`, options, RULES);
   const yields = options.yields === true;

@@ -43,7 +43,10 @@ function open({ items }: { items: Source<unknown> }): unknown {
     if (Symbol.asyncIterator in items) return numberLiveItems(items);
     if (Symbol.iterator in items) return numberItems(items);
   }
-  throw new NodeFailure("INVALID_INPUT", `"items" must be an array, Iterable or AsyncIterable, not ${describe(items)}.`);
+  throw new NodeFailure(
+    "INVALID_INPUT",
+    `"items" must be an array, Iterable or AsyncIterable, not ${describe(items)}.`,
+  );
 }
 
 /** Yields `{ item, index }` for each element of an array, an `Iterable` or a live `AsyncIterable`. */

@@ -62,7 +62,11 @@ export type Gives<S, Otherwise> = S extends StandardSchemaV1 ? StandardSchemaV1.
 type AnyGenerator<Item> = Generator<Item, unknown, undefined> | AsyncGenerator<Item, unknown, undefined>;
 type BodyResult<Output> = Output | PromiseLike<Output> | AnyGenerator<Output>;
 
-export type YieldsOf<Result> = [Result] extends [never] ? false : [Result] extends [AnyGenerator<unknown>] ? true : false;
+export type YieldsOf<Result> = [Result] extends [never]
+  ? false
+  : [Result] extends [AnyGenerator<unknown>]
+    ? true
+    : false;
 export type OutputOf<Result> = Result extends AnyGenerator<infer Item> ? Item : Awaited<Result>;
 
 /**

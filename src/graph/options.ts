@@ -25,7 +25,10 @@ export function oneOf(...choices: readonly string[]): Rule {
 }
 
 export const anything: Rule = { accepts: () => true, expected: "anything" };
-export const anObject: Rule = { accepts: (value) => typeof value === "object" && value !== null, expected: "an object" };
+export const anObject: Rule = {
+  accepts: (value) => typeof value === "object" && value !== null,
+  expected: "an object",
+};
 export const flag: Rule = { accepts: (value) => typeof value === "boolean", expected: "true or false" };
 export const aFunction: Rule = { accepts: (value) => typeof value === "function", expected: "a function" };
 export const someText: Rule = {

@@ -1,6 +1,6 @@
 /** `fingerprint` in TypeScript. Every constant and rounding matches `rust-ops/src/fingerprint.rs`. */
 import type { Fingerprint, FingerprintInput } from "./fingerprint.js";
-import { wordHashes, mix } from "./words.js";
+import { mix, wordHashes } from "./words.js";
 
 function shingleHashes(words: readonly number[], size: number): Int32Array {
   const width = Math.min(size, words.length);
@@ -33,7 +33,8 @@ function termVector(words: readonly number[], dimensions: number): Float32Array 
   const counts = new Map<number, number>();
   for (const word of words) counts.set(word, (counts.get(word) ?? 0) + 1);
   const sums = new Float64Array(dimensions);
-  for (const [word, count] of counts) sums[(word >>> 1) % dimensions]! += word & 1 ? -Math.sqrt(count) : Math.sqrt(count);
+  for (const [word, count] of counts)
+    sums[(word >>> 1) % dimensions]! += word & 1 ? -Math.sqrt(count) : Math.sqrt(count);
   let squares = 0;
   for (const sum of sums) squares += sum * sum;
   const norm = Math.sqrt(squares) || 1;

@@ -44,7 +44,9 @@ export const fingerprint: Op<FingerprintInput, Fingerprint> = kernelOp("fingerpr
   cost,
   *steps(input, space) {
     const { text, shingle, hashes, dimensions } = input;
-    const [result] = yield [{ name: "fingerprint", args: [space.text(text), shingle, hashes, dimensions], cost: cost(input) }];
+    const result = yield [
+      { name: "fingerprint", args: [space.text(text), shingle, hashes, dimensions], cost: cost(input) },
+    ];
     const packed = result as Uint32Array;
     const vector = new Float32Array(packed.slice(hashes, hashes + dimensions).buffer);
     return { signature: packed.slice(0, hashes), vector, words: packed[hashes + dimensions] };

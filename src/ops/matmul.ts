@@ -19,7 +19,7 @@ const BLOCK_BYTES = 1024;
 const PANEL_BYTES = 32;
 const EDGE_BYTES = 128;
 /** Narrower parts would spend too long reading A for the work that they do. */
-const NARROWEST_PART = 64;
+const NARROWEST_PART = 32;
 
 function check(input: Record<string, unknown>): Factors {
   const a = checkMatrix("a", input.a);

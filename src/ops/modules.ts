@@ -6,7 +6,9 @@ export const vectorModule: WasmModule = {
   name: "Millrace's vector kernels",
   compile: (shared) =>
     platform.compile(
-      shared ? new URL("../wasm/kernels.shared.wasm", import.meta.url) : new URL("../wasm/kernels.wasm", import.meta.url),
+      shared
+        ? new URL("../wasm/vectors.shared.wasm", import.meta.url)
+        : new URL("../wasm/vectors.wasm", import.meta.url),
     ),
 };
 

@@ -65,7 +65,7 @@ function* scan(
   search: Search,
   space: Workspace,
   parts: number,
-): Generator<WasmCall[], Found<ArenaArray, ArenaArray>, unknown[]> {
+): Generator<WasmCall[], Found<ArenaArray, ArenaArray>, unknown> {
   const { k } = search;
   const { type, rows, cols } = search.vectors;
   const count = search.queries.rows;

@@ -18,7 +18,11 @@ function checkExpression(node: NodeDefinition, faults: GraphFault[]): void {
     const source: unknown = node.kind === "expr" ? node.source : node.kind === "loop" && node.until;
     const what = node.kind === "loop" ? '"until"' : "The expression";
     const quoted = typeof source === "string" ? ` "${shorten(source)}"` : "";
-    faults.push({ code: "INVALID_EXPRESSION", node: node.name, message: `${what}${quoted} is wrong: ${error.message}.` });
+    faults.push({
+      code: "INVALID_EXPRESSION",
+      node: node.name,
+      message: `${what}${quoted} is wrong: ${error.message}.`,
+    });
   }
 }
 
@@ -77,7 +81,10 @@ export function entryPlanOf(op: OpDefinition): Plan {
       { kind: "input", name: "input", ...plain },
       { kind: "call", name: op.name, op, input: whole(0), ...plain },
     ];
-    plan = { ...planOf({ name: op.name, nodes, result: whole(1), yields: op.yields, schemas: {}, faults: [] }), name: "" };
+    plan = {
+      ...planOf({ name: op.name, nodes, result: whole(1), yields: op.yields, schemas: {}, faults: [] }),
+      name: "",
+    };
   }
   entryPlans.set(op, plan);
   return plan;

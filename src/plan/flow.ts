@@ -14,7 +14,8 @@ function pipelines({ nodes }: GraphDefinition, streams: Streams): (stream: numbe
     return stream;
   };
   nodes.forEach((node, index) => {
-    const closers = node.kind === "select" ? [index] : streams.needs[index]!.filter((n) => nodes[n]!.kind === "iterate");
+    const closers =
+      node.kind === "select" ? [index] : streams.needs[index]!.filter((n) => nodes[n]!.kind === "iterate");
     for (const stream of closers.flatMap((closer) => streams.closes[closer]!)) {
       if (stream !== TOP) leader[find(stream)] = find(index);
     }
@@ -63,7 +64,8 @@ export function selfAwaitingStreams(graph: GraphDefinition, streams: Streams): S
         break;
       }
       for (const need of needs[node]!) reached.add(need);
-      for (const other of closed) if (other !== pipeline) for (const need of awaited.get(other) ?? []) reached.add(need);
+      for (const other of closed)
+        if (other !== pipeline) for (const need of awaited.get(other) ?? []) reached.add(need);
     }
   }
   return new Set(givesIn.filter((stream, index) => stream === index && index !== TOP && stuck.has(pipelineOf(index))));

@@ -1,12 +1,21 @@
 /** Turns a valid definition into a plan: each node becomes one or a few steps. */
-import { checker, withSchemas } from "./schemas.js";
-import { type GraphDefinition, type Guard, type NodeDefinition, type RefValue, refsIn, type Value } from "../graph/definition.js";
+
+import {
+  type GraphDefinition,
+  type Guard,
+  type NodeDefinition,
+  type RefValue,
+  refsIn,
+  type Value,
+} from "../graph/definition.js";
 import type { NodeDefaults } from "../graph/types.js";
 import { compileExpr, compileUntil } from "./expression/bind.js";
 import { selfAwaitingStreams, singlePurposeStreams } from "./flow.js";
+import { lineOf } from "./line.js";
 import { Order, type Plan, type Reader, type Scope, Step, StepKind } from "./plan.js";
 import { compileReader, slotReader } from "./readers.js";
 import { Residency } from "./residency.js";
+import { checker, withSchemas } from "./schemas.js";
 import { type Streams, TOP } from "./streams.js";
 import { Wiring } from "./wiring.js";
 
@@ -50,6 +59,10 @@ export class Lowering {
     this.setWindows();
     wiring.finish();
     for (const step of this.latest) step.supersedes = wiring.downstreamOf(step);
+    for (const scope of wiring.scopes.slice(1)) {
+      // An item that left by a line cannot be called back, which "latest" may need to do.
+      if (this.latest.length === 0) scope.line = lineOf(scope);
+    }
     const [root] = wiring.scopes as [Scope];
     return { name: graph.name, root, scopeCount: wiring.scopes.length, stepCount: wiring.steps.length, ...ending };
   }
@@ -279,7 +292,9 @@ export class Lowering {
     const { graph, wiring } = this;
     const scope = this.scopes.get(this.streams.resultIn)!;
     // Stands for the caller: it has no slot and never runs, but keeps what the result reads from being cleared.
-    const last = graph.yields ? wiring.addStep(StepKind.Offer, scope, "result") : new Step(StepKind.Value, scope, "result");
+    const last = graph.yields
+      ? wiring.addStep(StepKind.Offer, scope, "result")
+      : new Step(StepKind.Value, scope, "result");
     let read: Reader;
     if (graph.schemas.output === undefined && graph.yields) read = this.reader(last, graph.result);
     else if (graph.schemas.output === undefined) {

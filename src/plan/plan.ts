@@ -145,6 +145,8 @@ export class Scope {
   window = Infinity;
   /** Whether one channel is this stream's only purpose, so that closing it stops the generator. */
   feedsOneChannel = false;
+  /** Set if an item can go through every step in this order with no scheduling, so long as each is synchronous. */
+  line: Step[] | undefined = undefined;
 
   constructor(id: number, parent: Scope | undefined) {
     this.id = id;

@@ -1,5 +1,6 @@
 /** Compiles arguments into closures that build them from a frame's slots. */
 import type { RefValue, Value } from "../graph/definition.js";
+import { Field } from "./field.js";
 import type { Reader } from "./plan.js";
 
 type Fields = Record<string, unknown> | null | undefined;
@@ -27,19 +28,23 @@ function follow(start: Reader, path: readonly string[]): Reader {
 }
 
 export function slotReader(slot: number, path: readonly string[] = []): Reader {
-  const key = path[0]!;
-  if (path.length === 1 && !isInherited(key)) return (frame) => (frame.values[slot] as Fields)?.[key];
-  return follow((frame) => frame.values[slot], path);
+  if (path.length !== 1 || isInherited(path[0]!)) return follow((frame) => frame.values[slot], path);
+  const field = new Field(path[0]!);
+  return (frame) => {
+    const value = frame.values[slot] as Fields;
+    return value === undefined || value === null ? undefined : field.get(value);
+  };
 }
 
 function objectReader(keys: readonly string[], readers: readonly Reader[]): Reader {
   if (keys.includes("__proto__")) {
     return (frame) => Object.fromEntries(keys.map((key, index) => [key, readers[index]!(frame)]));
   }
+  const fields = keys.map((key) => new Field(key));
   // Assignment rather than a literal with computed keys, which V8 runs several times more slowly.
   return (frame) => {
     const built: Record<string, unknown> = {};
-    for (let index = 0; index < keys.length; index++) built[keys[index]!] = readers[index]!(frame);
+    for (let index = 0; index < fields.length; index++) fields[index]!.set(built, readers[index]!(frame));
     return built;
   };
 }

@@ -26,7 +26,8 @@ export class Residency {
   constructor({ nodes }: GraphDefinition, wiring: Wiring) {
     this.wiring = wiring;
     for (const ref of nodes.filter(usesArena).flatMap((node) => refsIn(node.input))) {
-      if (usesArena(nodes[ref.node]!) && structuralLength(ref.path) === ref.path.length) this.readByKernels.add(ref.node);
+      if (usesArena(nodes[ref.node]!) && structuralLength(ref.path) === ref.path.length)
+        this.readByKernels.add(ref.node);
     }
   }
 

@@ -113,7 +113,11 @@ export class Streams {
       return this.innermost([this.givesIn[node.route]!, ...arms], node.name, index);
     }
     this.closes[index] = opened;
-    const stream = this.innermost([this.givesIn[node.route]!, ...outer.filter((s) => s <= node.route)], node.name, index);
+    const stream = this.innermost(
+      [this.givesIn[node.route]!, ...outer.filter((s) => s <= node.route)],
+      node.name,
+      index,
+    );
     const stray = opened.find((inner) => inner !== TOP && this.runsIn[inner] !== stream);
     if (stray !== undefined) {
       const message =
@@ -156,7 +160,8 @@ export class Streams {
       const pair = `${reader} ${this.closes[index]![0]}`;
       let problem: string | undefined;
       if (others.length > 0) problem = "It is used more than once. Call iterate(ref) again for each op.";
-      else if (node?.kind !== "call") problem = "It must be passed straight to an op. To yield items, use stream(refs).";
+      else if (node?.kind !== "call")
+        problem = "It must be passed straight to an op. To yield items, use stream(refs).";
       else if (node.op.kind === "compute") problem = `The compute op "${node.name}" cannot read a live iterable.`;
       else if (this.runsIn[reader!] !== this.runsIn[index]) {
         problem = `"${node.name}" runs once per item, and an iterable can be read only once. Use collect(ref).`;

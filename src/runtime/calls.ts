@@ -4,7 +4,7 @@ import type { OpContext, Placement } from "../graph/types.js";
 import { type Step, StepKind } from "../plan/plan.js";
 import type { ComputeRequest } from "./compute.js";
 import { CallContext } from "./context.js";
-import { enter, type Frame, Invocation, type Task, State } from "./frame.js";
+import { enter, type Frame, Invocation, State, type Task } from "./frame.js";
 import { badResult, isResult } from "./location.js";
 import { proceed, settle, skip } from "./settle.js";
 import { Stream } from "./stream.js";
@@ -21,7 +21,7 @@ function begin(frame: Frame, step: Step, task: Task): void {
   frame.hold(step, task);
 }
 
-function isThenable(value: unknown): value is PromiseLike<unknown> {
+export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
 }
 
@@ -34,7 +34,7 @@ function accept(frame: Frame, step: Step, result: unknown): Step | undefined {
   return settle(frame, step, result);
 }
 
-function awaitResult(frame: Frame, step: Step, task: Task, pending: PromiseLike<unknown>): undefined {
+export function awaitResult(frame: Frame, step: Step, task: Task, pending: PromiseLike<unknown>): undefined {
   const { run } = frame.call;
   begin(frame, step, task);
   const isWanted = (): boolean => frame.tasks?.[step.slot] === task;

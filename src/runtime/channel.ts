@@ -19,8 +19,8 @@ interface Read {
 const END: IteratorResult<unknown> = Object.freeze({ done: true, value: undefined });
 
 export class Channel extends Outlet implements AsyncIterableIterator<unknown>, Task {
-  /** Items that are owed to the reader although the run is over. */
-  readonly leftovers = new Queue<unknown>();
+  /** Items that have left their frames. They are older than any that a frame still holds. */
+  readonly unread = new Queue<unknown>();
   private readonly reads = new Queue<Read>();
   private readonly owner: ChannelOwner;
   private closed = false;
@@ -36,6 +36,11 @@ export class Channel extends Outlet implements AsyncIterableIterator<unknown>, T
   }
 
   next(): Promise<IteratorResult<unknown>> {
+    if (this.unread.size > 0) {
+      const value = this.unread.shift();
+      if (this.unread.size === 0 && this.wakeSleeper()) this.owner.demand();
+      return Promise.resolve({ done: false, value });
+    }
     if (this.holder !== undefined) {
       const value = this.takeHeld();
       this.owner.demand();
@@ -54,7 +59,7 @@ export class Channel extends Outlet implements AsyncIterableIterator<unknown>, T
   }
 
   async return(): Promise<IteratorResult<unknown>> {
-    while (this.leftovers.size > 0) this.leftovers.shift();
+    this.unread.clear();
     this.failure = undefined;
     await this.leave();
     return END;
@@ -63,6 +68,8 @@ export class Channel extends Outlet implements AsyncIterableIterator<unknown>, T
   /** Discards whatever else comes. With a `failure`, a later read throws rather than seeing a shortened stream. */
   leave(failure?: unknown): Promise<void> | undefined {
     if (this.closed) return undefined;
+    this.unread.clear();
+    this.wakeSleeper();
     if (this.holder !== undefined) this.takeHeld();
     if (failure === undefined) this.end();
     else this.abort(failure);
@@ -76,6 +83,12 @@ export class Channel extends Outlet implements AsyncIterableIterator<unknown>, T
   }
 
   abort(reason: unknown): void {
+    this.unread.clear();
+    this.fail(reason);
+  }
+
+  /** Ends with an error, which comes after the unread items. */
+  fail(reason: unknown): void {
     if (this.closed) return;
     this.failure = { reason };
     this.end();
@@ -87,9 +100,25 @@ export class Channel extends Outlet implements AsyncIterableIterator<unknown>, T
     return true;
   }
 
+  override deposit(item: unknown): boolean {
+    if (!this.accept(item)) this.unread.push(item);
+    return true;
+  }
+
+  override get backlog(): number {
+    return this.unread.size;
+  }
+
+  private wakeSleeper(): boolean {
+    const { sleeper } = this;
+    this.sleeper = undefined;
+    sleeper?.resume();
+    return sleeper !== undefined;
+  }
+
   private answerReads(): void {
     for (let read = this.reads.shift(); read !== undefined; read = this.reads.shift()) {
-      if (this.leftovers.size > 0) read.resolve({ done: false, value: this.leftovers.shift() });
+      if (this.unread.size > 0) read.resolve({ done: false, value: this.unread.shift() });
       else if (this.failure === undefined) read.resolve(END);
       else {
         // A reader that was cancelled may have dropped a read that it made ahead of time.

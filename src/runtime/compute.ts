@@ -3,14 +3,7 @@ import type { ComputeSpec } from "../graph/definition.js";
 import type { OpContext, Placement } from "../graph/types.js";
 
 export type NumberArray =
-  | Float32Array
-  | Float64Array
-  | Int8Array
-  | Int16Array
-  | Int32Array
-  | Uint8Array
-  | Uint16Array
-  | Uint32Array;
+  Float32Array | Float64Array | Int8Array | Int16Array | Int32Array | Uint8Array | Uint16Array | Uint32Array;
 
 /** An array placed in the arena by `engine.share`. It must not be used after `dispose`. */
 export type Shared<T extends NumberArray> = T & Disposable & { dispose(): void };

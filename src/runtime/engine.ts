@@ -93,7 +93,12 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
   }
 
   /** A run whose items, if it yields, become its output. */
-  function gatheringRun(op: unknown, input: unknown, options: RunOptions | undefined, onEnd: (end: Ending) => void): Run {
+  function gatheringRun(
+    op: unknown,
+    input: unknown,
+    options: RunOptions | undefined,
+    onEnd: (end: Ending) => void,
+  ): Run {
     const plan = prepare(op, input, options);
     if (plan.output === undefined) return new Run(host, plan, input, options, undefined, onEnd);
     const outlet = new ArrayOutlet();
@@ -104,7 +109,9 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
 
   function run(op: unknown, input: unknown = {}, options?: RunOptions): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      gatheringRun(op, input, options, (end) => (end.status === "done" ? resolve(end.output) : reject(end.error))).start();
+      gatheringRun(op, input, options, (end) =>
+        end.status === "done" ? resolve(end.output) : reject(end.error),
+      ).start();
     });
   }
 
@@ -119,8 +126,8 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
         ended = new Promise((resolve) => {
           started = new Run(host, plan, input, options, channel, (ending) => {
             resolve();
-            if (ending.status !== "done") return channel.abort(ending.error);
-            if (plan.output === undefined) channel.leftovers.push(ending.output);
+            if (ending.status !== "done") return channel.fail(ending.error);
+            if (plan.output === undefined) channel.unread.push(ending.output);
             channel.end();
           });
         });

@@ -31,8 +31,12 @@ export class EventHub {
     this.onBacklog = onBacklog;
   }
 
+  get wantsNodes(): boolean {
+    return this.listening && this.listeners.size > 0;
+  }
+
   node(phase: NodePhase, frame: Frame, step: Step): void {
-    if (this.listening && this.listeners.size > 0) this.publish({ type: "node", phase, ...locate(frame, step) });
+    if (this.wantsNodes) this.publish({ type: "node", phase, ...locate(frame, step) });
   }
 
   publish(event: RunEvent): void {

@@ -34,7 +34,8 @@ export class Frame implements Slots {
   readonly stream: Stream | undefined;
   readonly index: number;
   readonly values: unknown[];
-  readonly states: number[];
+  /** The scope's own list, not to be changed, until the item is enrolled in its stream. */
+  states: number[];
   /** Unsettled steps plus unfinished items of this frame's own streams. */
   pending: number;
   /** Whether a step was skipped or cancelled. Until then, no step needs to look at its inputs' states. */
@@ -54,7 +55,7 @@ export class Frame implements Slots {
     this.call = call;
     this.stream = stream;
     this.index = index;
-    this.states = scope.waits.slice();
+    this.states = stream === undefined ? scope.waits.slice() : scope.waits;
     this.values = new Array(scope.waits.length);
     this.values[0] = given;
     this.pending = scope.waits.length - 1;

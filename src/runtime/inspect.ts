@@ -1,5 +1,5 @@
 /** Looks into a run that is about to be stopped. */
-import { type Frame, Invocation, type Task, State } from "./frame.js";
+import { type Frame, Invocation, State, type Task } from "./frame.js";
 import { isSkipped } from "./gate.js";
 import { locate } from "./location.js";
 import { Stream } from "./stream.js";

@@ -1,5 +1,5 @@
 /**
- * Where a stream's items go. There is no buffer here: an item that is refused stays in its frame,
+ * Where a stream's items go. An item that is refused stays in its frame,
  * so it counts against the generator's window and can still be cancelled.
  */
 import type { Step } from "../plan/plan.js";
@@ -9,10 +9,22 @@ import { proceed, reportToCloser, settle } from "./settle.js";
 export abstract class Outlet {
   /** The frame whose item was refused. Items are offered in order, so there is at most one. */
   holder: Frame | undefined = undefined;
+  /** A stream to resume once the backlog has been read. */
+  sleeper: { resume(): void } | undefined = undefined;
   private heldStep: Step | undefined = undefined;
 
   /** Takes an item, or says that it cannot yet. */
   protected abstract accept(item: unknown): boolean;
+
+  /** Takes an item that has no frame to wait in, if it can. */
+  deposit(item: unknown): boolean {
+    return this.accept(item);
+  }
+
+  /** How many deposited items are unread. */
+  get backlog(): number {
+    return 0;
+  }
 
   offer(frame: Frame, step: Step, item: unknown): Step | undefined {
     if (this.accept(item)) return settleOffer(frame, step);

@@ -8,7 +8,12 @@ import { Queue } from "../queue.js";
 const SLICE_MS = 2;
 /** Reading the clock costs about as much as a step, so it is read every few steps while those are quick. */
 const LONGEST_STRIDE = 16;
-const QUICK_STRIDE_MS = 0.1;
+const QUICK_STRIDE_MS = 0.05;
+/**
+ * While steps are quick, only one late check in this many parks its run. Any run that goes on is soon caught, but
+ * most short ones in a burst just finish, which takes less time than parking them would.
+ */
+const CHECKS_PER_PARK = 32;
 
 export interface Resumable {
   resume(): void;
@@ -20,6 +25,8 @@ export class Pacer {
   private stride = 1;
   private lastCheck = 0;
   private sliceStart = 0;
+  private late = false;
+  private lateChecks = 0;
   private awaitingTurn = false;
   private readonly parked = new Queue<Resumable>();
 
@@ -30,7 +37,8 @@ export class Pacer {
     this.countdown = this.stride;
     this.lastCheck = now;
     if (!this.awaitingTurn) this.startSlice(now);
-    if (now - this.sliceStart <= SLICE_MS) return false;
+    this.late = now - this.sliceStart > SLICE_MS;
+    if (!this.late || (this.stride > 1 && ++this.lateChecks % CHECKS_PER_PARK !== 0)) return false;
     this.countdown = 0;
     return true;
   }
@@ -42,6 +50,7 @@ export class Pacer {
 
   private startSlice(now: number): void {
     this.sliceStart = now;
+    this.late = false;
     this.awaitingTurn = true;
     nextTurn(this.turned);
   }
@@ -52,6 +61,6 @@ export class Pacer {
     this.startSlice(performance.now());
     // The first run is owed at least one step, or a stalled process could park it again forever.
     this.countdown = 2;
-    for (let left = this.parked.size; left > 0 && this.countdown > 0; left--) this.parked.shift()!.resume();
+    for (let left = this.parked.size; left > 0 && !this.late; left--) this.parked.shift()!.resume();
   };
 }

@@ -51,7 +51,7 @@ export class Run implements Resumable {
   private draining = false;
   private parked = false;
   /** Set to leave the loop after the current step: the run has ended, or should give way. */
-  private interrupted = false;
+  interrupted = false;
   private ending: Ending | undefined = undefined;
   private extras: RunExtras | undefined = undefined;
 
@@ -195,7 +195,8 @@ export class Run implements Resumable {
     if (ending.status !== "done") {
       const { outlet } = call;
       if (outlet instanceof Channel) {
-        if (ending.status === "failed") for (const item of finishedItems(call)) outlet.leftovers.push(item);
+        if (ending.status === "failed") for (const item of finishedItems(call)) outlet.unread.push(item);
+        else outlet.unread.clear();
         outlet.holder = undefined;
       }
       abortTask(call, ending.error);

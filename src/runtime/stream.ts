@@ -1,9 +1,10 @@
 /** One call of a node that yields: takes its items while there is room, and makes a frame for each. */
 import { type Scope, type Step, StepKind } from "../plan/plan.js";
 import { enter, Frame, type Task } from "./frame.js";
+import { runLine } from "./line.js";
 import { badResult, isResult } from "./location.js";
-import { Outlet } from "./outlet.js";
-import { proceed, settle, wakeNextItem } from "./settle.js";
+import { Outlet, outletOf } from "./outlet.js";
+import { settle, wakeNextItem } from "./settle.js";
 
 /** Holds an item's place in a collected array until its value comes, and for good if it is skipped. */
 export const NO_ITEM = Symbol("no item");
@@ -32,7 +33,12 @@ export class Stream extends Outlet implements Task {
   private count = 0;
   private unfinished = 0;
   private paused = false;
+  /** What the iterator has given that has not been dealt with. */
+  private arrived: IteratorResult<unknown> | undefined = undefined;
   private ended = false;
+  /** Where the scope's line leaves its items, and whether this stream has used it. */
+  private readonly lineOutlet: Outlet | undefined;
+  private usedLine = false;
 
   constructor(frame: Frame, source: Step) {
     super();
@@ -46,6 +52,8 @@ export class Stream extends Outlet implements Task {
     if (tail !== undefined) tail.after = this.marker;
     this.marker.before = tail;
     call.tails[this.scope.id] = this.marker;
+    const exit = this.scope.line?.at(-1);
+    this.lineOutlet = exit?.kind === StepKind.Offer ? outletOf(this.marker, exit) : undefined;
     for (const closer of this.scope.closers) if (closer.kind === StepKind.Collect) frame.values[closer.slot] = [];
   }
 
@@ -57,19 +65,18 @@ export class Stream extends Outlet implements Task {
   }
 
   pull(): Step | undefined {
-    const result = this.iterator!.next();
-    if (!this.isAsync) return this.receive(result as IteratorResult<unknown>);
+    const result = this.arrived ?? this.iterator!.next();
+    if (!this.isAsync || this.arrived !== undefined) return this.receive(result as IteratorResult<unknown>);
     (result as Promise<IteratorResult<unknown>>).then(this.onResult, this.onError);
     return undefined;
   }
 
   private readonly onResult = (result: IteratorResult<unknown>): void => {
-    try {
-      proceed(this.frame, this.receive(result));
-    } catch (error) {
-      this.onError(error);
-    }
-    this.frame.call.run.drain();
+    if (this.ended) return;
+    const { run } = this.frame.call;
+    this.arrived = result;
+    run.enqueue(this.frame, this.source.partner!);
+    run.drain();
   };
 
   private readonly onError = (error: unknown): void => {
@@ -78,13 +85,31 @@ export class Stream extends Outlet implements Task {
 
   private receive(result: IteratorResult<unknown>): Step | undefined {
     if (this.ended) return undefined;
-    if (result.done) return this.end();
+    // The end stays here for as long as it has to wait for the reader.
+    this.arrived = result.done ? result : undefined;
+    if (result.done) return this.unread > 0 ? this.pause() : this.end();
     if (this.source.authored && !isResult(result.value)) throw badResult(result.value, "yield");
     this.addItem(result.value);
+    if (this.ended) return undefined;
+    if (this.unfinished + this.unread >= this.scope.window) return this.pause();
     // Queued behind the item's own steps, so that an item goes as far as it can before the next is made.
-    if (this.unfinished < this.scope.window) this.frame.call.run.enqueue(this.frame, this.source.partner!);
-    else this.paused = true;
+    this.frame.call.run.enqueue(this.frame, this.source.partner!);
     return undefined;
+  }
+
+  /** Items that took the line and are still unread. The stream does not end before they have been. */
+  private get unread(): number {
+    return this.usedLine ? (this.lineOutlet?.backlog ?? 0) : 0;
+  }
+
+  private pause(): undefined {
+    this.paused = true;
+    if (this.unread > 0) this.lineOutlet!.sleeper = this;
+  }
+
+  resume(): void {
+    if (this.paused) this.frame.call.run.enqueue(this.frame, this.source.partner!);
+    this.paused = false;
   }
 
   protected accept(item: unknown): boolean {
@@ -94,8 +119,23 @@ export class Stream extends Outlet implements Task {
   }
 
   private addItem(value: unknown): void {
-    const { frame, marker, scope } = this;
+    const { frame, scope } = this;
     const item = new Frame(scope, frame.call, this, this.count++, value);
+    // A nested graph's items are not made on demand, and a line for them would recurse once per level of nesting.
+    const direct = this.iterator !== undefined && this.marker.before === undefined && frame.masks === undefined;
+    if (direct && scope.line !== undefined && !frame.call.run.events?.wantsNodes) {
+      this.usedLine = true;
+      runLine(item, scope.line);
+    } else {
+      this.enrol(item);
+      enter(item);
+    }
+  }
+
+  /** Makes an item count: in its scope's order, against the window, and with whatever waits for the whole stream. */
+  enrol(item: Frame): void {
+    const { frame, marker, scope } = this;
+    item.states = scope.waits.slice();
     if (frame.masks !== undefined) {
       item.masks = frame.masks;
       item.irregular = true;
@@ -111,9 +151,8 @@ export class Stream extends Outlet implements Task {
     for (let index = 0; index < closers.length; index++) {
       const closer = closers[index]!;
       frame.states[closer.slot]!++;
-      if (closer.kind === StepKind.Collect) (frame.values[closer.slot] as unknown[]).push(NO_ITEM);
+      if (closer.kind === StepKind.Collect) (frame.values[closer.slot] as unknown[])[item.index] = NO_ITEM;
     }
-    enter(item);
   }
 
   retire(item: Frame): void {
@@ -122,10 +161,7 @@ export class Stream extends Outlet implements Task {
     this.unfinished--;
     if (--frame.pending === 0) frame.call.run.enqueue(frame, frame.scope.retire);
     else if (this.holder !== undefined) this.addItem(this.takeHeld());
-    else if (this.paused) {
-      this.paused = false;
-      frame.call.run.enqueue(frame, this.source.partner!);
-    }
+    else this.resume();
   }
 
   /** The producer has no more items. The caller must run or queue the step returned. */

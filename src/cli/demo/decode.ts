@@ -38,7 +38,8 @@ function decodeUnmarkedUtf16(bytes: Buffer): string | undefined {
   const text = attempt(new TextDecoder(odd > even ? "utf-16le" : "utf-16be", { fatal: true }), bytes);
   // Chance bytes often decode, but give unassigned or private characters, and hardly ever a space.
   const sample = text?.slice(0, SNIFFED) ?? "";
-  const plausible = /^[\x20-\xff]+$|[ \n]/.test(sample) && (sample.match(/[\p{Cn}\p{Co}]/gu)?.length ?? 0) <= sample.length / 100;
+  const plausible =
+    /^[\x20-\xff]+$|[ \n]/.test(sample) && (sample.match(/[\p{Cn}\p{Co}]/gu)?.length ?? 0) <= sample.length / 100;
   return plausible ? text : undefined;
 }
 

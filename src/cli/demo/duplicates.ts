@@ -36,10 +36,13 @@ export function groupDuplicates(signatures: readonly Uint32Array[]): number[][] 
   for (let start = 0; start < HASHES; start += BAND) {
     // A bucket keeps its members in clusters, so that a thousand copies of one file cost one comparison each.
     const buckets = new Map<number, number | number[][]>();
-    signatures.forEach((signature, document) => {
+    for (const [document, signature] of signatures.entries()) {
       const key = bandKey(signature, start);
       const bucket = buckets.get(key);
-      if (bucket === undefined) return void buckets.set(key, document);
+      if (bucket === undefined) {
+        buckets.set(key, document);
+        continue;
+      }
       const clusters = typeof bucket === "number" ? [[bucket]] : bucket;
       buckets.set(key, clusters);
       let home: number[] | undefined;
@@ -51,7 +54,7 @@ export function groupDuplicates(signatures: readonly Uint32Array[]): number[][] 
       }
       if (home === undefined) clusters.push([document]);
       else home.push(document);
-    });
+    }
   }
 
   const groups = new Map<number, number[]>();

@@ -60,17 +60,20 @@ const group = op("group", ({ paths, signatures }: { paths: string[]; signatures:
   duplicates: groupDuplicates(signatures).map((members) => members.map((member) => paths[member]!)),
 }));
 
-const rank = op("rank", ({ paths, indices, scores }: { paths: string[]; indices: Matrix<Uint32Array>; scores: Matrix }) => {
-  const entries = paths.map((path, row) => {
-    const others: Findings["similar"][string] = [];
-    for (let at = row * indices.cols; at < (row + 1) * indices.cols && others.length < SIMILAR_EACH; at++) {
-      const other = indices.data[at]!;
-      if (other !== row) others.push({ path: paths[other]!, score: Math.round(scores.data[at]! * 1e4) / 1e4 });
-    }
-    return [path, others] as const;
-  });
-  return { similar: Object.fromEntries(entries) };
-});
+const rank = op(
+  "rank",
+  ({ paths, indices, scores }: { paths: string[]; indices: Matrix<Uint32Array>; scores: Matrix }) => {
+    const entries = paths.map((path, row) => {
+      const others: Findings["similar"][string] = [];
+      for (let at = row * indices.cols; at < (row + 1) * indices.cols && others.length < SIMILAR_EACH; at++) {
+        const other = indices.data[at]!;
+        if (other !== row) others.push({ path: paths[other]!, score: Math.round(scores.data[at]! * 1e4) / 1e4 });
+      }
+      return [path, others] as const;
+    });
+    return { similar: Object.fromEntries(entries) };
+  },
+);
 
 const merge = op("merge", ({ lists }: { lists: Skipped[][] }) => ({
   skipped: lists.flat().sort((left, right) => (left.path < right.path ? -1 : 1)),

@@ -1,12 +1,32 @@
 /** The entry point of a pool worker. */
+import { getPriority, setPriority } from "node:os";
 import { ARRAY_TYPES } from "../arrays.js";
 import { type Instance, instantiate } from "../instance.js";
-import { type CallResult, type PostedCall, packError, type ScriptTask, type WasmTask } from "../protocol.js";
+import {
+  type CallResult,
+  type PostedCall,
+  type PostedWork,
+  packError,
+  type ScriptTask,
+  type WasmTask,
+} from "../protocol.js";
 import { serveScript } from "../script-worker.js";
 
 interface Loaded {
   readonly setup: NonNullable<WasmTask["setup"]>;
   instance: Instance | undefined;
+}
+
+/** With a worker on every core, the event loop's thread would otherwise wait out a whole time slice when it wakes. */
+const NICER_BY = 8;
+
+// Only on Linux does priority belong to the thread. Elsewhere this would slow the whole process.
+if (process.platform === "linux") {
+  try {
+    setPriority(Math.min(19, getPriority() + NICER_BY));
+  } catch {
+    // A sandbox may forbid it, which costs only some responsiveness.
+  }
 }
 
 const modules = new Map<number, Loaded>();
@@ -18,19 +38,32 @@ function argumentsOf({ args, spans }: PostedCall, memory: WebAssembly.Memory): u
   return args;
 }
 
-async function runCalls({ moduleId, setup, arenaBytes, calls }: WasmTask): Promise<CallResult[]> {
+function perform(instance: Instance, { calls, counter }: PostedWork, memory: WebAssembly.Memory): unknown {
+  const run = (call: PostedCall): unknown => instance.call(call.name, argumentsOf(call, memory));
+  if (counter === 0) return run(calls[0]!);
+  const taken = new Int32Array(memory.buffer, counter, 1);
+  for (let part = Atomics.add(taken, 0, 1); part < calls.length; part = Atomics.add(taken, 0, 1)) run(calls[part]!);
+  return undefined;
+}
+
+async function runCalls({ moduleId, setup, arenaBytes, batch }: WasmTask): Promise<CallResult[]> {
   if (setup !== undefined) modules.set(moduleId, { setup, instance: undefined });
   const loaded = modules.get(moduleId)!;
   const { name, module, glueUrl, memory } = loaded.setup;
   // A thread that was asleep when the arena grew may not have heard yet. Growing by nothing makes it look.
   if (memory.buffer.byteLength < arenaBytes) memory.grow(0);
   const results: CallResult[] = [];
-  for (const call of calls) {
+  for (const work of batch) {
     try {
       if (loaded.instance === undefined || loaded.instance.spoiled) {
-        loaded.instance = await instantiate(name, module, glueUrl === undefined ? undefined : () => import(glueUrl), memory);
+        loaded.instance = await instantiate(
+          name,
+          module,
+          glueUrl === undefined ? undefined : () => import(glueUrl),
+          memory,
+        );
       }
-      results.push({ value: loaded.instance.call(call.name, argumentsOf(call, memory)) });
+      results.push({ value: perform(loaded.instance, work, memory) });
     } catch (error) {
       results.push({ error: packError(error) });
     }

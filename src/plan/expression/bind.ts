@@ -15,7 +15,8 @@ export function compileExpr(node: NodeDefinition & { kind: "expr" }, readerOf: (
 export function compileUntil(node: NodeDefinition & { kind: "loop" }): (state: unknown) => unknown {
   const { result } = node.body;
   return compileExpression<unknown>(node.until, (name) => {
-    if (result.kind === "object" && name !== "state" && !result.keys.includes(name)) throw unknownName(name, result.keys);
+    if (result.kind === "object" && name !== "state" && !result.keys.includes(name))
+      throw unknownName(name, result.keys);
     // A field that the first state has may be left out of later ones, as an optional `error` is.
     const start = node.input.kind === "array" ? node.input.items[0] : undefined;
     const declared = start?.kind === "object" && start.keys.includes(name);

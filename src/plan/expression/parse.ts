@@ -26,9 +26,15 @@ const TOKEN =
   /(?<number>(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?)|(?<word>[\p{ID_Start}_$][\p{ID_Continue}$]*)|(?<symbol>[=!]==?|[<>]=|&&|\|\||\?\?|\*\*|[-+*/%<>!?:.,()[\]])/uy;
 
 const PRECEDENCE = new Map(
-  [["??"], ["||"], ["&&"], ["==", "!=", "===", "!=="], ["<", "<=", ">", ">=", "in"], ["+", "-"], ["*", "/", "%"]].flatMap(
-    (operators, level) => operators.map((operator) => [operator, level + 1] as const),
-  ),
+  [
+    ["??"],
+    ["||"],
+    ["&&"],
+    ["==", "!=", "===", "!=="],
+    ["<", "<=", ">", ">=", "in"],
+    ["+", "-"],
+    ["*", "/", "%"],
+  ].flatMap((operators, level) => operators.map((operator) => [operator, level + 1] as const)),
 );
 
 const KEYWORDS = new Map<string, unknown>([
