@@ -5,6 +5,7 @@ export default defineConfig({
     include: ["test/**/*.test.ts"],
     // These need more than Node and npm. `.ci/run` runs them with their own configurations.
     exclude: ["test/ci/**"],
+    globalSetup: "test/fixtures/build.ts",
     testTimeout: 60_000,
     hookTimeout: 60_000,
     execArgv: ["--expose-gc"],

@@ -36,8 +36,8 @@ export class Block {
   }
 }
 
-function megabytes(bytes: number): string {
-  return `${(bytes / 2 ** 20).toFixed(1)} MiB`;
+function size(bytes: number): string {
+  return bytes < 2 ** 20 ? `${Math.ceil(bytes / 1024)} KiB` : `${(bytes / 2 ** 20).toFixed(1)} MiB`;
 }
 
 export class Arena {
@@ -100,10 +100,10 @@ export class Arena {
   }
 
   private grow(needed: number, wanted: number): void {
-    const size = this.buffer.byteLength;
-    const target = Math.min(this.limit, Math.max(needed, size * 1.25));
+    const current = this.buffer.byteLength;
+    const target = Math.min(this.limit, Math.max(needed, current * 1.25));
     try {
-      this.memory.grow(Math.ceil((target - size) / PAGE));
+      this.memory.grow(Math.ceil((target - current) / PAGE));
     } catch {
       throw this.exhausted(wanted, "The system refused to grow it.");
     }
@@ -111,7 +111,7 @@ export class Arena {
   }
 
   private exhausted(wanted: number, advice: string): NodeFailure {
-    const use = `${megabytes(this.bytesInUse)} of its ${megabytes(this.limit)} are in use`;
-    return new NodeFailure("ARENA_EXHAUSTED", `The arena has no room for ${megabytes(wanted)}: ${use}. ${advice}`);
+    const use = `${size(this.bytesInUse)} of its ${size(this.limit)} are in use`;
+    return new NodeFailure("ARENA_EXHAUSTED", `The arena has no room for ${size(wanted)}: ${use}. ${advice}`);
   }
 }

@@ -18,9 +18,11 @@ export class Instance {
   }
 
   call(name: string, args: readonly unknown[]): unknown {
-    const target = Object.hasOwn(this.functions, name) ? this.functions[name] : undefined;
+    const target = name in Object.prototype ? undefined : this.functions[name];
     if (typeof target !== "function") {
-      const known = Object.keys(this.functions).filter((key) => !key.startsWith("__") && key !== "memory");
+      // AssemblyScript's glue wraps only the exports that need it, and inherits the rest.
+      const known: string[] = [];
+      for (const key in this.functions) if (!key.startsWith("__") && key !== "memory") known.push(key);
       throw new NodeFailure("MODULE_LOAD_FAILED", `${this.name} has no export "${name}". It has ${known.join(", ")}.`);
     }
     try {

@@ -7,6 +7,7 @@ import type { NumberArray } from "../runtime/compute.js";
 import { arrayTypeOf } from "./arrays.js";
 import { type Glue, kernelOp, type WasmModule } from "./kernel.js";
 import { absoluteUrl } from "./urls.js";
+import { sharedModule } from "./user-modules.js";
 
 type WasmSource = URL | string | BufferSource | WebAssembly.Module;
 
@@ -79,7 +80,7 @@ export function wasmOp<Input extends object, Output extends object>(
   return kernelOp<Op<Input, Output>, Input>(
     name,
     {
-      module,
+      module: sharedModule(wasm, options.glue, module),
       cost,
       twin: fallback,
       check(input) {

@@ -85,7 +85,7 @@ export class Builder {
   add(name: string, body: NodeBody, options?: NodeOptions, rules: Rules = NODE_RULES): number {
     for (const problem of optionProblems(options, rules)) this.fault("INVALID_OPTION", name, problem);
     const after = this.orderEdges(options?.after, name);
-    return this.nodes.push({ ...body, name, guard: this.guard, after, options: pickDefaults(options) }) - 1;
+    return this.nodes.push({ name, guard: this.guard, after, options: pickDefaults(options), ...body }) - 1;
   }
 
   ref<R>(node: number, path: readonly string[] = []): R {

@@ -11,7 +11,8 @@ import type { Arg, NodeOptions, Ref, Resolved, Streamed } from "./types.js";
  * @example
  * const passed = expr<boolean>("score >= 90", { score: graded.score });
  */
-export function expr<T = unknown>(source: string, variables: Readonly<Record<string, unknown>> = {}): Ref<T> {
+// biome-ignore lint/suspicious/noExplicitAny: as with JSON.parse, only the caller can know the type
+export function expr<T = any>(source: string, variables: Readonly<Record<string, unknown>> = {}): Ref<NoInfer<T>> {
   const builder = activeBuilder("expr()");
   const name = builder.claimName("expr");
   const names = Object.keys(variables);
@@ -146,7 +147,8 @@ export function stream<R>(refs: R): Streamed<Resolved<R>> {
 }
 
 /** A ref to an entry of the run's scratch map, read when the node that uses it starts. It adds no edge. */
-export function scratch<T = unknown>(key: string): Ref<T> {
+// biome-ignore lint/suspicious/noExplicitAny: only the caller can know what it put there
+export function scratch<T = any>(key: string): Ref<NoInfer<T>> {
   if (typeof key !== "string") {
     throw new MillraceError("INVALID_ARGUMENT", `scratch() takes a string as its key, not ${describe(key)}.`);
   }

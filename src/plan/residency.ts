@@ -61,6 +61,8 @@ export class Residency {
       const free = this.wiring.addStep(StepKind.Free, step.scope, step.name, step);
       for (const reader of readers) {
         this.wiring.waitFor(free, reader);
+        // First in line, or a chain of kernels that all run inline would get to its end before anything was freed.
+        reader.next.unshift(reader.next.pop()!);
         reader.readsResident = true;
       }
     }

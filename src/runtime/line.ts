@@ -1,5 +1,5 @@
 /**
- * The short cut for a stream of synchronous ops. When no earlier item is unfinished there is nothing to order or
+ * The short cut for a stream of synchronous ops. When no other item is unfinished there is nothing to order or
  * count, so an item's steps are called back to back and its frame is never entered in any list.
  * At the first step that has to wait, the frame is brought up to date and joins the ordinary path.
  */

@@ -122,7 +122,8 @@ export class Stream extends Outlet implements Task {
     const { frame, scope } = this;
     const item = new Frame(scope, frame.call, this, this.count++, value);
     // A nested graph's items are not made on demand, and a line for them would recurse once per level of nesting.
-    const direct = this.iterator !== undefined && this.marker.before === undefined && frame.masks === undefined;
+    const alone = this.marker.before === undefined && this.marker.after === undefined;
+    const direct = alone && this.iterator !== undefined && frame.masks === undefined;
     if (direct && scope.line !== undefined && !frame.call.run.events?.wantsNodes) {
       this.usedLine = true;
       runLine(item, scope.line);
