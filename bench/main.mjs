@@ -1,22 +1,23 @@
 // Runs the benchmarks and prints a Markdown table: npm run bench [-- SUITE...]
 import { execFileSync } from "node:child_process";
-import { mkdirSync, writeFileSync } from "node:fs";
+import { readdirSync, writeFileSync } from "node:fs";
 import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
 import { digest, readStamp, root } from "../scripts/digest.mjs";
-import { suites } from "./suites.mjs";
 
-function installRivals() {
-  const stamp = "bench/rivals/node_modules/.installed";
-  const wanted = digest(["bench/rivals/package-lock.json"]);
+const files = readdirSync(join(root, "bench/suites")).sort();
+const suites = Object.assign(
+  {},
+  ...(await Promise.all(files.map(async (file) => (await import(`./suites/${file}`)).suites))),
+);
+
+/** @param {string} folder one that has a manifest of rivals */
+function install(folder) {
+  const stamp = `${folder}/node_modules/.installed`;
+  const wanted = digest([`${folder}/package-lock.json`]);
   if (readStamp(stamp) === wanted) return;
-  const cwd = join(root, "bench/rivals");
-  execFileSync("npm", ["ci", "--ignore-scripts"], {
-    cwd,
-    stdio: ["ignore", 2, 2],
-    shell: process.platform === "win32",
-  });
-  mkdirSync(join(cwd, "node_modules"), { recursive: true });
+  const options = { cwd: join(root, folder), stdio: ["ignore", 2, 2], shell: process.platform === "win32" };
+  execFileSync("npm", ["ci", "--ignore-scripts"], options);
   writeFileSync(join(root, stamp), wanted);
 }
 
@@ -27,7 +28,9 @@ if (unknown !== undefined) {
   process.exit(2);
 }
 
-installRivals();
+install("bench/rivals");
+// These come to about half a gigabyte.
+if (chosen.includes("rivals")) install("bench/rivals/tensors");
 console.log(`Node ${process.versions.node}, ${availableParallelism()} cores, ${cpus()[0]?.model.trim()}\n`);
 console.log("| Work | Measured | Target | Met |\n|---|---|---|---|");
 for (const name of chosen) {

@@ -26,6 +26,7 @@ export type ErrorCode =
   | "NOT_CLONEABLE"
   | "OP_FAILED"
   | "OUTSIDE_GRAPH"
+  | "PATHS_DISAGREE"
   | "REF_AS_VALUE"
   | "SHAPE_MISMATCH"
   | "STREAM_CLOSED"

@@ -1,5 +1,6 @@
 // C = A × B for row-order matrices of any shape.
-// Each element is summed in order of k, so the result is the same however the work is cut up.
+// The order of each sum depends only on the shapes, so the result is the same however the work is cut up.
+import { multiplyColumn, multiplyRow } from "./skinny";
 import { PANEL_BYTES, TILE_ROWS, Tile } from "./tile";
 
 // A block of B is packed DEPTH rows by BLOCK_BYTES wide (256 KiB, in L2), and each 4 rows of A (in L1) sweep it.
@@ -50,10 +51,25 @@ function sweep<T>(
   }
 }
 
-function multiply<T>(a: usize, b: usize, c: usize, k: usize, n: usize, rows: usize, cols: usize, scratch: usize): void {
+function multiply<T extends number>(
+  a: usize,
+  b: usize,
+  c: usize,
+  k: usize,
+  n: usize,
+  rows: usize,
+  cols: usize,
+  scratch: usize,
+): void {
   const aStride = k * sizeof<T>();
   const stride = n * sizeof<T>();
   const bytes = cols * sizeof<T>();
+  if (sizeof<T>() == 4 && n == 1) return multiplyColumn(a, b, c, k, rows);
+  if (rows < TILE_ROWS) {
+    for (let row: usize = 0; row < rows; row++)
+      multiplyRow<T>(a + row * aStride, b, c + row * stride, k, stride, bytes);
+    return;
+  }
   if (k == 0) for (let row: usize = 0; row < rows; row++) memory.fill(c + row * stride, 0, bytes);
   for (let column: usize = 0; column < bytes; column += BLOCK_BYTES) {
     const width = min(BLOCK_BYTES, bytes - column);

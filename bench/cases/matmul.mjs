@@ -1,7 +1,7 @@
 // Matrix products through the engine, including the copies in and out.
 import assert from "node:assert/strict";
 import { monitorEventLoopDelay } from "node:perf_hooks";
-import { createEngine } from "millrace";
+import { createEngine, graph } from "millrace";
 import { matmul } from "millrace/ops";
 import { randomMatrix, sampler } from "../measure.mjs";
 
@@ -54,4 +54,21 @@ export async function loopDelay() {
   await saturate(4000);
   delays.disable();
   return { ms: delays.percentile(99) / 1e6 };
+}
+
+/** @param {"tensorflow" | "onnxWeb" | "onnxNative"} name @param {...number} shape */
+export async function rival(name, ...shape) {
+  const { a, b, check } = problem("f32", ...shape);
+  const multiply = await (await import("../rivals/tensors/matmul.mjs"))[name]();
+  return sampler(() => multiply(a, b), check);
+}
+
+/** @param {import("millrace").Placement} placement @param {number} size */
+export function placed(placement, size) {
+  const { a, b, check } = problem("f32", size);
+  const [engine, placedProduct] = [createEngine(), graph("placed", (input) => matmul(input, { placement }))];
+  return sampler(
+    () => engine.run(placedProduct, { a, b }),
+    (result) => check(result.product.data),
+  );
 }

@@ -32,6 +32,8 @@ function check(input: Record<string, unknown>): Factors {
 }
 
 function cost({ a, b, type }: Factors): number {
+  if (b.cols === 1 && type === Float32Array) return (a.rows * a.cols) / 8000;
+  if (a.rows < 4) return (a.rows * a.cols * b.cols * type.BYTES_PER_ELEMENT) / 32_000;
   const bytes = Math.ceil((b.cols * type.BYTES_PER_ELEMENT) / PANEL_BYTES) * PANEL_BYTES;
   return ((a.rows + 8) * (a.cols + 4) * bytes) / 80_000;
 }

@@ -70,13 +70,14 @@ test("every encoding and line ending gives the same result", async () => {
     cr: text.replaceAll("\n", "\r"),
     crlf: text.replaceAll("\n", "\r\n"),
     plain: text,
+    stray: Buffer.concat([Buffer.from(text), Buffer.from([0xff])]),
     utf16be: utf16("\ufeff").swap16(),
     utf16beUnmarked: utf16("").swap16(),
     utf16le: utf16("\ufeff"),
     utf16leUnmarked: utf16(""),
   };
   const found = await demo(folderOf(files));
-  expect(found).toMatchObject({ files: 9, duplicates: [Object.keys(files)], skipped: [] });
+  expect(found).toMatchObject({ files: 10, duplicates: [Object.keys(files)], skipped: [] });
   expect(new Set(Object.values(found.similar).flatMap((others) => others.map(({ score }) => score)))).toEqual(
     new Set([1]),
   );

@@ -23,6 +23,14 @@ function decodeWindows1252(bytes: Buffer): string {
   return bytes.toString("latin1").replace(/[\x80-\x9f]/g, (character) => WINDOWS_1252[character.charCodeAt(0) - 0x80]!);
 }
 
+/** Windows-1252 is hardly ever valid UTF-8 by chance, so more good sequences than bad ones mean damaged UTF-8. */
+function decodeDamagedUtf8(bytes: Buffer): string | undefined {
+  const text = bytes.toString("utf8");
+  let balance = 0;
+  for (let at = 0; at < text.length; at++) if (text.charCodeAt(at) > 0x7f) balance += text[at] === "\ufffd" ? -1 : 1;
+  return balance > 0 ? text : undefined;
+}
+
 function controlShare(text: string): number {
   const sample = text.slice(0, SNIFFED);
   // biome-ignore lint/suspicious/noControlCharactersInRegex: these are what is being counted
@@ -47,7 +55,7 @@ function decodeAny(bytes: Buffer): string | undefined {
   const marked = BYTE_ORDER_MARKS.find(([, mark]) => mark.every((byte, at) => bytes[at] === byte));
   if (marked !== undefined) return new TextDecoder(marked[0]).decode(bytes);
   if (bytes.includes(0)) return decodeUnmarkedUtf16(bytes);
-  return attempt(strictUtf8, bytes) ?? decodeWindows1252(bytes);
+  return attempt(strictUtf8, bytes) ?? decodeDamagedUtf8(bytes) ?? decodeWindows1252(bytes);
 }
 
 /** The text, or undefined for a binary file. Line endings are left alone: fingerprints ignore them. */

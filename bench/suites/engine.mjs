@@ -1,10 +1,10 @@
 // What is compared with what, and the target for each.
-import { alternate, figure, median, once, ratioRow, repeat, time } from "./harness.mjs";
+import { alternate, figure, median, once, ratioRow, repeat, time } from "../harness.mjs";
 
 /** @param {Record<string, number>[]} runs @param {string} key */
 const column = (runs, key) => runs.map((run) => run[key]);
 
-/** @type {Record<string, () => AsyncIterable<import("./harness.mjs").Row>>} */
+/** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
 export const suites = {
   async *chains() {
     for (const length of [3, 500]) {
