@@ -1,8 +1,32 @@
 //! MinHash and the hashed term vector. Every constant and rounding matches `src/ops/fingerprint-twin.ts`.
 
-use crate::words::mix;
+use crate::lanes::wide_character;
+use crate::words::Splitter;
 use core::arch::wasm32::{i32x4_add, i32x4_mul, u32x4, u32x4_extract_lane, u32x4_min, u32x4_splat, v128};
 use std::array::from_fn;
+
+/// MurmurHash3's finaliser: every bit of the input affects every bit of the output.
+fn mix(value: u32) -> u32 {
+    let hash = (value ^ (value >> 16)).wrapping_mul(0x85eb_ca6b);
+    let hash = (hash ^ (hash >> 13)).wrapping_mul(0xc2b2_ae35);
+    hash ^ (hash >> 16)
+}
+
+/// FNV-1a over each word's code points, then mixed.
+pub fn word_hashes(utf8: &[u8]) -> Vec<u32> {
+    let mut hashes = Vec::with_capacity(utf8.len() / 5);
+    Splitter::default().split(utf8, |folded, mut at, end| {
+        let mut hash = 0x811c_9dc5u32;
+        while at < end {
+            let (character, next) =
+                if folded[at].is_ascii() { (folded[at].into(), at + 1) } else { wide_character(folded, at) };
+            hash = (hash ^ u32::from(character)).wrapping_mul(0x0100_0193);
+            at = next;
+        }
+        hashes.push(mix(hash));
+    });
+    hashes
+}
 
 /// One hash per run of `size` words. A shorter text is a single shingle.
 pub fn shingle_hashes(words: &[u32], size: usize) -> Vec<u32> {

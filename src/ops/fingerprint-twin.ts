@@ -1,6 +1,24 @@
 /** `fingerprint` in TypeScript. Every constant and rounding matches `rust-ops/src/fingerprint.rs`. */
 import type { Fingerprint, FingerprintInput } from "./fingerprint.js";
-import { mix, wordHashes } from "./words.js";
+import { splitWords } from "./words.js";
+
+/** MurmurHash3's finaliser: every bit of the input affects every bit of the output. */
+function mix(value: number): number {
+  let hash = Math.imul(value ^ (value >>> 16), 0x85ebca6b);
+  hash = Math.imul(hash ^ (hash >>> 13), 0xc2b2ae35);
+  return hash ^ (hash >>> 16);
+}
+
+/** FNV-1a over code points, then mixed. */
+function hashWord(word: string): number {
+  let hash = 0x811c9dc5 | 0;
+  for (let at = 0; at < word.length; at++) {
+    const point = word.codePointAt(at)!;
+    if (point > 0xffff) at++;
+    hash = Math.imul(hash ^ point, 0x01000193);
+  }
+  return mix(hash);
+}
 
 function shingleHashes(words: readonly number[], size: number): Int32Array {
   const width = Math.min(size, words.length);
@@ -44,7 +62,7 @@ function termVector(words: readonly number[], dimensions: number): Float32Array 
 }
 
 export function fingerprintText({ text, shingle, hashes, dimensions }: Required<FingerprintInput>): Fingerprint {
-  const words = wordHashes(text);
+  const words = splitWords(text).map(hashWord);
   const signature = minHash(shingleHashes(words, shingle), hashes);
   return { signature, vector: termVector(words, dimensions), words: words.length };
 }

@@ -1,10 +1,11 @@
 /** `fingerprint`: a text's MinHash signature and hashed term vector. The kernel is `rust-ops/src/fingerprint.rs`. */
 import { kernelOp } from "../compute/kernel.js";
-import { type Rule, wholeNumber } from "../graph/options.js";
+import { wholeNumber } from "../graph/options.js";
 import type { Op } from "../graph/types.js";
 import { fingerprintText } from "./fingerprint-twin.js";
 import { checkValue } from "./inputs.js";
 import { textModule } from "./modules.js";
+import { checkText } from "./text-inputs.js";
 
 export interface FingerprintInput {
   text: string;
@@ -24,7 +25,6 @@ export interface Fingerprint {
   words: number;
 }
 
-const TEXT: Rule = { accepts: (value) => typeof value === "string", expected: "a string" };
 const SHINGLE = wholeNumber(1, 64);
 const LENGTH = wholeNumber(1, 65536);
 
@@ -33,10 +33,10 @@ function cost({ text, hashes, dimensions }: Required<FingerprintInput>): number 
 }
 
 /** Summarises a text for near-duplicate detection and similarity search, ignoring case, spacing and punctuation. */
-export const fingerprint: Op<FingerprintInput, Fingerprint> = kernelOp("fingerprint", {
+export const fingerprint: Op<FingerprintInput, Fingerprint> = /* @__PURE__ */ kernelOp("fingerprint", {
   module: textModule,
   check: (input): Required<FingerprintInput> => ({
-    text: checkValue<string>("text", input.text, TEXT),
+    text: checkText("text", input.text),
     shingle: checkValue("shingle", input.shingle, SHINGLE, 3),
     hashes: checkValue("hashes", input.hashes, LENGTH, 128),
     dimensions: checkValue("dimensions", input.dimensions, LENGTH, 256),
