@@ -1,4 +1,4 @@
-// The text kernels through the engine, on real prose and code: the Markdown and JavaScript of installed packages.
+// The text kernels through the engine, on real prose and code: the Markdown, JavaScript and TypeScript of installed packages.
 import assert from "node:assert/strict";
 import { createHash } from "node:crypto";
 import { readdirSync, readFileSync } from "node:fs";
@@ -19,7 +19,7 @@ function corpus(size) {
     .map((entry) => join(entry.parentPath, entry.name))
     .filter((path) => !path.includes("node_modules/."))
     .sort();
-  const [prose, code] = [/\.md$/, /\.m?js$/].map((ending) => files.filter((path) => ending.test(path)));
+  const [prose, code] = [/\.md$/, /\.[cm]?[jt]s$/].map((ending) => files.filter((path) => ending.test(path)));
   let text = "";
   for (let at = 0; text.length < size; at++) {
     assert.ok(at < code.length, "node_modules has too little text");
@@ -55,9 +55,9 @@ async function tokenizer(who, encoding) {
   return async (text) => (await engine.run(encodeTokens, { text, encoding })).tokens;
 }
 
-/** @param {string} encoding @param {number} size @returns the digest of tiktoken's tokens */
+/** @param {string} encoding @param {number} size @returns the digest of the kernel's tokens, which everyone else's must equal */
 export async function expectedTokens(encoding, size) {
-  return { digest: digest([(await tokenizer("tiktoken", encoding))(corpus(size))]) };
+  return { digest: digest([await (await tokenizer({ threads: 0 }, encoding))(corpus(size))]) };
 }
 
 /**

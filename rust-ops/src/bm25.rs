@@ -1,6 +1,7 @@
-//! BM25 scores and the inverted index. The layout and the order of the arithmetic match `src/ops/bm25-twin.ts`.
+//! BM25 scores and the inverted index. The layout and the order of the arithmetic match `src/ops/bm25-index.ts`.
 
 use crate::host::log;
+use crate::lanes::load;
 use crate::table::{Key, Table};
 use crate::words::Splitter;
 use std::iter::once;
@@ -125,6 +126,6 @@ pub fn packed_index<'a>(documents: impl Iterator<Item = &'a [u8]>) -> Vec<u32> {
             *cursor += 1;
         }
     }
-    packed.extend((0..text.len()).step_by(4).map(|at| u32::from_le_bytes(crate::lanes::load(&text, at))));
+    packed.extend((0..text.len()).step_by(4).map(|at| u32::from_le_bytes(load(&text, at))));
     packed
 }

@@ -50,6 +50,13 @@ impl Table {
         Table { slots: vec![Slot::default(); (2 * strings).next_power_of_two()], bytes: Vec::new(), edges: vec![0] }
     }
 
+    /// Takes distinct strings that already lie end to end.
+    pub fn of(bytes: Vec<u8>, edges: Vec<u32>) -> Self {
+        let mut table = Table { slots: vec![Slot::default(); (2 * edges.len()).next_power_of_two()], bytes, edges };
+        table.fill_slots();
+        table
+    }
+
     pub fn len(&self) -> usize {
         self.edges.len() - 1
     }
@@ -101,18 +108,21 @@ impl Table {
         self.bytes.extend_from_slice(key.bytes);
         self.edges.push(self.bytes.len() as u32);
         if 2 * self.len() > self.slots.len() {
-            self.grow();
+            self.slots = vec![Slot::default(); 2 * self.slots.len()];
+            self.fill_slots();
         }
         id
     }
 
-    #[cold]
-    fn grow(&mut self) {
-        let larger = vec![Slot::default(); 2 * self.slots.len()];
-        for slot in std::mem::replace(&mut self.slots, larger).into_iter().filter(|slot| slot.length != 0) {
-            if let Err(free) = self.probe(Key { head: slot.head, bytes: self.string(slot.id) }) {
-                self.slots[free] = slot;
+    fn fill_slots(&mut self) {
+        let mask = self.slots.len() - 1;
+        for (edge, id) in self.edges.windows(2).zip(0..) {
+            let key = Key::new(&self.bytes, edge[0] as usize, edge[1] as usize);
+            let mut at = key.hash() & mask;
+            while self.slots[at].length != 0 {
+                at = (at + 1) & mask;
             }
+            self.slots[at] = Slot { head: key.head, length: edge[1] - edge[0], id };
         }
     }
 }

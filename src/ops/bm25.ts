@@ -66,7 +66,7 @@ function place({ documents, characters }: Corpus, space: Workspace): [utf8: Aren
 }
 
 function searchCost({ documents, characters, query }: Search): number {
-  return 4 + documents.length / 5 + (characters + 3 * query.length) / 300;
+  return 4 + documents.length / 5 + (characters + 3 * query.length) / 220;
 }
 
 function indexCost({ documents, characters }: Corpus): number {

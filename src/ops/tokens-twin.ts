@@ -25,7 +25,7 @@ function patternOf(encoding: TokenEncoding): RegExp {
     : [contraction, `${lead}\\p{L}+`];
   const symbols = ` ?[^${space}\\p{L}\\p{N}]+[\\r\\n${cased ? "/" : ""}]*`;
   const spaces = [`${space}*[\\r\\n]+`, `${space}+(?!\\P{White_Space})`, `${space}+`];
-  return new RegExp([...words, "\\p{N}{1,3}", symbols, ...spaces].join("|"), "gu");
+  return new RegExp([...words, "\\p{N}{1,3}", symbols, ...spaces].join("|"), "uy");
 }
 
 function tokenizerOf(encoding: TokenEncoding): Tokenizer {
@@ -49,7 +49,9 @@ export function tokensOf(text: string, encoding: TokenEncoding): number[] {
   const { pattern, ranks } = tokenizerOf(encoding);
   const tokens: number[] = [];
   const seen = new Map<string, readonly number[]>();
-  for (const piece of text.match(pattern) ?? []) {
+  pattern.lastIndex = 0;
+  for (let start = 0; pattern.test(text); start = pattern.lastIndex) {
+    const piece = text.slice(start, pattern.lastIndex);
     let known = seen.get(piece);
     if (known === undefined) {
       const bytes = NOT_ASCII.test(piece) ? bytesOf(piece) : piece;

@@ -29,7 +29,7 @@ function prepare({ encoding }: TokensInput): Promise<void> | undefined {
 }
 
 function cost({ text }: TokensInput): number {
-  return 2 + text.length / 70;
+  return 4 + text.length / 55;
 }
 
 /** Cuts a text into at most `parts` sections whose tokens, end to end, are the whole text's. */

@@ -24,7 +24,7 @@ impl Encoding {
 static VOCABULARIES: [OnceLock<Vocabulary>; 2] = [OnceLock::new(), OnceLock::new()];
 
 pub fn encode(utf8: &[u8], encoding: Encoding, ranks: impl FnOnce() -> Vec<u8>) -> Vec<u32> {
-    let vocabulary = VOCABULARIES[encoding as usize].get_or_init(|| Vocabulary::parse(&ranks()));
+    let vocabulary = VOCABULARIES[encoding as usize].get_or_init(|| Vocabulary::parse(ranks()));
     let mut tokens = Vec::with_capacity(utf8.len() / 3 + 4);
     let mut merger = Merger::default();
     // A piece that needs merging tends to recur within a text, so each remembers where its tokens first went.

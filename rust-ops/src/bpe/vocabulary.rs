@@ -23,33 +23,34 @@ const BASE64_DIGITS: [u8; 256] = {
     digits
 };
 
-/// Decodes strings of padded base64 with a space between each. Gives their bytes end to end, and the edges between.
-fn decode(mut text: &[u8]) -> (Vec<u8>, Vec<usize>) {
-    let mut bytes = Vec::with_capacity(text.len());
-    let mut edges = vec![0];
-    while let Some((group, rest)) = text.split_first_chunk::<4>() {
+/// Decodes, in place, strings of padded base64 with a space between each. Gives the edges between their bytes.
+fn decode(text: &mut Vec<u8>) -> Vec<u32> {
+    let mut edges = Vec::with_capacity(text.len() / 10);
+    edges.push(0);
+    let (mut read, mut written) = (0, 0);
+    while let Some(&group) = text.get(read..).and_then(<[u8]>::first_chunk::<4>) {
         let bits = group.iter().fold(0, |bits, &digit| bits << 6 | u32::from(BASE64_DIGITS[digit as usize]));
-        bytes.extend_from_slice(&(bits << 8).to_be_bytes());
-        bytes.truncate(bytes.len() - 1 - usize::from(group[2] == b'=') - usize::from(group[3] == b'='));
-        text = rest;
-        if let [] | [b' ', ..] = rest {
-            edges.push(bytes.len());
-            text = rest.get(1..).unwrap_or_default();
+        text[written..written + 4].copy_from_slice(&(bits << 8).to_be_bytes());
+        written += 3 - usize::from(group[2] == b'=') - usize::from(group[3] == b'=');
+        read += 4;
+        if text.get(read).is_none_or(|&next| next == b' ') {
+            edges.push(written as u32);
+            read += 1;
         }
     }
-    (bytes, edges)
+    text.truncate(written);
+    edges
 }
 
 impl Vocabulary {
     /// `ranks` has every token in order, in base64.
-    pub fn parse(ranks: &[u8]) -> Self {
-        let (bytes, edges) = decode(ranks);
-        let mut table = Table::with_capacity(edges.len());
+    pub fn parse(mut ranks: Vec<u8>) -> Self {
+        let edges = decode(&mut ranks);
+        let table = Table::of(ranks, edges);
         let mut singles = [NO_TOKEN; 256];
         let mut doubles = vec![NO_TOKEN; 1 << 16];
-        for edge in edges.windows(2) {
-            let token = table.add(Key::new(&bytes, edge[0], edge[1]));
-            match bytes[edge[0]..edge[1]] {
+        for token in 0..table.len() as u32 {
+            match *table.string(token) {
                 [only] => singles[only as usize] = token,
                 [first, second] => doubles[u16::from_le_bytes([first, second]) as usize] = token,
                 _ => {}
