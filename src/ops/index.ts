@@ -1,5 +1,11 @@
 /** The public API of `millrace/ops`: the built-in compute ops. */
 export { type Fingerprint, type FingerprintInput, fingerprint } from "./fingerprint.js";
 export type { Matrix } from "./inputs.js";
+export { type Clusters, kMeans } from "./k-means.js";
 export { matmul } from "./matmul.js";
+export { meanPool } from "./mean-pool.js";
+export { normalize } from "./normalize.js";
+export { type QuantizedMatrix, quantize } from "./quantize.js";
+export { softmax } from "./softmax.js";
 export { type Metric, topK, topKBatch } from "./top-k.js";
+export { topKInt8 } from "./top-k-int8.js";

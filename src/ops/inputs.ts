@@ -1,8 +1,9 @@
 /** Checks the inputs that kernels have in common. Both paths use these, so both refuse the same things. */
-import { type ArenaArray, type ArrayType, arrayTypeOf } from "../compute/arrays.js";
+import { ArenaArray, type ArrayType, arrayTypeOf } from "../compute/arrays.js";
 import { placeOf } from "../compute/shared.js";
 import { describe, NodeFailure } from "../errors.js";
 import type { Rule } from "../graph/options.js";
+import type { NumberArray } from "../runtime/compute.js";
 
 export type FloatArray = Float32Array | Float64Array;
 
@@ -47,19 +48,57 @@ export function checkFloats(field: string, value: unknown): CheckedFloats {
   return { data: value as FloatArray, type: type as ArrayType<FloatArray> };
 }
 
-export function checkMatrix(field: string, value: unknown): CheckedMatrix {
+/** A matrix whose data `checkData` accepts. */
+export function checkMatrixOf<Checked extends { readonly data: { readonly length: number } }>(
+  field: string,
+  value: unknown,
+  checkData: (field: string, data: unknown) => Checked,
+): Checked & { readonly rows: number; readonly cols: number } {
   if (typeof value !== "object" || value === null || !("data" in value)) {
     throw invalid(field, "a matrix, { data, rows, cols }", value);
   }
   const { rows, cols } = value as Matrix;
   if (!Number.isInteger(rows) || rows < 0) throw invalid(`${field}.rows`, "a whole number from 0", rows);
   if (!Number.isInteger(cols) || cols < 0) throw invalid(`${field}.cols`, "a whole number from 0", cols);
-  const { data, type } = checkFloats(`${field}.data`, value.data);
-  if (data.length !== rows * cols) {
-    const message = `"${field}" is ${rows}×${cols}, which takes ${rows * cols} numbers, but its data has ${data.length}.`;
+  const checked = checkData(`${field}.data`, value.data);
+  const { length } = checked.data;
+  if (length !== rows * cols) {
+    const message = `"${field}" is ${rows}×${cols}, which takes ${rows * cols} numbers, but its data has ${length}.`;
     throw new NodeFailure("SHAPE_MISMATCH", message);
   }
-  return { data, type, rows, cols };
+  return Object.assign(checked, { rows, cols });
+}
+
+export function checkMatrix(field: string, value: unknown): CheckedMatrix {
+  return checkMatrixOf(field, value, checkFloats);
+}
+
+/** An array of exactly this type. */
+export function checkArray<T extends NumberArray>(
+  field: string,
+  value: unknown,
+  type: ArrayType<T>,
+): T | ArenaArray<T> {
+  if (arrayTypeOf(value) !== type) throw invalid(field, describe(new type(0)), value);
+  placeOf(value as object);
+  return value as T;
+}
+
+export function numberFrom(least: number, most: number): Rule {
+  return {
+    accepts: (value) => typeof value === "number" && value >= least && value <= most,
+    expected: `a number from ${least} to ${most}`,
+  };
+}
+
+/** The numbers, wherever they are. A view of the arena is valid until the arena next grows. */
+export function numbersOf<T extends NumberArray>(array: T | ArenaArray<T>): T {
+  return array instanceof ArenaArray ? array.view() : array;
+}
+
+/** How the name of a kernel's export for this type ends. */
+export function suffixOf(type: ArrayType): "F32" | "F64" {
+  return type === Float32Array ? "F32" : "F64";
 }
 
 /** The numbers as a twin reads them. */

@@ -1,7 +1,7 @@
 /** `topK` in TypeScript. Norms are computed once, and four rows are scored at a time so that their sums overlap. */
 import { Best } from "./best.js";
 import { type FloatArray, floatsOf } from "./inputs.js";
-import type { Search } from "./top-k.js";
+import type { Metric, Search } from "./top-k.js";
 
 /** Writes each row's dot product with the query, or with `distance` its squared distance, to `sums`. */
 function scoreRows(vectors: FloatArray, query: FloatArray, distance: boolean, sums: Float64Array): void {
@@ -49,6 +49,15 @@ function inverseNorms(data: FloatArray, rows: number, cols: number): Float64Arra
   return inverses;
 }
 
+/** Writes one query's results from position `at`, turning keys into scores. */
+export function writeRanking(best: Best, metric: Metric, indices: Uint32Array, scores: FloatArray, at: number): void {
+  best.sorted().forEach(({ key, index }, rank) => {
+    indices[at + rank] = index;
+    const score = metric === "l2" ? Math.sqrt(-key) : key;
+    scores[at + rank] = metric === "cosine" ? Math.max(-1, Math.min(1, score)) : score;
+  });
+}
+
 export function searchAll(search: Search): { indices: Uint32Array; scores: FloatArray } {
   const { k, metric } = search;
   const { type, rows, cols } = search.vectors;
@@ -69,11 +78,7 @@ export function searchAll(search: Search): { indices: Uint32Array; scores: Float
       const key = sums[row]! * (rowScales?.[row] ?? 1) * scale;
       best.offer(single ? Math.fround(key) : key, row);
     }
-    best.sorted().forEach(({ key, index }, rank) => {
-      indices[query * k + rank] = index;
-      const score = metric === "l2" ? Math.sqrt(-key) : key;
-      scores[query * k + rank] = metric === "cosine" ? Math.max(-1, Math.min(1, score)) : score;
-    });
+    writeRanking(best, metric, indices, scores, query * k);
   }
   return { indices, scores };
 }

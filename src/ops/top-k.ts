@@ -13,11 +13,12 @@ import {
   type FloatArray,
   type Floats,
   type Matrix,
+  suffixOf,
 } from "./inputs.js";
 import { vectorModule } from "./modules.js";
 import { searchAll } from "./top-k-twin.js";
 
-const METRICS = ["cosine", "dot", "l2"] as const;
+export const METRICS = ["cosine", "dot", "l2"] as const;
 export type Metric = (typeof METRICS)[number];
 
 export interface Search {
@@ -28,7 +29,7 @@ export interface Search {
   readonly metric: Metric;
 }
 
-interface Found<Indices, Scores> {
+export interface Found<Indices, Scores> {
   indices: Indices;
   scores: Scores;
 }
@@ -41,14 +42,24 @@ const BLOCK_BYTES = 2 ** 18;
 /** With fewer queries than this to a part, reading the vectors would take longer than the arithmetic. */
 const FEWEST_QUERIES = 64;
 
-function check(input: Record<string, unknown>, queries: CheckedMatrix, field: string): Search {
-  const vectors = checkMatrix("vectors", input.vectors);
-  if (queries.cols !== vectors.cols) {
-    const message = `"${field}" has ${queries.cols} dimensions, but "vectors" is ${vectors.rows}×${vectors.cols}.`;
+/** Checks what every search has in common. `field` names the query, which has `cols` dimensions. */
+export function checkRanking(
+  input: Record<string, unknown>,
+  vectors: Matrix<unknown>,
+  field: string,
+  cols: number,
+): Pick<Search, "k" | "metric"> {
+  if (cols !== vectors.cols) {
+    const message = `"${field}" has ${cols} dimensions, but "vectors" is ${vectors.rows}×${vectors.cols}.`;
     throw new NodeFailure("SHAPE_MISMATCH", message);
   }
   const k = Math.min(checkValue<number>("k", input.k, K_RULE), vectors.rows);
-  return { vectors, queries, k, metric: checkValue<Metric>("metric", input.metric, METRIC_RULE, "cosine") };
+  return { k, metric: checkValue<Metric>("metric", input.metric, METRIC_RULE, "cosine") };
+}
+
+function check(input: Record<string, unknown>, queries: CheckedMatrix, field: string): Search {
+  const vectors = checkMatrix("vectors", input.vectors);
+  return { vectors, queries, ...checkRanking(input, vectors, field, queries.cols) };
 }
 
 function sortingCost({ queries, k }: Search): number {
@@ -75,7 +86,7 @@ function* scan(
   const vectors = space.input(search.vectors.data).at(0);
   const queries = space.input(search.queries.data, type);
   const metric = METRICS.indexOf(search.metric);
-  const suffix = type === Float32Array ? "F32" : "F64";
+  const suffix = suffixOf(type);
 
   const groups = splitRange(count, Math.min(parts, Math.floor(count / FEWEST_QUERIES)), 8);
   // Each range of rows has heaps of its own, which pays only while they are small beside the range.
