@@ -24,7 +24,10 @@ class TwinPasses implements Passes<void> {
     const { vectors, distances, cols } = this;
     const seed = seedRow * cols;
     for (let row = 0, at = 0; row < distances.length; row++, at += cols) {
-      let [sum0, sum1, sum2, sum3] = [0, 0, 0, 0];
+      let sum0 = 0;
+      let sum1 = 0;
+      let sum2 = 0;
+      let sum3 = 0;
       let col = 0;
       for (; col + 4 <= cols; col += 4) {
         const gap0 = vectors[at + col]! - vectors[seed + col]!;
@@ -54,7 +57,10 @@ class TwinPasses implements Passes<void> {
         const at1 = Math.min(cluster + 1, k - 1) * cols;
         const at2 = Math.min(cluster + 2, k - 1) * cols;
         const at3 = Math.min(cluster + 3, k - 1) * cols;
-        let [sum0, sum1, sum2, sum3] = [0, 0, 0, 0];
+        let sum0 = 0;
+        let sum1 = 0;
+        let sum2 = 0;
+        let sum3 = 0;
         for (let col = 0; col < cols; col++) {
           const value = vectors[at + col]!;
           const gap0 = centroids[at0 + col]! - value;

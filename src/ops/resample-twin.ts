@@ -4,7 +4,10 @@ import { filterFor } from "./resample-filter.js";
 
 /** Four sums, so that they overlap. `taps` is a multiple of 4. */
 function dot(samples: Float32Array, start: number, filter: Float32Array, row: number, taps: number): number {
-  let [sum0, sum1, sum2, sum3] = [0, 0, 0, 0];
+  let sum0 = 0;
+  let sum1 = 0;
+  let sum2 = 0;
+  let sum3 = 0;
   for (let tap = 0; tap < taps; tap += 4) {
     sum0 += samples[start + tap]! * filter[row + tap]!;
     sum1 += samples[start + tap + 1]! * filter[row + tap + 1]!;

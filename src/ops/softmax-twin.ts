@@ -27,7 +27,8 @@ export function softmaxRows(logits: CheckedMatrix, sharpness: number): Matrix {
     const end = start + cols;
     let peak = -Infinity;
     for (let at = start; at < end; at++) if (from[at]! > peak) peak = from[at]!;
-    let [even, odd] = [0, 0];
+    let even = 0;
+    let odd = 0;
     for (let at = start; at < end; at++) {
       const power = exp((from[at]! - peak) * sharpness);
       data[at] = power;

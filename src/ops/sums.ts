@@ -6,7 +6,14 @@ export const ROUNDER = 1.5 * 2 ** 52;
 
 /** Σ data[i]² from `start` to `end`, as eight sums that overlap. `wideSquares` in `wasm/lanes.ts` has the same order. */
 export function sumOfSquares(data: FloatArray, start: number, end: number): number {
-  let [sum0, sum1, sum2, sum3, sum4, sum5, sum6, sum7] = [0, 0, 0, 0, 0, 0, 0, 0];
+  let sum0 = 0;
+  let sum1 = 0;
+  let sum2 = 0;
+  let sum3 = 0;
+  let sum4 = 0;
+  let sum5 = 0;
+  let sum6 = 0;
+  let sum7 = 0;
   let at = start;
   for (; at + 8 <= end; at += 8) {
     sum0 += data[at]! * data[at]!;

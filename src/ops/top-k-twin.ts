@@ -8,9 +8,14 @@ function scoreRows(vectors: FloatArray, query: FloatArray, distance: boolean, su
   const cols = query.length;
   const last = sums.length - 1;
   for (let row = 0; row <= last; row += 4) {
-    const [at0, at1] = [row * cols, Math.min(row + 1, last) * cols];
-    const [at2, at3] = [Math.min(row + 2, last) * cols, Math.min(row + 3, last) * cols];
-    let [sum0, sum1, sum2, sum3] = [0, 0, 0, 0];
+    const at0 = row * cols;
+    const at1 = Math.min(row + 1, last) * cols;
+    const at2 = Math.min(row + 2, last) * cols;
+    const at3 = Math.min(row + 3, last) * cols;
+    let sum0 = 0;
+    let sum1 = 0;
+    let sum2 = 0;
+    let sum3 = 0;
     if (distance) {
       for (let col = 0; col < cols; col++) {
         const value = query[col]!;
