@@ -25,6 +25,10 @@ export function resample(
   down: i32,
   scratch: usize,
 ): void {
+  if (up == down) {
+    memory.copy(to, samples + (start << 2), count << 2);
+    return;
+  }
   const wholeStep = down / up;
   const phaseStep = down % up;
   for (const end = to + (count << 2); to < end; to += 4) {

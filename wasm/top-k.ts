@@ -1,16 +1,12 @@
 // Nearest-neighbour search by exhaustive scan. A scan leaves one heap per query; `finish` merges and sorts them.
 // Keys are cosines, dot products or negated squared distances, so that higher is always better.
 import { clear, offer, sort } from "./heap";
+import { dotF32, Lanes } from "./lanes";
 import { PANEL_BYTES, TILE_ROWS, Tile } from "./tile";
 
 // The order of METRICS in `src/ops/top-k.ts`.
 const COSINE = 0;
 const L2 = 2;
-
-function sumLanes(sums: v128): f32 {
-  const pairs = f32x4.add(sums, v128.shuffle<f32>(sums, sums, 2, 3, 0, 1));
-  return f32x4.extract_lane(pairs, 0) + f32x4.extract_lane(pairs, 1);
-}
 
 function inverseRoot<T extends number>(squares: T): T {
   return squares == 0 ? <T>0 : <T>(<T>1 / sqrt<T>(squares));
@@ -18,19 +14,11 @@ function inverseRoot<T extends number>(squares: T): T {
 
 /** 1 / |row|, or 0 for a zero vector. In f64 it sums in order, to match the TypeScript twin exactly. */
 function inverseNorm<T extends number>(row: usize, cols: usize): T {
-  const end = row + cols * sizeof<T>();
-  let at = row;
+  if (sizeof<T>() == 4) return <T>inverseRoot<f32>(dotF32(row, row, cols << 2));
   let squares = <T>0;
-  if (sizeof<T>() == 4) {
-    let even = f32x4.splat(0);
-    let odd = even;
-    for (; at + 32 <= end; at += 32) {
-      even = f32x4.add(even, f32x4.mul(v128.load(at), v128.load(at)));
-      odd = f32x4.add(odd, f32x4.mul(v128.load(at, 16), v128.load(at, 16)));
-    }
-    squares = <T>sumLanes(f32x4.add(even, odd));
+  for (let at = row, end = row + cols * sizeof<T>(); at < end; at += sizeof<T>()) {
+    squares = <T>(squares + load<T>(at) * load<T>(at));
   }
-  for (; at < end; at += sizeof<T>()) squares = <T>(squares + load<T>(at) * load<T>(at));
   return inverseRoot<T>(squares);
 }
 
@@ -57,8 +45,8 @@ class Row {
         oddSquares = f32x4.add(oddSquares, f32x4.mul(right, right));
       }
     }
-    let dot = sumLanes(f32x4.add(even, odd));
-    let squares = sumLanes(f32x4.add(evenSquares, oddSquares));
+    let dot = Lanes.sum<f32>(f32x4.add(even, odd));
+    let squares = Lanes.sum<f32>(f32x4.add(evenSquares, oddSquares));
     for (; at < bytes; at += 4) {
       const value = metric == L2 ? load<f32>(row + at) - load<f32>(query + at) : load<f32>(row + at);
       dot += value * load<f32>(query + at);
@@ -105,36 +93,55 @@ function packQueries<T extends number>(queries: usize, count: usize, cols: usize
     const query = queries + min(slot, count - 1) * cols * sizeof<T>();
     const lane = panels + (slot / lanes) * (PANEL_HEAD + cols * PANEL_BYTES) + (slot % lanes) * sizeof<T>();
     store<T>(lane, metric == COSINE ? inverseNorm<T>(query, cols) : metric == L2 ? <T>-1 : <T>1);
-    store<T>(lane + PANEL_BYTES, slot < count ? <T>NaN : <T>Infinity);
+    store<T>(lane + PANEL_BYTES, <T>NaN);
     for (let col: usize = 0; col < cols; col++) {
       store<T>(lane + PANEL_HEAD + col * PANEL_BYTES, load<T>(query + col * sizeof<T>()));
     }
   }
 }
 
-/** Scales one row's sums against a panel into keys, and offers those that might beat their query's worst. */
+class Panel {
+  /** Scales one row's sums into keys, in place. Gives a bit for each lane whose key might beat its query's worst. */
+  @inline
+  static contenders<T extends number>(sums: usize, rowScale: T, panel: usize): u32 {
+    const scale = v128.splat<T>(rowScale);
+    const low = v128.mul<T>(v128.mul<T>(v128.load(sums), scale), v128.load(panel));
+    const high = v128.mul<T>(v128.mul<T>(v128.load(sums, 16), scale), v128.load(panel, 16));
+    v128.store(sums, low);
+    v128.store(sums, high, 16);
+    const lowBeaten = v128.le<T>(low, v128.load(panel, 32));
+    const highBeaten = v128.le<T>(high, v128.load(panel, 48));
+    if (sizeof<T>() == 4) return (i32x4.bitmask(lowBeaten) | (i32x4.bitmask(highBeaten) << 4)) ^ 0xff;
+    return (i64x2.bitmask(lowBeaten) | (i64x2.bitmask(highBeaten) << 2)) ^ 0xf;
+  }
+}
+
+/** Offers one row's keys to the heaps of the lanes whose bits are set. */
 function offerRow<T extends number>(
-  sums: usize,
-  rowScale: T,
+  row: usize,
   index: u32,
   panel: usize,
-  lanes: usize,
+  lanes: u32,
   k: usize,
   keys: usize,
   indices: usize,
 ): void {
-  const scale = v128.splat<T>(rowScale);
-  const low = v128.mul<T>(v128.mul<T>(v128.load(sums), scale), v128.load(panel));
-  const high = v128.mul<T>(v128.mul<T>(v128.load(sums, 16), scale), v128.load(panel, 16));
-  const beaten = v128.and(v128.le<T>(low, v128.load(panel, 32)), v128.le<T>(high, v128.load(panel, 48)));
-  if (i32x4.all_true(beaten)) return;
-  v128.store(sums, low);
-  v128.store(sums, high, 16);
-  for (let lane: usize = 0; lane < lanes; lane++) {
+  for (; lanes != 0; lanes &= lanes - 1) {
+    const lane = <usize>ctz(lanes);
     const heap = keys + lane * k * sizeof<T>();
-    offer<T>(heap, indices + ((lane * k) << 2), k, load<T>(sums + lane * sizeof<T>()), index);
+    offer<T>(heap, indices + ((lane * k) << 2), k, load<T>(row + lane * sizeof<T>()), index);
     store<T>(panel + PANEL_BYTES + lane * sizeof<T>(), load<T>(heap));
   }
+}
+
+// Two functions, since with both tiles in one if/else the optimiser merges them and leaves the test in the inner
+// loop, which measures a third slower.
+function sumProducts<T>(from: usize, stride: usize, panel: usize, cols: usize, sums: usize): void {
+  Tile.sum<T>(from, stride, panel, cols, sums, PANEL_BYTES, false, false);
+}
+
+function sumDistances<T>(from: usize, stride: usize, panel: usize, cols: usize, sums: usize): void {
+  Tile.sum<T>(from, stride, panel, cols, sums, PANEL_BYTES, false, true);
 }
 
 function scanBlock<T extends number>(
@@ -161,19 +168,15 @@ function scanBlock<T extends number>(
     }
     let panel = scales + PANEL_BYTES;
     for (let query: usize = 0; query < count; query += lanes, panel += PANEL_HEAD + cols * PANEL_BYTES) {
-      if (metric == L2) Tile.sum<T>(from, stride, panel + PANEL_HEAD, cols, scratch, PANEL_BYTES, false, true);
-      else Tile.sum<T>(from, stride, panel + PANEL_HEAD, cols, scratch, PANEL_BYTES, false, false);
+      if (metric == L2) sumDistances<T>(from, stride, panel + PANEL_HEAD, cols, scratch);
+      else sumProducts<T>(from, stride, panel + PANEL_HEAD, cols, scratch);
+      const inUse = (1 << (<u32>min(lanes, count - query))) - 1;
       for (let row: usize = 0; row < rows; row++) {
-        offerRow<T>(
-          scratch + row * PANEL_BYTES,
-          load<T>(scales + row * sizeof<T>()),
-          index + <u32>row,
-          panel,
-          min(lanes, count - query),
-          k,
-          keys + query * k * sizeof<T>(),
-          indices + ((query * k) << 2),
-        );
+        const sums = scratch + row * PANEL_BYTES;
+        const wanted = Panel.contenders<T>(sums, load<T>(scales + row * sizeof<T>()), panel) & inUse;
+        if (wanted == 0) continue;
+        const heaps = query * k;
+        offerRow<T>(sums, index + <u32>row, panel, wanted, k, keys + heaps * sizeof<T>(), indices + (heaps << 2));
       }
     }
     index += <u32>rows;

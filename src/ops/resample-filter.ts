@@ -53,10 +53,10 @@ function bessel(x: number): number {
   return sum;
 }
 
-/** `up` rows of `taps` coefficients. Each row sums to 1, so a constant signal keeps its level. */
+/** `up` rows of `taps` coefficients. Each row sums to 1, so a constant signal keeps its level. Equal rates need none. */
 export const filterFor: (up: number, down: number, taps: number) => Float32Array = keepRecent(
   (up: number, down: number, taps: number) => {
-    if (up === down) return Float32Array.of(1);
+    if (up === down) return new Float32Array(0);
     const filter = new Float32Array(up * taps);
     const row = new Float64Array(taps);
     const frequency = Math.PI * CUTOFF * Math.min(1, up / down);

@@ -102,7 +102,11 @@ export const FLOAT_TYPES = [
 export const between = (min: number, max: number) => fc.integer({ min, max });
 
 /** Checks a property for seeded random cases and for the given ones. */
-export function forAll<Case>(cases: fc.Arbitrary<Case>, examples: Case[], check: (given: Case) => Promise<void>) {
+export function forAll<Case>(
+  cases: fc.Arbitrary<Case>,
+  examples: NoInfer<Case>[],
+  check: (given: NoInfer<Case>) => Promise<void>,
+) {
   return fc.assert(fc.asyncProperty(cases, check), {
     seed: 3,
     numRuns: 60,

@@ -51,7 +51,7 @@ describe.each(FLOAT_TYPES)("in $name", ({ name, Type, epsilon }) => {
 
   test("softmax gives each row's exponentials over their sum", () =>
     forAll(
-      fc.tuple(shapes, fc.constantFrom(1, 0.03, 0.7, 20)),
+      fc.tuple(shapes, fc.constantFrom<number>(1, 0.03, 0.7, 20)),
       [
         [large, 1],
         [{ rows: 2, cols: 50_257, seed: 2 }, 0.1],
