@@ -7,6 +7,12 @@ export class Elementary {
     return v128.add<T>(v128.mul<T>(sum, x), v128.splat<T>(<T>coefficient));
   }
 
+  /** Two steps: sum·x² + (odd·x + even). */
+  @inline
+  private static pair<T extends number>(sum: v128, x: v128, square: v128, odd: f64, even: f64): v128 {
+    return v128.add<T>(v128.mul<T>(sum, square), Elementary.term<T>(v128.splat<T>(<T>odd), x, even));
+  }
+
   /**
    * eˣ for x ≤ 0, as 2ⁿ·eʳ with |r| ≤ ln(2)/2 and eʳ from its Taylor series. Below -87 in f32 or -708 in f64
    * it gives 0. In f64, `exp` in `src/ops/softmax-twin.ts` takes the same steps.
@@ -21,22 +27,18 @@ export class Elementary {
     // ln(2) in two parts, the first so short that its product with n is exact.
     let r = v128.sub<T>(x, v128.mul<T>(n, v128.splat<T>(<T>(45426.0 / 65536.0))));
     r = v128.sub<T>(r, v128.mul<T>(n, v128.splat<T>(<T>1.4286068203094173e-6)));
-    let sum = v128.splat<T>(single ? <T>(1.0 / 720.0) : <T>(1.0 / 6227020800.0));
+    // Terms are taken in pairs, which halves the chain of steps that must wait for one another.
+    const square = v128.mul<T>(r, r);
+    let sum = v128.splat<T>(<T>(1.0 / 720.0));
     if (!single) {
-      sum = Elementary.term<T>(sum, r, 1.0 / 479001600.0);
-      sum = Elementary.term<T>(sum, r, 1.0 / 39916800.0);
-      sum = Elementary.term<T>(sum, r, 1.0 / 3628800.0);
-      sum = Elementary.term<T>(sum, r, 1.0 / 362880.0);
-      sum = Elementary.term<T>(sum, r, 1.0 / 40320.0);
-      sum = Elementary.term<T>(sum, r, 1.0 / 5040.0);
-      sum = Elementary.term<T>(sum, r, 1.0 / 720.0);
+      sum = Elementary.term<T>(v128.splat<T>(<T>(1.0 / 6227020800.0)), r, 1.0 / 479001600.0);
+      sum = Elementary.pair<T>(sum, r, square, 1.0 / 39916800.0, 1.0 / 3628800.0);
+      sum = Elementary.pair<T>(sum, r, square, 1.0 / 362880.0, 1.0 / 40320.0);
+      sum = Elementary.pair<T>(sum, r, square, 1.0 / 5040.0, 1.0 / 720.0);
     }
-    sum = Elementary.term<T>(sum, r, 1.0 / 120.0);
-    sum = Elementary.term<T>(sum, r, 1.0 / 24.0);
-    sum = Elementary.term<T>(sum, r, 1.0 / 6.0);
-    sum = Elementary.term<T>(sum, r, 0.5);
-    sum = Elementary.term<T>(sum, r, 1.0);
-    sum = Elementary.term<T>(sum, r, 1.0);
+    sum = Elementary.pair<T>(sum, r, square, 1.0 / 120.0, 1.0 / 24.0);
+    sum = Elementary.pair<T>(sum, r, square, 1.0 / 6.0, 0.5);
+    sum = v128.add<T>(v128.add<T>(v128.mul<T>(sum, square), r), v128.splat<T>(<T>1));
     const power = single ? i32x4.shl(shifted, 23) : i64x2.shl(shifted, 52);
     return v128.andnot(v128.mul<T>(sum, power), v128.lt<T>(x, v128.splat<T>(single ? <T>-87 : <T>-708)));
   }

@@ -83,6 +83,78 @@ export function scanOneF32(
   }
 }
 
+/** In f64 each row must be summed in order, so the lanes are rows: two vectors hold four of them. */
+class FourRows {
+  /** Stores four dot products, then four sums of squares. The other rows' starts are given in bytes after `row`. */
+  @inline
+  static sum(
+    row: usize,
+    second: usize,
+    third: usize,
+    fourth: usize,
+    query: usize,
+    cols: usize,
+    to: usize,
+    distance: bool,
+  ): void {
+    let low = f64x2.splat(0);
+    let high = low;
+    let lowSquares = low;
+    let highSquares = low;
+    for (const end = row + (cols << 3); row < end; row += 8, query += 8) {
+      const value = v128.load64_splat(query);
+      let near = v128.load64_lane(row + second, v128.load64_zero(row), 1);
+      let far = v128.load64_lane(row + fourth, v128.load64_zero(row + third), 1);
+      if (distance) {
+        near = f64x2.sub(near, value);
+        far = f64x2.sub(far, value);
+      } else {
+        low = Lanes.addProduct<f64>(low, near, value);
+        high = Lanes.addProduct<f64>(high, far, value);
+      }
+      lowSquares = Lanes.addSquare<f64>(lowSquares, near);
+      highSquares = Lanes.addSquare<f64>(highSquares, far);
+    }
+    v128.store(to, low);
+    v128.store(to, high, 16);
+    v128.store(to, lowSquares, 32);
+    v128.store(to, highSquares, 48);
+  }
+}
+
+/** `scanOneF32` for f64. `scratch` has room for eight numbers. */
+export function scanOneF64(
+  vectors: usize,
+  cols: usize,
+  first: u32,
+  end: u32,
+  query: usize,
+  metric: i32,
+  k: usize,
+  keys: usize,
+  indices: usize,
+  scratch: usize,
+): void {
+  const bytes = cols << 3;
+  const scale = inverseNorm<f64>(query, cols);
+  clear<f64>(keys, indices, k);
+  for (let index = first; index < end; index += 4) {
+    // Spare lanes repeat the last row.
+    const last = <usize>min<u32>(3, end - index - 1);
+    const row = vectors + <usize>index * bytes;
+    const second = min<usize>(1, last) * bytes;
+    const third = min<usize>(2, last) * bytes;
+    if (metric == L2) FourRows.sum(row, second, third, last * bytes, query, cols, scratch, true);
+    else FourRows.sum(row, second, third, last * bytes, query, cols, scratch, false);
+    for (let lane: usize = 0; lane <= last; lane++) {
+      const dot = load<f64>(scratch + (lane << 3));
+      const squares = load<f64>(scratch + (lane << 3), 32);
+      const key = metric == L2 ? -squares : metric == COSINE ? dot * inverseRoot<f64>(squares) * scale : dot;
+      if (!(key <= load<f64>(keys))) offer<f64>(keys, indices, k, key, index + <u32>lane);
+    }
+  }
+}
+
 /** A panel starts with its queries' scales and their heaps' worst keys, and then has one line per dimension. */
 const PANEL_HEAD: usize = 2 * PANEL_BYTES;
 

@@ -13,9 +13,14 @@ function exp(x: number): number {
   if (!(x >= -708)) return x < 0 ? 0 : Number.NaN;
   const n = x * Math.LOG2E + (ROUNDER + 1023) - (ROUNDER + 1023);
   const r = x - n * LN2_HIGH - n * LN2_LOW;
-  let sum = (((1 / 6227020800) * r + 1 / 479001600) * r + 1 / 39916800) * r + 1 / 3628800;
-  sum = (((sum * r + 1 / 362880) * r + 1 / 40320) * r + 1 / 5040) * r + 1 / 720;
-  sum = (((((sum * r + 1 / 120) * r + 1 / 24) * r + 1 / 6) * r + 0.5) * r + 1) * r + 1;
+  const square = r * r;
+  let sum = (1 / 6227020800) * r + 1 / 479001600;
+  sum = sum * square + ((1 / 39916800) * r + 1 / 3628800);
+  sum = sum * square + ((1 / 362880) * r + 1 / 40320);
+  sum = sum * square + ((1 / 5040) * r + 1 / 720);
+  sum = sum * square + ((1 / 120) * r + 1 / 24);
+  sum = sum * square + ((1 / 6) * r + 0.5);
+  sum = sum * square + r + 1;
   return sum * HALVINGS[-n | 0]!;
 }
 

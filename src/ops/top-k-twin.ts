@@ -44,12 +44,41 @@ function scoreRows(vectors: FloatArray, query: FloatArray, distance: boolean, su
   }
 }
 
+function inverseRoot(squares: number): number {
+  return squares === 0 ? 0 : 1 / Math.sqrt(squares);
+}
+
+/** Writes each row's dot product and its inverse norm, reading the row only once. */
+function scoreAndMeasureRows(vectors: FloatArray, query: FloatArray, sums: Float64Array, inverses: Float64Array): void {
+  const cols = query.length;
+  for (let row = 0; row < sums.length; row += 2) {
+    const next = Math.min(row + 1, sums.length - 1);
+    let sum0 = 0;
+    let sum1 = 0;
+    let squares0 = 0;
+    let squares1 = 0;
+    for (let col = 0, at0 = row * cols, at1 = next * cols; col < cols; col++) {
+      const value = query[col]!;
+      const element0 = vectors[at0 + col]!;
+      const element1 = vectors[at1 + col]!;
+      sum0 += element0 * value;
+      sum1 += element1 * value;
+      squares0 += element0 * element0;
+      squares1 += element1 * element1;
+    }
+    sums[row] = sum0;
+    sums[next] = sum1;
+    inverses[row] = inverseRoot(squares0);
+    inverses[next] = inverseRoot(squares1);
+  }
+}
+
 function inverseNorms(data: FloatArray, rows: number, cols: number): Float64Array {
   const inverses = new Float64Array(rows);
   for (let row = 0; row < rows; row++) {
     let squares = 0;
     for (let at = row * cols, end = at + cols; at < end; at++) squares += data[at]! * data[at]!;
-    inverses[row] = squares === 0 ? 0 : 1 / Math.sqrt(squares);
+    inverses[row] = inverseRoot(squares);
   }
   return inverses;
 }
@@ -71,12 +100,14 @@ export function searchAll(search: Search): { indices: Uint32Array; scores: Float
   const queries = floatsOf(search.queries, type);
   const indices = new Uint32Array(count * k);
   const scores = new type(count * k);
-  const rowScales = metric === "cosine" ? inverseNorms(vectors, rows, cols) : undefined;
+  const rowScales = metric === "cosine" ? new Float64Array(rows) : undefined;
   const queryScales = metric === "cosine" ? inverseNorms(queries, count, cols) : undefined;
   const sums = new Float64Array(rows);
   const single = type === Float32Array;
   for (let query = 0; query < count && k > 0; query++) {
-    scoreRows(vectors, queries.subarray(query * cols, (query + 1) * cols), metric === "l2", sums);
+    const values = queries.subarray(query * cols, (query + 1) * cols);
+    if (query === 0 && rowScales !== undefined) scoreAndMeasureRows(vectors, values, sums, rowScales);
+    else scoreRows(vectors, values, metric === "l2", sums);
     const scale = queryScales?.[query] ?? (metric === "l2" ? -1 : 1);
     const best = new Best(k);
     for (let row = 0; row < rows; row++) {

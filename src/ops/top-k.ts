@@ -104,7 +104,10 @@ function* scan(
       const at = (Math.max(0, range - 1) * count + from) * k;
       const heaps = range === 0 ? [scores.at(at), indices.at(at)] : [otherScores.at(at), otherIndices.at(at)];
       const args = [vectors, cols, first, end, queries.at(from * cols), metric, k, ...heaps];
-      if (count === 1 && type === Float32Array) return { name: "scanOneF32", args, cost: each };
+      if (count === 1) {
+        if (type === Float64Array) args.push(space.scratch(2 * PANEL_BYTES));
+        return { name: `scanOne${suffix}`, args, cost: each };
+      }
       args.push(to - from, panels * lanes, space.scratch(5 * PANEL_BYTES + panels * panelBytes));
       return { name: `scanMany${suffix}`, args, cost: each };
     }),

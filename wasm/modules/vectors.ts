@@ -7,5 +7,5 @@ export { meanPoolF32, meanPoolF64 } from "../mean-pool";
 export { normalizeF32, normalizeF64 } from "../normalize";
 export { quantizeF32 } from "../quantize";
 export { softmaxF32, softmaxF64 } from "../softmax";
-export { finishTopKF32, finishTopKF64, scanManyF32, scanManyF64, scanOneF32 } from "../top-k";
+export { finishTopKF32, finishTopKF64, scanManyF32, scanManyF64, scanOneF32, scanOneF64 } from "../top-k";
 export { scanInt8 } from "../top-k-int8";
