@@ -21,7 +21,7 @@ export const suites = {
   async *search() {
     for (const [name, queries, least, rounds] of [
       ["topK", "one query", 4, ROUNDS],
-      ["topKBatch", "64 queries", 10, 7],
+      ["topKBatch", "64 queries", 10, 5],
       ["topKInt8", "one query", 3, ROUNDS],
     ]) {
       const samples = await alternate(

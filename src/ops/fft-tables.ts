@@ -35,7 +35,7 @@ const tablesFor = keepRecent((size: number, shape: WindowShape) => {
 /** Estimated microseconds for `count` windows, with the copying of the tables. */
 export function transformCost(size: number, count: number): number {
   const length = paddedLength(size, LEAST_LENGTH);
-  return (length * (count * Math.log2(length) + 4)) / 8000;
+  return (length * (count * Math.log2(length) + 4)) / 6000;
 }
 
 /** Puts the samples and tables in the arena. Gives the leading arguments of a call for `count` windows from `first`. */

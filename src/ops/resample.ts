@@ -33,7 +33,7 @@ function outputsBefore(position: number, { up, down }: Ratio): number {
 }
 
 function cost({ ratio, count }: Stretch): number {
-  return (count * (ratio.taps + 32)) / 18_000 + (ratio.up * ratio.taps) / 4000;
+  return (count * (ratio.taps + 32)) / 8000 + (ratio.up * ratio.taps) / 4000;
 }
 
 function* steps(stretch: Stretch, space: Workspace, parts: number): KernelSteps {

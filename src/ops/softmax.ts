@@ -30,7 +30,7 @@ function check(input: Record<string, unknown>): Scaled {
 }
 
 function cost({ logits: { rows, cols, type } }: Scaled): number {
-  return (rows * (cols + 16)) / (type === Float32Array ? 1200 : 350);
+  return (rows * (cols + 16)) / (type === Float32Array ? 600 : 220);
 }
 
 function* steps(scaled: Scaled, space: Workspace, parts: number): KernelSteps {

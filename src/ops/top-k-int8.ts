@@ -50,7 +50,7 @@ function sortingCost(k: number): number {
 }
 
 function cost({ vectors: { rows, cols }, k }: Int8Search): number {
-  return (rows * (cols + 64)) / 20_000 + 2 * sortingCost(k);
+  return (rows * (cols + 64)) / 11_000 + 2 * sortingCost(k);
 }
 
 function* steps(search: Int8Search, space: Workspace, parts: number): KernelSteps {

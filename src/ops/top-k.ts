@@ -69,7 +69,9 @@ function sortingCost({ queries, k }: Search): number {
 function cost(search: Search): number {
   const { vectors, queries } = search;
   const bytes = vectors.rows * (vectors.cols + 8) * vectors.type.BYTES_PER_ELEMENT;
-  return (bytes * (queries.rows + 3)) / 80_000 + 2 * sortingCost(search);
+  // Reading the vectors and measuring their lengths takes as long as this many more queries.
+  const overhead = vectors.type === Float32Array ? 3 : 8;
+  return (bytes * (queries.rows + overhead)) / 80_000 + 2 * sortingCost(search);
 }
 
 function* scan(
