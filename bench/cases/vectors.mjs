@@ -94,6 +94,16 @@ export async function kernel(options, name, input) {
   return sampler(() => engine.run(ops[name], given), check);
 }
 
+/** `normalize` eight times over, so that only one result in eight leaves the arena. */
+export function normalizeChain(options) {
+  const eight = graph("eight", (input) =>
+    Array.from({ length: 8 }).reduce(({ vectors }) => normalize({ vectors }), input),
+  );
+  const engine = createEngine(options);
+  const [given, check] = problems.normalize((matrix) => matrix);
+  return sampler(() => engine.run(eight, given), check);
+}
+
 /** How many bytes a chain of five kernels on 32 MiB copies, beyond its input and its result. */
 export async function chain() {
   const five = graph("five", (input) => {

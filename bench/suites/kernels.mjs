@@ -35,6 +35,8 @@ export const suites = {
   async *vectors() {
     yield* sharedAndCopied("vectors", "quantize", "2,048 × 384");
     yield* sharedAndCopied("vectors", "normalize", "2,048 × 384");
+    const chained = await alternate(ROUNDS, ...[WASM, TWIN].map((options) => ["vectors", "normalizeChain", options]));
+    yield ratioRow("The same, eight in a chain", ...chained, 3, "its twin");
     yield* sharedAndCopied("vectors", "meanPool", "32 × 128 × 384");
     yield* sharedAndCopied("vectors", "softmax", "768 × 1,000");
     yield* sharedAndCopied("vectors", "kMeans", "4,000 × 128 into 32");
