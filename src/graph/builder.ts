@@ -29,6 +29,8 @@ export class Builder {
   guard: Guard | undefined;
   /** For a loop's body: the outer values that it reads. They follow the state in its input. */
   readonly captures: Value[] = [];
+  /** For a loop's body: the outer refs that its nodes name in `after`. The whole loop waits for them. */
+  readonly awaited: unknown[] = [];
   private readonly faults: GraphFault[] = [];
   private readonly names = new Set<string>();
   private readonly uses = new Map<string, number>();
@@ -157,6 +159,10 @@ export class Builder {
     const edges: RefValue[] = [];
     for (const entry of Array.isArray(after) ? after : [after]) {
       const target = targetOf(entry);
+      if (target?.owner !== this && target?.owner && this.enclosing?.sees(target)) {
+        this.awaited.push(entry);
+        continue;
+      }
       const value = target?.owner ? this.refValue(target, node) : undefined;
       if (value === undefined) {
         this.fault("INVALID_OPTION", node, `"after" takes refs to nodes, not ${describe(entry)}.`);

@@ -19,9 +19,25 @@ function* numberItems(items: Iterable<unknown>): Generator<Numbered<unknown>> {
   for (const item of items) yield { item, index: index++ };
 }
 
+/** The iterators of web and Node streams close only after a pending read, which a silent stream never answers. */
+function openLive(items: AsyncIterable<unknown>): Pick<AsyncIterator<unknown>, "next"> & { close(): unknown } {
+  if (typeof ReadableStream === "function" && items instanceof ReadableStream) {
+    const reader = items.getReader();
+    const next = (): Promise<IteratorResult<unknown>> => reader.read() as Promise<IteratorResult<unknown>>;
+    return { next, close: () => reader.cancel().finally(() => reader.releaseLock()) };
+  }
+  const iterator = items[Symbol.asyncIterator]();
+  const close = (): unknown => {
+    const readable = items as { destroy?: () => void; pipe?: unknown };
+    if (typeof readable.pipe === "function") readable.destroy?.();
+    return iterator.return?.();
+  };
+  return { next: () => iterator.next(), close };
+}
+
 // Not an async generator: one of those would hold back `return` until a silent source gave its next item.
 function numberLiveItems(items: AsyncIterable<unknown>): AsyncIterableIterator<Numbered<unknown>> {
-  const source = items[Symbol.asyncIterator]();
+  const source = openLive(items);
   let index = 0;
   return {
     [Symbol.asyncIterator]() {
@@ -32,7 +48,7 @@ function numberLiveItems(items: AsyncIterable<unknown>): AsyncIterableIterator<N
       return step.done ? step : { done: false, value: { item: step.value, index: index++ } };
     },
     async return() {
-      await source.return?.();
+      await source.close();
       return { done: true, value: undefined };
     },
   };

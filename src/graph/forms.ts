@@ -4,7 +4,7 @@ import { activeBuilder, Builder } from "./builder.js";
 import type { Value } from "./definition.js";
 import { anything, DEFAULT_RULES, limit, type Rules, someText } from "./options.js";
 import { createRef, StreamMarker } from "./ref.js";
-import type { Arg, NodeOptions, Ref, Resolved, Streamed } from "./types.js";
+import type { Arg, NodeOptions, Ref, RefTo, Resolved, Streamed } from "./types.js";
 
 /**
  * A ref computed by a small, safe expression language.
@@ -114,6 +114,7 @@ export function loop<Initial, Next extends Arg<Resolved<Initial>>>(
   const start = builder.value(initial, name);
   const inner = new Builder(name, builder);
   const definition = inner.build(body, ["0"], {});
+  const after = [options?.after ?? [], inner.awaited].flat() as RefTo<unknown>[];
   const node = {
     kind: "loop",
     input: { kind: "array", items: [start, ...inner.captures] },
@@ -121,7 +122,7 @@ export function loop<Initial, Next extends Arg<Resolved<Initial>>>(
     until: options?.until,
     max: options?.max ?? DEFAULT_MAX_TURNS,
   } as const;
-  return builder.ref(builder.add(name, node, options, LOOP_RULES));
+  return builder.ref(builder.add(name, node, { ...options, after }, LOOP_RULES));
 }
 
 function closeStream<R>(kind: "collect" | "iterate", refs: unknown): R {

@@ -14,6 +14,7 @@ export { type QuantizedMatrix, quantize } from "./quantize.js";
 export { resample, resampleStream } from "./resample.js";
 export type { Samples } from "./samples.js";
 export { softmax } from "./softmax.js";
+export * from "./text.js";
 export { type Metric, topK, topKBatch } from "./top-k.js";
 export { topKInt8 } from "./top-k-int8.js";
 export type { VoiceActivity } from "./voice-gate.js";

@@ -77,9 +77,11 @@ export function entryPlanOf(op: OpDefinition): Plan {
   else {
     const whole = (node: number): Value => ({ kind: "ref", node, path: [] });
     const plain = { guard: undefined, after: [], options: {} };
+    // A graph's own generators have the buffers.
+    const options = op.kind === "graph" && op.yields ? { buffer: 1 } : {};
     const nodes: NodeDefinition[] = [
       { kind: "input", name: "input", ...plain },
-      { kind: "call", name: op.name, op, input: whole(0), ...plain },
+      { kind: "call", name: op.name, op, input: whole(0), ...plain, options },
     ];
     plan = {
       ...planOf({ name: op.name, nodes, result: whole(1), yields: op.yields, schemas: {}, faults: [] }),

@@ -2,8 +2,8 @@
 import { type GraphDefinition, refsIn } from "../graph/definition.js";
 import { type Streams, TOP } from "./streams.js";
 
-/** Groups streams that are joined by live iterables: pausing one of them can stall the others. */
-function pipelines({ nodes }: GraphDefinition, streams: Streams): (stream: number) => number {
+/** Groups streams that are joined by live iterables: pausing one of them can stall the others. Adds to `rejoined` where two ways meet. */
+function pipelines({ nodes }: GraphDefinition, streams: Streams, rejoined: number[] = []): (stream: number) => number {
   const leader = nodes.map((_, index) => index);
   const find = (start: number): number => {
     let stream = start;
@@ -17,10 +17,20 @@ function pipelines({ nodes }: GraphDefinition, streams: Streams): (stream: numbe
     const closers =
       node.kind === "select" ? [index] : streams.needs[index]!.filter((n) => nodes[n]!.kind === "iterate");
     for (const stream of closers.flatMap((closer) => streams.closes[closer]!)) {
-      if (stream !== TOP) leader[find(stream)] = find(index);
+      if (stream === TOP) continue;
+      if (find(stream) === find(index)) rejoined.push(stream);
+      leader[find(stream)] = find(index);
     }
   });
   return find;
+}
+
+/** The streams of pipelines that fork and meet again, where one way may need many items before the other is read. */
+export function rejoiningStreams(graph: GraphDefinition, streams: Streams): Set<number> {
+  const rejoined: number[] = [];
+  const pipelineOf = pipelines(graph, streams, rejoined);
+  const forked = new Set(rejoined.map(pipelineOf));
+  return new Set(streams.closes.flat().filter((stream) => forked.has(pipelineOf(stream))));
 }
 
 /**
@@ -37,6 +47,9 @@ export function selfAwaitingStreams(graph: GraphDefinition, streams: Streams): S
     const pipeline = pipelineOf(stream);
     awaited.set(pipeline, (awaited.get(pipeline) ?? new Set<number>()).add(node));
   };
+  const awaitsFrom = (inner: number, need: number): void => {
+    for (let stream = inner; stream > givesIn[need]!; stream = runsIn[stream]!) awaits(stream, need);
+  };
   const closedBy = (node: number): number[] => closes[node]!.filter((stream) => stream !== TOP);
 
   graph.nodes.forEach((_, index) => {
@@ -47,11 +60,10 @@ export function selfAwaitingStreams(graph: GraphDefinition, streams: Streams): S
       if (need === TOP || graph.nodes[need]!.kind === "iterate") continue;
       // What holds back a generator or the reader of an iterable holds back its pipeline.
       awaits(index, need);
-      for (const inner of [runsIn[index]!, ...closedBy(index)]) {
-        for (let stream = inner; stream > givesIn[need]!; stream = runsIn[stream]!) awaits(stream, need);
-      }
+      for (const inner of [runsIn[index]!, ...closedBy(index)]) awaitsFrom(inner, need);
     }
   });
+  for (const { node } of refsIn(graph.result)) awaitsFrom(streams.resultIn, node);
 
   const stuck = new Set<number>();
   for (const [pipeline, closer] of firstCloser) {
@@ -77,16 +89,15 @@ function waitsForEnd({ nodes }: GraphDefinition, streams: Streams, closer: numbe
   return [...reached].some((node) => streams.needs[node]!.includes(closer) && streams.givesIn[node] !== node);
 }
 
-/** The streams in which every node works towards a single closer, so that nothing else needs their items. */
-export function singlePurposeStreams(graph: GraphDefinition, streams: Streams): Set<number> {
+/** The streams in which every node works towards a live iterable, so that nothing else needs their items. */
+export function channelOnlyStreams(graph: GraphDefinition, streams: Streams): Set<number> {
   const { needs, closes, runsIn, givesIn } = streams;
   const used = new Set([...needs.flat(), ...refsIn(graph.result).map((ref) => ref.node)]);
-  const closers = new Map<number, number>();
-  for (const stream of closes.flat()) closers.set(stream, (closers.get(stream) ?? 0) + 1);
   const hasOtherUse = new Set([streams.resultIn]);
   for (let node = graph.nodes.length - 1; node > TOP; node--) {
     if (!used.has(node)) hasOtherUse.add(givesIn[node]!);
     if (hasOtherUse.has(node)) hasOtherUse.add(runsIn[node]!);
   }
-  return new Set([...closers].filter(([stream, count]) => count === 1 && !hasOtherUse.has(stream)).map(([s]) => s));
+  const collected = new Set(closes.filter((_, node) => graph.nodes[node]!.kind === "collect").flat());
+  return new Set(closes.flat().filter((stream) => !hasOtherUse.has(stream) && !collected.has(stream)));
 }

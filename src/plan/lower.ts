@@ -10,7 +10,7 @@ import {
 } from "../graph/definition.js";
 import type { NodeDefaults } from "../graph/types.js";
 import { compileExpr, compileUntil } from "./expression/bind.js";
-import { selfAwaitingStreams, singlePurposeStreams } from "./flow.js";
+import { channelOnlyStreams, rejoiningStreams, selfAwaitingStreams } from "./flow.js";
 import { lineOf } from "./line.js";
 import { Order, type Plan, type Reader, type Scope, Step, StepKind } from "./plan.js";
 import { compileReader, slotReader } from "./readers.js";
@@ -166,7 +166,9 @@ export class Lowering {
     const kinds = { function: StepKind.Call, compute: StepKind.Compute, graph: StepKind.Graph };
     const options = { ...op.defaults, ...node.options };
     // The pool limits how many compute calls run at once, and needs to see the waiting ones to batch them.
-    const usual = op.kind === "compute" && !op.yields ? Infinity : 1;
+    // With a timeout they wait here instead, where their clock has not started.
+    const pooled = options.timeoutMs === undefined ? Infinity : 0;
+    const usual = op.kind === "compute" && !op.yields ? pooled : 1;
     const step = this.addAuthored(op.yields ? StepKind.Source : kinds[op.kind], node, scope, options, usual);
     step.read = this.reader(step, node.input, op.kind === "compute" && op.usesArena);
     if (op.kind === "function") step.body = withSchemas(op.body, op.yields, op.schemas);
@@ -248,7 +250,9 @@ export class Lowering {
     source.body = (items) => items;
     if (scope.parent !== undefined) source.order = Order.Start;
     for (const arm of arms) if (arm.kind === StepKind.OpenChannel) this.closeAfter(source, arm);
-    return this.openStream(index, source, undefined);
+    // The arm's generator has the buffer. Where that was set, a default one here would undo it.
+    const buffers = opened.flatMap((stream) => (stream === TOP ? [] : [this.scopes.get(stream)!.window]));
+    return this.openStream(index, source, buffers.includes(0) ? undefined : Math.max(...buffers));
   }
 
   /** Adds a step that waits for a whole stream, and the step in each item that reports to it. */
@@ -322,13 +326,15 @@ export class Lowering {
 
   private setWindows(): void {
     const unbounded = selfAwaitingStreams(this.graph, this.streams);
-    const singlePurpose = singlePurposeStreams(this.graph, this.streams);
+    const rejoining = rejoiningStreams(this.graph, this.streams);
+    const channelOnly = channelOnlyStreams(this.graph, this.streams);
     for (const stream of this.sources.keys()) {
       const scope = this.scopes.get(stream)!;
       // Twice the widest stage, so that a stage's slots refill while its results wait their turn.
       scope.window ||= Math.max(DEFAULT_BUFFER, 2 * (this.widest.get(scope) ?? 0));
       if (unbounded.has(stream)) scope.window = Infinity;
-      scope.feedsOneChannel = singlePurpose.has(stream);
+      scope.elastic = rejoining.has(stream) && scope.closers.length > 1;
+      scope.feedsOnlyChannels = channelOnly.has(stream);
     }
   }
 }

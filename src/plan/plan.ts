@@ -97,7 +97,7 @@ export class Step {
   guard = -1;
   arm = 0;
   order: Order = Order.None;
-  /** The most items that may run this step at once, where `order` does not already make that one. */
+  /** The most items that may run this step at once, where `order` does not already make that one. 0 is the pool's size. */
   limit = Infinity;
   /** For `concurrency: "latest"`: the steps to cancel in the item before. */
   supersedes: StepMask | undefined = undefined;
@@ -143,8 +143,10 @@ export class Scope {
   readonly retire: Step = new Step(StepKind.Retire, this, "");
   /** How many items of one call of the generator may be unfinished. */
   window = Infinity;
-  /** Whether one channel is this stream's only purpose, so that closing it stops the generator. */
-  feedsOneChannel = false;
+  /** Whether the window gives way to a channel's waiting reader, because another channel is read only after that one. */
+  elastic = false;
+  /** Whether channels are this stream's only purpose, so that closing them all stops the generator. */
+  feedsOnlyChannels = false;
   /** Set if an item can go through every step in this order with no scheduling, so long as each is synchronous. */
   line: Step[] | undefined = undefined;
 

@@ -30,16 +30,22 @@ export function checker(schema: StandardSchemaV1, side: "input" | "output"): (va
 
 export function withSchemas(body: OpBody, yields: boolean, { input, output }: Schemas): OpBody {
   if (input === undefined && output === undefined) return body;
-  const checkInput = input === undefined ? (value: unknown) => value : checker(input, "input");
+  const checkGiven = input === undefined ? (value: unknown) => value : checker(input, "input");
+  const checkInput = (given: unknown, context: Parameters<OpBody>[1]): unknown => {
+    const checked = checkGiven(given);
+    // The call may have been cancelled while an asynchronous schema was at work.
+    return checked instanceof Promise ? checked.finally(() => context.signal.throwIfAborted()) : checked;
+  };
   const checkOutput = output === undefined ? (value: unknown) => value : checker(output, "output");
   if (!yields) {
-    return (given, context) => andThen(checkInput(given), (checked) => andThen(body(checked, context), checkOutput));
+    return (given, context) =>
+      andThen(checkInput(given, context), (checked) => andThen(body(checked, context), checkOutput));
   }
   async function* checkItems(checked: unknown, context: Parameters<OpBody>[1]): AsyncGenerator<unknown> {
     for await (const item of body((await checked) as never, context) as AsyncIterable<unknown>) yield checkOutput(item);
   }
   return (given, context) => {
-    const checked = checkInput(given);
+    const checked = checkInput(given, context);
     if (!(checked instanceof Promise)) {
       return output === undefined ? body(checked as never, context) : checkItems(checked, context);
     }

@@ -21,9 +21,9 @@ const END: IteratorResult<unknown> = Object.freeze({ done: true, value: undefine
 export class Channel extends Outlet implements AsyncIterableIterator<unknown>, Task {
   /** Items that have left their frames. They are older than any that a frame still holds. */
   readonly unread = new Queue<unknown>();
+  closed = false;
   private readonly reads = new Queue<Read>();
   private readonly owner: ChannelOwner;
-  private closed = false;
   private failure: { readonly reason: unknown } | undefined = undefined;
 
   constructor(owner: ChannelOwner) {
@@ -68,8 +68,7 @@ export class Channel extends Outlet implements AsyncIterableIterator<unknown>, T
   /** Discards whatever else comes. With a `failure`, a later read throws rather than seeing a shortened stream. */
   leave(failure?: unknown): Promise<void> | undefined {
     if (this.closed) return undefined;
-    this.unread.clear();
-    this.wakeSleeper();
+    this.dropBacklog();
     if (this.holder !== undefined) this.takeHeld();
     if (failure === undefined) this.end();
     else this.abort(failure);
@@ -107,6 +106,16 @@ export class Channel extends Outlet implements AsyncIterableIterator<unknown>, T
 
   override get backlog(): number {
     return this.unread.size;
+  }
+
+  override dropBacklog(): void {
+    this.unread.clear();
+    this.wakeSleeper();
+  }
+
+  /** Whether the reader is waiting for an item. */
+  get starved(): boolean {
+    return this.reads.size > 0;
   }
 
   private wakeSleeper(): boolean {

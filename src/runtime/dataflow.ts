@@ -114,10 +114,15 @@ function wakeImporters(frame: Frame): void {
 function openChannel(frame: Frame, step: Step): Channel {
   const { run } = frame.call;
   const source = step.partner!;
+  const inner = source.inner!;
   const channel = new Channel({
-    demand: () => run.drain(),
+    demand: () => {
+      if (inner.elastic) (frame.tasks?.[source.slot] as Stream | undefined)?.stretch();
+      run.drain();
+    },
     abandon: () => {
-      if (source.inner!.feedsOneChannel && !frame.call.cancelled) cancelStream(frame, source);
+      const unread = inner.feedsOnlyChannels && inner.closers.every((end) => channelOf(frame, end)?.closed);
+      if (unread && !frame.call.cancelled) cancelStream(frame, source);
       run.drain();
       return undefined;
     },

@@ -159,9 +159,11 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
   }
 
   async function shutDown(): Promise<void> {
-    for (const active of [...host.active]) {
+    const stopped = [...host.active];
+    for (const active of stopped) {
       active.stop("cancelled", new MillraceError("ENGINE_CLOSED", "The run was cancelled: its engine was closed."));
     }
+    await Promise.all(stopped.map((active) => active.cleanedUp()));
     const results = await Promise.allSettled([compute.close(), ...Object.values(resources).map(dispose)]);
     for (const result of results) if (result.status === "rejected") throw result.reason;
   }

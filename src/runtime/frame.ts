@@ -8,7 +8,7 @@ import type { Stream } from "./stream.js";
 /*
  * A step's state in a frame only ever falls, except that Held goes back to Ready:
  *
- *   n > 0 (steps awaited) → Ready ⇄ Held → Queued → Running → Done or Skipped
+ *   n > 0 (steps awaited) → Ready ⇄ Held → Queued → Granted → Running → Done or Skipped
  */
 export const enum State {
   Ready = 0,
@@ -16,9 +16,11 @@ export const enum State {
   Held = -1,
   /** Waiting for one of the node's `concurrency` slots. */
   Queued = -2,
-  Running = -3,
-  Done = -4,
-  Skipped = -5,
+  /** Handed a slot, and on the run's queue. */
+  Granted = -3,
+  Running = -4,
+  Done = -5,
+  Skipped = -6,
 }
 
 /** Anything that a frame must stop or free if it is cancelled. */

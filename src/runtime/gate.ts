@@ -2,7 +2,7 @@
 import { NodeFailure } from "../errors.js";
 import { Order, type Step, StepKind } from "../plan/plan.js";
 import { Queue } from "../queue.js";
-import { cancelSteps } from "./cancel.js";
+import { cancelSteps, retractOutput } from "./cancel.js";
 import { type Frame, type Lane, State } from "./frame.js";
 import { wakeNextItem } from "./settle.js";
 
@@ -16,7 +16,7 @@ function isHeldBack(frame: Frame, step: Step): boolean {
   const { before } = frame;
   if (before === undefined) return false;
   if (step.order === Order.SettleInStream && before.stream !== frame.stream) return false;
-  return before.states[step.slot]! > (step.order === Order.Start ? State.Queued : State.Done);
+  return before.states[step.slot]! > (step.order === Order.Start ? State.Running : State.Done);
 }
 
 /** Steps that free or close something run even in cancelled work. */
@@ -48,8 +48,9 @@ function takeSlot(frame: Frame, step: Step): boolean {
   const lane = laneOf(frame, step);
   if (step.supersedes !== undefined) {
     if (lane.current !== undefined) cancelSteps(lane.current, step.supersedes, "A newer item arrived.");
+    if (lane.current !== undefined) retractOutput(frame.call, step.supersedes);
     lane.current = frame;
-  } else if (lane.running < step.limit) lane.running++;
+  } else if (lane.running < (step.limit || frame.call.run.host.compute.capabilities.threads || 1)) lane.running++;
   else {
     lane.waiting.push(frame);
     return false;
@@ -67,18 +68,18 @@ function startTimer(frame: Frame, step: Step): void {
 
 export function admit(frame: Frame, step: Step): Verdict {
   const { states } = frame;
-  const hasSlot = states[step.slot] === State.Running;
+  const hasSlot = states[step.slot] === State.Granted;
   // Skipped items keep their place in line too: that is why looking at the one item before is enough.
   if (!hasSlot && step.order !== Order.None && isHeldBack(frame, step)) {
     states[step.slot] = State.Held;
     return Verdict.Wait;
   }
   if (isSkipped(frame, step)) return Verdict.Skip;
-  if (!hasSlot && (step.limit !== Infinity || step.order === Order.Start)) {
-    const started = takeSlot(frame, step);
-    states[step.slot] = started ? State.Running : State.Queued;
+  if (step.limit !== Infinity || step.order === Order.Start) {
+    const starts = hasSlot || takeSlot(frame, step);
+    states[step.slot] = starts ? State.Running : State.Queued;
+    if (!starts) return Verdict.Wait;
     if (step.order === Order.Start) wakeNextItem(frame, step);
-    if (!started) return Verdict.Wait;
   }
   if (step.timeoutMs > 0) startTimer(frame, step);
   return Verdict.Start;

@@ -26,6 +26,8 @@ export abstract class Outlet {
     return 0;
   }
 
+  dropBacklog(): void {}
+
   offer(frame: Frame, step: Step, item: unknown): Step | undefined {
     if (this.accept(item)) return settleOffer(frame, step);
     frame.values[step.slot] = item;

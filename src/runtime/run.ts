@@ -172,6 +172,13 @@ export class Run implements Resumable {
     this.stop("failed", new MillraceError("TIMEOUT", message, running.length > 0 ? { node: running[0]! } : {}));
   }
 
+  /** Resolves when the run has ended and its generators have had their chance to clean up. */
+  async cleanedUp(): Promise<void> {
+    // A run that was stopped from inside one of its ops is torn down once that op has returned.
+    await undefined;
+    await this.extras?.cleaning;
+  }
+
   /** Closes a generator. What it throws is dropped: its work was cancelled, and the run has its own outcome. */
   cleanUp(close: () => unknown): void {
     const { cleanups } = this.extra;
@@ -205,7 +212,7 @@ export class Run implements Resumable {
     extras?.unwatch?.();
     if (extras?.timer !== undefined) clearTimeout(extras.timer);
     if (extras === undefined || extras.cleanups.size === 0) return this.onEnd(ending);
-    new Promise((resolve) => {
+    extras.cleaning = new Promise((resolve) => {
       extras.timer = setTimeout(resolve, CLEANUP_GRACE_MS);
       Promise.all(extras.cleanups).then(resolve);
     }).then(() => {
@@ -221,5 +228,6 @@ class RunExtras {
   scratch: Map<string, unknown> | undefined = undefined;
   unwatch: (() => void) | undefined = undefined;
   timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  cleaning: Promise<void> | undefined = undefined;
   readonly cleanups = new Set<Promise<unknown>>();
 }

@@ -14,13 +14,13 @@ export function wakeNextItem(frame: Frame, step: Step): void {
 function leaveGate(frame: Frame, step: Step): void {
   if (step.order !== Order.None) wakeNextItem(frame, step);
   if (step.timeoutMs > 0) clearTimeout(frame.timers?.[step.slot]);
-  if (step.limit === Infinity || frame.states[step.slot] !== State.Running) return;
+  if (step.limit === Infinity || frame.states[step.slot]! > State.Granted) return;
   const lane = frame.call.lanes!.get(step)!;
   const next = lane.waiting.shift();
   if (next === undefined) lane.running--;
   else {
     // The slot is handed over rather than freed, so that no later item can take it first.
-    next.states[step.slot] = State.Running;
+    next.states[step.slot] = State.Granted;
     frame.call.run.enqueue(next, step);
   }
 }
@@ -66,4 +66,5 @@ export function proceed(frame: Frame, step: Step | undefined): void {
 export function reportToCloser(item: Frame, closer: Step): void {
   const { frame } = item.stream!;
   if (--frame.states[closer.slot]! === State.Ready) frame.call.run.enqueue(frame, closer);
+  else if (item.scope.elastic) item.stream!.stretch();
 }

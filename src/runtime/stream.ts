@@ -1,5 +1,6 @@
 /** One call of a node that yields: takes its items while there is room, and makes a frame for each. */
 import { type Scope, type Step, StepKind } from "../plan/plan.js";
+import type { Channel } from "./channel.js";
 import { enter, Frame, type Task } from "./frame.js";
 import { runLine } from "./line.js";
 import { badResult, isResult } from "./location.js";
@@ -87,7 +88,10 @@ export class Stream extends Outlet implements Task {
     if (this.ended) return undefined;
     // The end stays here for as long as it has to wait for the reader.
     this.arrived = result.done ? result : undefined;
-    if (result.done) return this.unread > 0 ? this.pause() : this.end();
+    if (result.done) {
+      clearTimeout(this.frame.timers?.[this.source.slot]);
+      return this.unread > 0 ? this.pause() : this.end();
+    }
     if (this.source.authored && !isResult(result.value)) throw badResult(result.value, "yield");
     this.addItem(result.value);
     if (this.ended) return undefined;
@@ -112,8 +116,29 @@ export class Stream extends Outlet implements Task {
     this.paused = false;
   }
 
+  /** Whether some channel's reader is waiting and has had every item so far. */
+  private starvesReader(): boolean {
+    const { frame, scope } = this;
+    // A channel's end that waits for one thing only is waiting for the source.
+    const isStarved = (end: Step): boolean =>
+      end.kind === StepKind.EndChannel &&
+      frame.states[end.slot] === 1 &&
+      (frame.values[end.partner!.slot] as Channel).starved;
+    return scope.elastic && scope.closers.some(isStarved);
+  }
+
+  /** Lets an elastic stream take one item past its window. */
+  stretch(): void {
+    if (this.starvesReader()) this.takeNext();
+  }
+
+  private takeNext(): void {
+    if (this.holder !== undefined) this.addItem(this.takeHeld());
+    else this.resume();
+  }
+
   protected accept(item: unknown): boolean {
-    if (this.unfinished >= this.scope.window) return false;
+    if (this.unfinished >= this.scope.window && !this.starvesReader()) return false;
     this.addItem(item);
     return true;
   }
@@ -161,8 +186,7 @@ export class Stream extends Outlet implements Task {
     unlink(item);
     this.unfinished--;
     if (--frame.pending === 0) frame.call.run.enqueue(frame, frame.scope.retire);
-    else if (this.holder !== undefined) this.addItem(this.takeHeld());
-    else this.resume();
+    else this.takeNext();
   }
 
   /** The producer has no more items. The caller must run or queue the step returned. */

@@ -1,6 +1,6 @@
 import { execFile } from "node:child_process";
 import { promisify } from "node:util";
-import { collect, graph, op, workerOp } from "millrace";
+import { collect, each, graph, op, workerOp } from "millrace";
 import { matmul } from "millrace/ops";
 import { describe, expect, test, vi } from "vitest";
 import { faulty, module, pooled } from "../fixtures/ops.js";
@@ -46,6 +46,15 @@ describe("a workerOp", () => {
     });
     expect(error.cause.cause).toBeInstanceOf(RangeError);
     expect(error.cause.stack).toContain("worker-ops.mjs");
+  });
+
+  test("is not timed while it waits behind its node's other items", async () => {
+    const engine = engineFor({ threads: 1 });
+    await engine.run(pooled("where"));
+    const naps = graph("naps", () =>
+      collect(pooled("nap")({ ms: 40, n: each({ items: range(40) }).item }, { timeoutMs: 1200 })),
+    );
+    expect(await engine.run(naps)).toHaveLength(40);
   });
 
   test("that yields is paused by a slow reader, and cleans up when the reader leaves", async () => {

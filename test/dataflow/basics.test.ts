@@ -271,6 +271,19 @@ describe("loop", () => {
     expect(await engine.run(count({ until: "true" }), { step: 3 })).toEqual({ x: 3 });
   });
 
+  test("waits for an outer ref in `after`, and runs even if that was skipped", async () => {
+    const log = [];
+    const note = op("note", async ({ text }) => ({
+      x: await sleep(text === "outer" ? 10 : 0).then(() => log.push(text)),
+    }));
+    const ordered = graph("ordered", () => {
+      const after = [note({ text: "outer" }), branch([[false, () => 1]])];
+      return loop({}, () => loop({}, () => note({ text: "inner" }, { after }), { until: "true" }), { until: "true" });
+    });
+    expect(await engine.run(ordered)).toEqual({ x: 2 });
+    expect(log).toEqual(["outer", "inner"]);
+  });
+
   test("fails on reaching max", async () => {
     expect(await failure(engine.run(count({ until: "x >= 10", max: 3 }), { step: 3 }))).toMatchObject({
       code: "LOOP_LIMIT",

@@ -216,7 +216,7 @@ describe('concurrency "latest"', () => {
     return { turns: turns(), bargeIn: bargeIn.open, answer, log };
   }
 
-  test.each(["in the graph", "behind iterate", "in a nested graph"])(
+  test.each(["in the graph", "behind iterate", "in a nested graph", "two graphs down"])(
     "a barge-in drops the old turn's queued output, %s (pitfall 22)",
     async (shape) => {
       const { turns, bargeIn, answer, log } = conversation();
@@ -231,8 +231,9 @@ describe('concurrency "latest"', () => {
         const words = speak(answer(turn, { concurrency: "latest" }));
         return stream(shape === "behind iterate" ? relay({ items: iterate(words) }) : words);
       });
+      const wrap = (inner) => graph("wrap", (input) => stream(speak(inner(input))));
       const heard = [];
-      for await (const { word } of engine.stream(call, { turns })) {
+      for await (const { word } of engine.stream(shape === "two graphs down" ? wrap(wrap(call)) : call, { turns })) {
         if (heard.push(word) !== 2) continue;
         await sleep(20);
         bargeIn();
@@ -297,4 +298,35 @@ describe("events", () => {
     expect(late[0]).toEqual({ type: "missed", count: 20_002 - (late.length - 1) });
     expect(late.length).toBeLessThan(5000);
   });
+});
+
+test("closing the engine lets generators clean up before resources are disposed of", async () => {
+  const log = [];
+  const own = engineFor({ resources: { db: { [Symbol.dispose]: () => log.push("disposed") } } });
+  const rows = op("rows", async function* () {
+    try {
+      for (;;) yield {};
+    } finally {
+      await sleep(5);
+      log.push("cleaned");
+    }
+  });
+  await own.stream(rows).next();
+  await own.close();
+  expect(log).toEqual(["cleaned", "disposed"]);
+});
+
+test("an op does not start if it was cancelled while its input was being checked", async () => {
+  const [checked, log] = [gate(), []];
+  const input = { "~standard": { validate: (value) => checked.opened.then(() => ({ value })) } };
+  await failure(
+    engine.run(
+      op("pay", () => ({ paid: log.push("paid") }), { input }),
+      {},
+      { timeoutMs: 5 },
+    ),
+  );
+  checked.open();
+  await sleep(5);
+  expect(log).toEqual([]);
 });

@@ -1,3 +1,4 @@
+import { PassThrough } from "node:stream";
 import { branch, collect, createEngine, each, expr, graph, iterate, op, stream } from "millrace";
 import { describe, expect, test } from "vitest";
 import { collectGarbage, failure, gate, range, seeded, sleep, toArray } from "../helpers.js";
@@ -287,4 +288,108 @@ describe("a live input", () => {
   test.each([undefined, "text", 5])("each refuses %j", async (items) => {
     expect(await failure(engine.run(each, { items }))).toMatchObject({ code: "INVALID_INPUT", node: "each" });
   });
+});
+
+describe("streams that meet themselves", () => {
+  test.each([2, 3])("%i generators at once keep their order, whatever their lengths", async (concurrency) => {
+    const repeat = op("repeat", function* ({ item, index }) {
+      for (let n = 0; n < item; n++) yield { index };
+    });
+    const flat = graph("flat", (input) => stream(repeat(each(input), { concurrency }).index));
+    const random = seeded(concurrency);
+    for (let trial = 0; trial < 300; trial++) {
+      const items = range(8).map(() => Math.floor(5 * random()));
+      expect(await engine.run(flat, { items })).toEqual(items.flatMap((length, index) => Array(length).fill(index)));
+    }
+  });
+
+  test("the result may read the total of its own stream", async () => {
+    const withTotal = graph("g", () => {
+      const { n } = count({ to: 200 });
+      return stream([n, sum({ all: collect(n) }).total]);
+    });
+    expect(await engine.run(withTotal)).toEqual(range(200).map((n) => [n, 19_900]));
+  });
+
+  test.each(["generator", "graph"])(
+    "one way round a fork may need more items than the buffer of its %s holds",
+    async (kind) => {
+      let made = 0;
+      const numbers = op("numbers", function* () {
+        for (;;) yield { n: made++ };
+      });
+      const source = kind === "graph" ? graph("source", () => stream(numbers())) : numbers;
+      const batches = op("batches", async function* ({ items }) {
+        const batch = [];
+        for await (const n of items) if (batch.push(n) === 100) yield* batch.splice(0).map((value) => ({ value }));
+      });
+      const zip = op("zip", async function* ({ plain, batched }) {
+        for await (const value of batched) yield { pair: [(await plain.next()).value, value] };
+      });
+      const forked = graph("forked", () => {
+        const { n } = source();
+        const even = branch([[expr("n % 2 == 0", { n }), () => n]]);
+        return stream(zip({ plain: iterate(n), batched: iterate(batches({ items: iterate(even) }).value) }).pair);
+      });
+      const pairs = engine.stream(forked);
+      for (const n of range(250)) expect((await pairs.next()).value).toEqual([n, 2 * n]);
+      await sleep(30);
+      expect(made).toBeLessThan(1200);
+      await pairs.return();
+    },
+  );
+
+  test("an endless generator stops once all its readers have left", async () => {
+    const take = op("take", async ({ items, most }) => {
+      for await (const n of items) if (n === most) return { n };
+    });
+    const twice = graph("twice", () => {
+      const { n } = count({ to: Infinity });
+      return [
+        take({ items: iterate(n), most: 3 }).n,
+        branch([[false, () => take({ items: iterate(n), most: 1 })]], () => take({ items: iterate(n), most: 200 })).n,
+      ];
+    });
+    expect(await engine.run(twice)).toEqual([3, 200]);
+  });
+
+  test("a small buffer holds in a branch's arm and under a graph's timeout", async () => {
+    let made = 0;
+    const source = op(
+      "source",
+      function* () {
+        for (;;) yield { n: made++ };
+      },
+      { buffer: 1 },
+    );
+    const items = engine.stream(graph("g", () => stream(branch([[true, () => source()]])), { timeoutMs: 60_000 }));
+    await items.next();
+    await sleep(20);
+    expect(made).toBeLessThan(8);
+    await items.return();
+  });
+
+  test("a generator that has finished is not timed out by a slow reader", async () => {
+    const items = engine.stream(graph("g", () => stream(double(count({ to: 3 }, { timeoutMs: 50 })).n)));
+    await items.next();
+    await sleep(80);
+    expect(await toArray(items)).toEqual([2, 4]);
+  });
+});
+
+test("each closes a silent Node stream or web stream", async () => {
+  let cancelled = false;
+  const [node, web] = [
+    new PassThrough(),
+    new ReadableStream({
+      cancel() {
+        cancelled = true;
+      },
+    }),
+  ];
+  for (const items of [node, web]) await failure(engine.run(each, { items }, { timeoutMs: 10 }));
+  expect([node.destroyed, cancelled, web.locked]).toEqual([true, true, false]);
+  expect(await engine.run(each, { items: new Blob(["a"]).stream() })).toEqual([
+    { item: new Uint8Array([97]), index: 0 },
+  ]);
 });
