@@ -1,5 +1,6 @@
 /** The engine: three ways to run an op, over one scheduler and one compute layer. */
 import { describe, MillraceError } from "../errors.js";
+import { isWorkerd } from "../event-loop.js";
 import { definitionOf } from "../graph/op.js";
 import { anObject, duration, type Rules, requireOptions, someText } from "../graph/options.js";
 import type { Runnable } from "../graph/types.js";
@@ -75,6 +76,8 @@ async function dispose(resource: unknown): Promise<void> {
 
 export function assembleEngine(compute: Compute, resources: Readonly<Record<string, unknown>>): Engine {
   const host: Host = { compute, resources, pacer: new Pacer(), active: new Set() };
+  // A pacer resumes its runs from one timer, which on workerd would be some other request's.
+  const hostOfRun = (): Host => (isWorkerd ? { ...host, pacer: new Pacer() } : host);
   let closing: Promise<void> | undefined;
 
   function requireOpen(): void {
@@ -100,9 +103,9 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
     onEnd: (end: Ending) => void,
   ): Run {
     const plan = prepare(op, input, options);
-    if (plan.output === undefined) return new Run(host, plan, input, options, undefined, onEnd);
+    if (plan.output === undefined) return new Run(hostOfRun(), plan, input, options, undefined, onEnd);
     const outlet = new ArrayOutlet();
-    return new Run(host, plan, input, options, outlet, (ending) =>
+    return new Run(hostOfRun(), plan, input, options, outlet, (ending) =>
       onEnd(ending.status === "done" ? { status: "done", output: outlet.items } : ending),
     );
   }
@@ -124,7 +127,7 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
         if (started !== undefined) return started.drain();
         if (closing !== undefined) return channel.abort(new MillraceError("ENGINE_CLOSED", CLOSED));
         ended = new Promise((resolve) => {
-          started = new Run(host, plan, input, options, channel, (ending) => {
+          started = new Run(hostOfRun(), plan, input, options, channel, (ending) => {
             resolve();
             if (ending.status !== "done") return channel.fail(ending.error);
             if (plan.output === undefined) channel.unread.push(ending.output);
@@ -176,7 +179,12 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
     return compute.share(array);
   }
 
-  const { capabilities } = compute;
-  const engine = { capabilities, run, stream, start, share, stats: () => compute.stats(), close };
-  return { ...engine, [Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")]: close } as unknown as Engine;
+  const engine = { run, stream, start, share, stats: () => compute.stats(), close };
+  return {
+    ...engine,
+    get capabilities() {
+      return compute.capabilities;
+    },
+    [Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")]: close,
+  } as unknown as Engine;
 }
