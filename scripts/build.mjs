@@ -4,6 +4,7 @@ import { spawnSync } from "node:child_process";
 import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { digest, readStamp, root } from "./digest.mjs";
+import { writeKernelLoaders } from "./kernel-loaders.mjs";
 
 /** @param {string} command @param {string[]} args */
 function run(command, args) {
@@ -52,6 +53,8 @@ whenChanged("kernels", ["wasm", "asconfig.json"], () => {
     }
   }
 });
+
+whenChanged("loaders", ["wasm", "asconfig.json", "rust-ops/pkg", "scripts/kernel-loaders.mjs"], writeKernelLoaders);
 
 whenChanged("typescript", ["src", "tsconfig.json"], () => {
   for (const name of readdirSync(join(root, "dist"))) {

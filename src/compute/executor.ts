@@ -1,4 +1,5 @@
 /** The compute layer as the runtime sees it. The arena and the workers come into being when first needed. */
+import { isWorkerd } from "../event-loop.js";
 import type { ComputeSpec } from "../graph/definition.js";
 import type { Capabilities, Compute, ComputeRequest, ComputeStats, NumberArray, Shared } from "../runtime/compute.js";
 import { Admission, isExhaustion } from "./admission.js";
@@ -7,11 +8,13 @@ import { mapArenaArrays } from "./arrays.js";
 import { Job, runAtOnce } from "./job.js";
 import type { Kernel, Script } from "./kernel.js";
 import { InlineInstances } from "./modules.js";
+import { OpenAdmission } from "./open-admission.js";
 import { inlineParts, Placer } from "./placement.js";
-import type { Platform, ThreadOptions } from "./platform.js";
+import { type Platform, StartFailure, type ThreadOptions } from "./platform.js";
 import { Pool } from "./pool.js";
 import { callScript } from "./script.js";
 import { shareArray } from "./shared.js";
+import { warnInline } from "./warning.js";
 
 export interface ComputeOptions extends ThreadOptions {
   /** `"ts"` runs each kernel's TypeScript twin instead, on the calling thread. */
@@ -27,6 +30,7 @@ export interface ComputeOptions extends ThreadOptions {
 }
 
 const DEFAULT_ARENA_BYTES = 2 ** 31;
+const NO_THREADS = "The pool needs Node, Deno or Bun.";
 
 /** The smallest module with a SIMD type in it: one function signature that returns a v128. */
 const SIMD_PROBE = [0, 0x61, 0x73, 0x6d, 1, 0, 0, 0, 1, 5, 1, 0x60, 0, 1, 0x7b];
@@ -36,9 +40,11 @@ function hasSimd(): boolean {
 }
 
 export class Executor implements Compute {
-  readonly capabilities: Capabilities;
+  capabilities: Capabilities;
   private readonly pool: Pool | undefined;
-  private readonly admission: Admission;
+  /** Why the pool that was wanted cannot be used. */
+  private obstacle: string | undefined;
+  private readonly admission: Pick<Admission, "submit">;
   private readonly placer = new Placer();
   private readonly arenaLimit: number;
   private memory: { readonly arena: Arena; readonly instances: InlineInstances } | undefined;
@@ -49,7 +55,9 @@ export class Executor implements Compute {
     const simd = hasSimd();
     const sharedMemory = platform.sharedMemory && options.sharedMemory !== false;
     const workers = sharedMemory ? platform.threads : undefined;
-    const threads = workers === undefined ? 0 : (options.threads ?? workers.available());
+    const wanted = options.sharedMemory === false ? 0 : (options.threads ?? workers?.available() ?? 0);
+    if (wanted > 0) this.obstacle = workers === undefined ? NO_THREADS : workers.obstacle;
+    const threads = this.obstacle === undefined ? wanted : 0;
     this.capabilities = Object.freeze({
       compute: simd ? (options.compute ?? "wasm") : "ts",
       threads,
@@ -58,8 +66,24 @@ export class Executor implements Compute {
     });
     this.arenaLimit = options.arenaBytes ?? DEFAULT_ARENA_BYTES;
     const spawn = () => workers!.spawn(options);
-    this.pool = threads > 0 ? new Pool(threads, spawn, () => this.open().arena) : undefined;
-    this.admission = new Admission(threads, (job) => job.run(this.open().arena, this.open().instances));
+    const giveUp = (obstacle: string): void => {
+      this.obstacle = obstacle;
+      this.capabilities = Object.freeze({ ...this.capabilities, threads: 0 });
+      // The calls that were sent to the pool are about to run inline.
+      this.inlineCalls += this.pooledCalls;
+      this.pooledCalls = 0;
+      warnInline(obstacle);
+    };
+    this.pool = threads > 0 ? new Pool(threads, spawn, () => this.open().arena, giveUp) : undefined;
+    const start = (job: Job): Promise<unknown> => job.run(this.open().arena, this.open().instances);
+    this.admission = isWorkerd ? new OpenAdmission(start) : new Admission(threads, start);
+  }
+
+  /** The pool, for a call that would rather run there. */
+  private usablePool(): Pool | undefined {
+    if (this.obstacle === undefined) return this.pool;
+    warnInline(this.obstacle);
+    return undefined;
   }
 
   private open(): NonNullable<Executor["memory"]> {
@@ -73,8 +97,9 @@ export class Executor implements Compute {
   call(spec: ComputeSpec, given: unknown, request: ComputeRequest): unknown {
     const work = spec as Kernel | Script;
     if (work.kind === "script") {
-      this.count(this.pool !== undefined && request.placement !== "inline");
-      return callScript(work, given, request, this.pool);
+      const pool = request.placement === "inline" ? undefined : this.usablePool();
+      this.count(pool !== undefined);
+      return callScript(work, given, request, pool);
     }
     const input = work.check((given ?? {}) as Record<string, unknown>);
     const preparing = work.prepare?.(input);
@@ -88,7 +113,8 @@ export class Executor implements Compute {
       return work.twin(input);
     }
     const cost = work.cost(input);
-    const pooled = this.pool !== undefined && this.placer.wantsPool(cost, request);
+    const pool = this.wantsPool(work, cost, request) ? this.usablePool() : undefined;
+    const pooled = pool !== undefined;
     this.count(pooled);
     const { arena, instances } = this.open();
     const instance = pooled || inlineParts(cost) > 1 ? undefined : instances.ready(work.module);
@@ -97,7 +123,24 @@ export class Executor implements Compute {
     } catch (error) {
       if (!isExhaustion(error)) throw error;
     }
-    const job = new Job(work, input, cost, request.resident, pooled ? this.pool : undefined);
+    const job = new Job(work, input, cost, request.resident, pool);
+    const result = this.submit(job, request);
+    if (pool === undefined || pool.proven) return result;
+    return result.catch((error) => {
+      if (!(error instanceof StartFailure)) throw error;
+      if (job.cancelled) return undefined;
+      return this.submit(new Job(work, input, cost, request.resident, undefined), request);
+    });
+  }
+
+  private wantsPool({ module: { glue } }: Kernel, cost: number, request: ComputeRequest): boolean {
+    if (this.pool === undefined && this.obstacle === undefined) return false;
+    if (!this.placer.wantsPool(cost, request)) return false;
+    // A worker can import glue only by its URL. In a CommonJS bundle, working that URL out would throw.
+    return glue === undefined || this.obstacle !== undefined || glue.url() !== undefined;
+  }
+
+  private submit(job: Job, request: ComputeRequest): Promise<unknown> {
     request.onCancel = () => job.cancel();
     return this.admission.submit(job, request.readsResident);
   }

@@ -12,17 +12,22 @@ export interface Compiled {
 }
 
 const compiled = {
-  shared: new WeakMap<WasmModule, Promise<Compiled>>(),
-  plain: new WeakMap<WasmModule, Promise<Compiled>>(),
+  shared: new WeakMap<WasmModule, Compiled | Promise<Compiled>>(),
+  plain: new WeakMap<WasmModule, Compiled | Promise<Compiled>>(),
 };
 let nextId = 0;
 
-export function compileOnce(source: WasmModule, shared: boolean): Promise<Compiled> {
+export function compileOnce(source: WasmModule, shared: boolean): Compiled | Promise<Compiled> {
   const cache = shared && source.glue === undefined ? compiled.shared : compiled.plain;
   let pending = cache.get(source);
   if (pending === undefined) {
     pending = source.compile(shared).then(
-      (module) => ({ id: nextId++, source, module }),
+      (module) => {
+        // The promise is not kept, since on workerd it belongs to the request that made it.
+        const done = { id: nextId++, source, module };
+        cache.set(source, done);
+        return done;
+      },
       (error) => {
         cache.delete(source);
         throw loadFailure(source.name, error);

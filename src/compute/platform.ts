@@ -1,14 +1,26 @@
 /** What differs between runtimes. The package's `#platform` import picks the implementation. */
+import { NodeFailure } from "../errors.js";
 import type { ScriptTask, WasmTask } from "./protocol.js";
+
+/** A worker could not start, so its task never began. The message gives the cause and the fix. */
+export class StartFailure extends NodeFailure {
+  constructor(message: string, cause: unknown) {
+    super("WORKER_DIED", message, cause);
+  }
+}
 
 export interface Thread {
   /** False once the worker has exited or been told to. */
   readonly alive: boolean;
+  /** Set if the worker never started. `run` then rejects with it, every time. */
+  readonly startFailure: StartFailure | undefined;
+  /** Set if `stop` gave up on a worker that was using the arena. Resolves once it no longer is, which may be never. */
+  readonly lingering: Promise<void> | undefined;
   /** The ids of the modules that it has been sent. */
   readonly modules: Set<number>;
   /** Runs one task. Rejects with a `NodeFailure` if the task cannot be sent or the worker dies. */
   run(task: WasmTask | ScriptTask): Promise<unknown>;
-  /** Resolves when the worker has really stopped. */
+  /** Resolves when the worker is done with the arena, or has been given up on. */
   stop(): Promise<void>;
 }
 
@@ -20,14 +32,10 @@ export interface Platform {
   /** Absent where there is no pool. */
   readonly threads?: {
     available(): number;
+    /** Why no worker could start, and the fix, if that is known without trying. */
+    readonly obstacle: string | undefined;
     spawn(options: ThreadOptions): Thread;
   };
   readonly sharedMemory: boolean;
   compile(url: URL): Promise<WebAssembly.Module>;
-}
-
-export async function fetchModule(url: URL): Promise<WebAssembly.Module> {
-  const response = await fetch(url);
-  if (!response.ok) throw new Error(`${url.pathname} answered ${response.status}.`);
-  return WebAssembly.compile(await response.arrayBuffer());
 }

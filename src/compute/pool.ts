@@ -16,7 +16,7 @@ export const BATCH_COST = 2000;
 /** A cancelled task gets this long to end by itself, which is cheaper than replacing its worker. */
 export const CANCEL_GRACE_MS = 50;
 
-/** One call, or one worker's share of a split call, on its way through the pool. It settles only when no worker can still be running it. */
+/** One call, or one worker's share of a split call, on its way through the pool. It settles once no worker can be running it, or with `lingering` set. */
 export class PooledCall {
   readonly compiled: Compiled;
   readonly work: PostedWork;
@@ -29,6 +29,8 @@ export class PooledCall {
   alone: boolean;
   /** Stops the worker that has it. */
   interrupt: (() => void) | undefined = undefined;
+  /** Set if a worker that could not be stopped may still use its memory, which must be kept until this resolves. */
+  lingering: Promise<unknown> | undefined = undefined;
 
   constructor(compiled: Compiled, work: PostedWork, cost: number) {
     this.compiled = compiled;
@@ -75,18 +77,24 @@ export function post({ name, args }: WasmCall): PostedCall {
 export class Pool {
   readonly size: number;
   tasksSent = 0;
+  /** Whether a worker has ever finished a task. Until then, work may be refused with a `StartFailure`. */
+  proven = false;
   private readonly waiting = new Queue<PooledCall | Guest>();
   private readonly threads = new Set<Thread>();
   private readonly idle: Thread[] = [];
   private readonly spawn: () => Thread;
   private readonly arenaOf: () => Arena;
+  private readonly onUnusable: (obstacle: string) => void;
+  /** The worker whose failure to start showed that none can. It is given the remaining work, and refuses it at once. */
+  private unstarted: Thread | undefined;
   private busy = 0;
   private closed = false;
 
-  constructor(size: number, spawn: () => Thread, arenaOf: () => Arena) {
+  constructor(size: number, spawn: () => Thread, arenaOf: () => Arena, onUnusable: (obstacle: string) => void) {
     this.size = size;
     this.spawn = spawn;
     this.arenaOf = arenaOf;
+    this.onUnusable = onUnusable;
   }
 
   get workers(): number {
@@ -118,6 +126,7 @@ export class Pool {
       this.tasksSent++;
       const visit = work instanceof PooledCall ? this.send(thread, this.batchFrom(work)) : work.visit(thread, vacate);
       visit.then(() => {
+        if (!this.proven) this.judge(thread);
         if (thread.alive && this.idle.length < this.size) this.idle.push(thread);
         else this.discard(thread);
         vacate();
@@ -125,7 +134,16 @@ export class Pool {
     }
   }
 
+  private judge(thread: Thread): void {
+    if (this.unstarted !== undefined) return;
+    this.proven = thread.alive;
+    if (thread.startFailure === undefined) return;
+    this.unstarted = thread;
+    this.onUnusable(thread.startFailure.message);
+  }
+
   private takeThread(): Thread {
+    if (this.unstarted !== undefined) return this.unstarted;
     for (let thread = this.idle.pop(); thread !== undefined; thread = this.idle.pop()) {
       if (thread.alive) return thread;
       this.discard(thread);
@@ -174,10 +192,14 @@ export class Pool {
         else batch[index]!.resolve(result.value);
       });
     } catch (error) {
+      const { lingering } = thread;
+      // A kernel that works in the arena always ends, and must not run again while a stray worker writes its output.
+      if (lingering !== undefined && source.glue === undefined && batch.length > 1) await lingering;
       // Kernels are pure, so those that only shared a task with the cause can simply run again.
       for (const pooled of batch.reverse()) {
         pooled.interrupt = undefined;
         pooled.alone = true;
+        if (lingering !== undefined) pooled.lingering = Promise.all([pooled.lingering, lingering]);
         if (batch.length > 1 && !pooled.cancelled && !this.closed) this.waiting.unshift(pooled);
         else pooled.reject(error instanceof NodeFailure ? error : new NodeFailure("WORKER_DIED", String(error), error));
       }

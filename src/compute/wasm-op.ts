@@ -1,20 +1,35 @@
 /** `wasmOp`: an export of a user's AssemblyScript or wasm-bindgen module, which keeps a memory of its own. */
 import { platform } from "#platform";
 import { MillraceError, NodeFailure } from "../errors.js";
-import { aFunction, DEFAULT_RULES, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
+import {
+  aFunction,
+  anObject,
+  DEFAULT_RULES,
+  pickDefaults,
+  type Rules,
+  requireOptions,
+  someText,
+} from "../graph/options.js";
 import type { NodeDefaults, Op } from "../graph/types.js";
 import type { NumberArray } from "../runtime/compute.js";
 import { arrayTypeOf } from "./arrays.js";
+import { compileBytes } from "./compile.js";
 import { type Glue, kernelOp, type WasmModule } from "./kernel.js";
 import { absoluteUrl } from "./urls.js";
 
 type WasmSource = URL | string | BufferSource | WebAssembly.Module;
+type GlueSource = URL | string | Glue | (() => Promise<Glue>);
 
 export interface WasmOpOptions<Input, Output> extends NodeDefaults {
   /** The module: an absolute URL, its bytes, or a compiled module. */
   readonly wasm: WasmSource;
-  /** The URL of the JavaScript generated beside it, by `asc --bindings raw` or as wasm-pack's `_bg.js`. */
-  readonly glue: URL | string;
+  /**
+   * The JavaScript generated beside it, by `asc --bindings raw` or as wasm-pack's `_bg.js`: its absolute URL,
+   * its imported namespace, or a function that imports it. Bundles and edge workers need one of the last two.
+   */
+  readonly glue: GlueSource;
+  /** Where workers can import `glue` from, if that is not a URL. Without either URL, the op runs inline. */
+  readonly glueUrl?: URL | string;
   /** The export to call. The op's name by default. */
   readonly export?: string;
   /** The input's fields, in the order of the export's parameters. */
@@ -36,7 +51,11 @@ const RULES: Rules = {
       value instanceof WebAssembly.Module,
     expected: `${absoluteUrl.expected}, bytes or a compiled module`,
   },
-  glue: absoluteUrl,
+  glue: {
+    accepts: (value) => absoluteUrl.accepts(value) || aFunction.accepts(value) || anObject.accepts(value),
+    expected: `${absoluteUrl.expected}, an imported namespace or a function that imports one`,
+  },
+  glueUrl: absoluteUrl,
   export: someText,
   args: {
     accepts: (value) => Array.isArray(value) && value.every(someText.accepts),
@@ -50,7 +69,14 @@ const RULES: Rules = {
 
 async function compile(wasm: WasmSource): Promise<WebAssembly.Module> {
   if (typeof wasm === "string" || wasm instanceof URL) return platform.compile(new URL(wasm));
-  return wasm instanceof WebAssembly.Module ? wasm : WebAssembly.compile(wasm as BufferSource);
+  return wasm instanceof WebAssembly.Module ? wasm : compileBytes(wasm as BufferSource);
+}
+
+async function loadGlue(glue: GlueSource): Promise<Glue> {
+  if (typeof glue === "function") return glue();
+  if (typeof glue !== "string" && !(glue instanceof URL)) return glue;
+  const url = String(glue);
+  return import(/* @vite-ignore */ /* webpackIgnore: true */ url);
 }
 
 /** Makes an op from an export of a WebAssembly module. The module loads when the op first runs. */
@@ -62,15 +88,12 @@ export function wasmOp<Input extends object, Output extends object>(
     throw new MillraceError("INVALID_ARGUMENT", "Write wasmOp(name, { wasm, glue, args }).");
   }
   requireOptions(`wasmOp("${name}")`, options, RULES);
-  const { wasm, args, returns, fallback, cost: estimate } = options;
-  const glueUrl = String(options.glue);
+  const { wasm, glue, args, returns, fallback, cost: estimate } = options;
+  const glueUrl = (options.glueUrl ?? (absoluteUrl.accepts(glue) ? glue : undefined))?.toString();
   const module: WasmModule = {
     name: absoluteUrl.accepts(wasm) ? String(wasm) : `The module of "${name}"`,
     compile: () => compile(wasm),
-    glue: {
-      url: () => glueUrl,
-      load: (): Promise<Glue> => import(/* @vite-ignore */ /* webpackIgnore: true */ glueUrl),
-    },
+    glue: { url: () => glueUrl, load: () => loadGlue(glue) },
   };
   const cost = (input: Input): number => {
     const estimated = estimate?.(input);

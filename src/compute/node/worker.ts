@@ -1,5 +1,6 @@
 /** The entry point of a pool worker. */
 import { getPriority, setPriority } from "node:os";
+import { workerData } from "node:worker_threads";
 import { ARRAY_TYPES } from "../arrays.js";
 import { type Instance, instantiate } from "../instance.js";
 import {
@@ -11,6 +12,7 @@ import {
   type WasmTask,
 } from "../protocol.js";
 import { serveScript } from "../script-worker.js";
+import { WorkerStatus } from "./status.js";
 
 interface Loaded {
   readonly setup: NonNullable<WasmTask["setup"]>;
@@ -28,6 +30,9 @@ if (process.platform === "linux") {
     // A sandbox may forbid it, which costs only some responsiveness.
   }
 }
+
+const status = new WorkerStatus(workerData as SharedArrayBuffer);
+status.markStarted();
 
 const modules = new Map<number, Loaded>();
 
@@ -63,7 +68,12 @@ async function runCalls({ moduleId, setup, arenaBytes, batch }: WasmTask): Promi
           memory,
         );
       }
-      results.push({ value: perform(loaded.instance, work, memory) });
+      if (!status.enterArena()) throw new Error("This worker has been dismissed.");
+      try {
+        results.push({ value: perform(loaded.instance, work, memory) });
+      } finally {
+        status.leaveArena();
+      }
     } catch (error) {
       results.push({ error: packError(error) });
     }

@@ -1,4 +1,5 @@
 /** Runtimes without Node's worker threads: kernels run inline, on ordinary memory. */
-import { fetchModule, type Platform } from "../platform.js";
+import { fetchModule } from "../compile.js";
+import type { Platform } from "../platform.js";
 
 export const platform: Platform = { sharedMemory: false, compile: fetchModule };
