@@ -46,6 +46,7 @@ export class Job {
   private readonly pool: Pool | undefined;
   private interrupt: (() => void) | undefined;
   private sliceStart = 0;
+  private lingering: Promise<unknown> | undefined;
 
   /** Without a pool, the job runs inline in slices. */
   constructor(kernel: Kernel, input: unknown, cost: number, resident: boolean, pool: Pool | undefined) {
@@ -90,7 +91,8 @@ export class Job {
       while (space.copySome() && !this.cancelled) await this.pace();
       return output;
     } finally {
-      space.release();
+      if (this.lingering === undefined) space.release();
+      else void this.lingering.then(() => space.release());
     }
   }
 
@@ -109,6 +111,7 @@ export class Job {
     if (shares.length > 1) for (const share of shares) share.result.then(withdrawAll, this.interrupt);
     const outcomes = await Promise.allSettled(shares.map((share) => share.result));
     this.interrupt = undefined;
+    for (const { lingering } of shares) if (lingering) this.lingering = Promise.all([this.lingering, lingering]);
     this.sliceStart = performance.now();
     for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
     return (outcomes[0] as PromiseFulfilledResult<unknown> | undefined)?.value;

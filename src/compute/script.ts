@@ -2,7 +2,7 @@
 import { Queue } from "../queue.js";
 import type { ComputeRequest } from "../runtime/compute.js";
 import type { Script } from "./kernel.js";
-import type { Thread } from "./platform.js";
+import { StartFailure, type Thread } from "./platform.js";
 import { CANCEL_GRACE_MS, type Guest, type Pool } from "./pool.js";
 import { ITEMS_PER_CREDIT, type ScriptCommand, type ScriptMessage, unpackError } from "./protocol.js";
 import { loadScript } from "./script-worker.js";
@@ -20,6 +20,8 @@ class ScriptCall implements Guest, AsyncIterableIterator<unknown> {
   private wake: (() => void) | undefined;
   private command: ((command: ScriptCommand) => void) | undefined;
   private visiting: Promise<void> | undefined;
+  /** Takes over if no worker could start. */
+  private inline: AsyncGenerator<unknown> | undefined;
 
   constructor(script: Script, input: unknown, request: ComputeRequest) {
     this.script = script;
@@ -45,13 +47,17 @@ class ScriptCall implements Guest, AsyncIterableIterator<unknown> {
       if (++this.taken % ITEMS_PER_CREDIT === 0) this.command?.("more");
       return { done: false, value: this.items.shift() };
     }
-    if ("error" in this.ending!) throw this.ending.error;
-    return { done: true, value: this.ending!.value };
+    const ending = this.ending!;
+    if ("value" in ending) return { done: true, value: ending.value };
+    if (!(ending.error instanceof StartFailure) || this.cancelled) throw ending.error;
+    this.inline ??= iterateInline(this.script, this.input, this.request);
+    return this.inline.next();
   }
 
   /** Waits for the generator's cleanup, which cancelling has already asked for. */
   async return(): Promise<IteratorResult<unknown>> {
     await this.visiting;
+    await this.inline?.return(undefined);
     return { done: true, value: undefined };
   }
 
@@ -95,14 +101,19 @@ class ScriptCall implements Guest, AsyncIterableIterator<unknown> {
   }
 }
 
+async function callInline(script: Script, input: unknown, request: ComputeRequest): Promise<unknown> {
+  return (await loadScript(script))(input, request.context);
+}
+
+async function* iterateInline(script: Script, input: unknown, request: ComputeRequest): AsyncGenerator<unknown> {
+  const result = await callInline(script, input, request);
+  return script.yields ? yield* result as AsyncIterable<unknown> : result;
+}
+
 /** Gives a promise of the result, or an async iterator if the script yields. */
 export function callScript(script: Script, input: unknown, request: ComputeRequest, pool: Pool | undefined): unknown {
   if (pool === undefined || request.placement === "inline") {
-    const call = async (): Promise<unknown> => (await loadScript(script))(input, request.context);
-    if (!script.yields) return call();
-    return (async function* (): AsyncGenerator<unknown> {
-      yield* (await call()) as AsyncIterable<unknown>;
-    })();
+    return script.yields ? iterateInline(script, input, request) : callInline(script, input, request);
   }
   const call = new ScriptCall(script, input, request);
   pool.submit(call);
