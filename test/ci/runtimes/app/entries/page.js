@@ -1,0 +1,7 @@
+import userBytes from "../fixtures/user-bytes.js";
+import { runSuite } from "../suite/index.js";
+
+const fixtures = new URL("/fixtures/", location.href);
+globalThis.report = WebAssembly.compile(userBytes).then((userModule) =>
+  runSuite({ pool: false, sharedMemory: false, userModule, fixtures }),
+);
