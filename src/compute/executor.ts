@@ -11,8 +11,8 @@ import { InlineInstances } from "./modules.js";
 import { OpenAdmission } from "./open-admission.js";
 import { inlineParts, Placer } from "./placement.js";
 import { type Platform, StartFailure, type ThreadOptions } from "./platform.js";
-import { Pool } from "./pool.js";
-import { callScript } from "./script.js";
+import type { Pool } from "./pool.js";
+import { callHere } from "./script.js";
 import { shareArray } from "./shared.js";
 import { warnInline } from "./warning.js";
 
@@ -41,6 +41,7 @@ function hasSimd(): boolean {
 
 export class Executor implements Compute {
   capabilities: Capabilities;
+  private readonly workers: Platform["threads"];
   private readonly pool: Pool | undefined;
   /** Why the pool that was wanted cannot be used. */
   private obstacle: string | undefined;
@@ -65,7 +66,7 @@ export class Executor implements Compute {
       simd,
     });
     this.arenaLimit = options.arenaBytes ?? DEFAULT_ARENA_BYTES;
-    const spawn = () => workers!.spawn(options);
+    this.workers = workers;
     const giveUp = (obstacle: string): void => {
       this.obstacle = obstacle;
       this.capabilities = Object.freeze({ ...this.capabilities, threads: 0 });
@@ -74,7 +75,7 @@ export class Executor implements Compute {
       this.pooledCalls = 0;
       warnInline(obstacle);
     };
-    this.pool = threads > 0 ? new Pool(threads, spawn, () => this.open().arena, giveUp) : undefined;
+    this.pool = threads > 0 ? workers!.createPool(threads, options, () => this.open().arena, giveUp) : undefined;
     const start = (job: Job): Promise<unknown> => job.run(this.open().arena, this.open().instances);
     this.admission = isWorkerd ? new OpenAdmission(start) : new Admission(threads, start);
   }
@@ -99,7 +100,7 @@ export class Executor implements Compute {
     if (work.kind === "script") {
       const pool = request.placement === "inline" ? undefined : this.usablePool();
       this.count(pool !== undefined);
-      return callScript(work, given, request, pool);
+      return pool === undefined ? callHere(work, given, request) : this.workers!.callScript(work, given, request, pool);
     }
     const input = work.check((given ?? {}) as Record<string, unknown>);
     const preparing = work.prepare?.(input);

@@ -1,6 +1,9 @@
 /** What differs between runtimes. The package's `#platform` import picks the implementation. */
 import { NodeFailure } from "../errors.js";
+import type { Arena } from "./arena.js";
+import type { Pool } from "./pool.js";
 import type { ScriptTask, WasmTask } from "./protocol.js";
+import type { callOnPool } from "./script.js";
 
 /** A worker could not start, so its task never began. The message gives the cause and the fix. */
 export class StartFailure extends NodeFailure {
@@ -29,12 +32,18 @@ export interface ThreadOptions {
 }
 
 export interface Platform {
-  /** Absent where there is no pool. */
+  /** Absent where there is no pool. The code that drives workers is reached through it, so other bundles omit it. */
   readonly threads?: {
     available(): number;
     /** Why no worker could start, and the fix, if that is known without trying. */
     readonly obstacle: string | undefined;
-    spawn(options: ThreadOptions): Thread;
+    createPool(
+      size: number,
+      options: ThreadOptions,
+      arenaOf: () => Arena,
+      onUnusable: (obstacle: string) => void,
+    ): Pool;
+    readonly callScript: typeof callOnPool;
   };
   readonly sharedMemory: boolean;
   compile(url: URL): Promise<WebAssembly.Module>;

@@ -111,10 +111,12 @@ async function* iterateInline(script: Script, input: unknown, request: ComputeRe
 }
 
 /** Gives a promise of the result, or an async iterator if the script yields. */
-export function callScript(script: Script, input: unknown, request: ComputeRequest, pool: Pool | undefined): unknown {
-  if (pool === undefined || request.placement === "inline") {
-    return script.yields ? iterateInline(script, input, request) : callInline(script, input, request);
-  }
+export function callHere(script: Script, input: unknown, request: ComputeRequest): unknown {
+  return script.yields ? iterateInline(script, input, request) : callInline(script, input, request);
+}
+
+/** Gives the same as `callHere`. */
+export function callOnPool(script: Script, input: unknown, request: ComputeRequest, pool: Pool): unknown {
   const call = new ScriptCall(script, input, request);
   pool.submit(call);
   return script.yields ? call : call.next().then((last) => last.value);

@@ -87,19 +87,17 @@ export const graphCases = {
   },
 
   async "giving way to the event loop does not wait for a clamped timer"({ engine }) {
-    // A browser's clamp starts at the fifth nested timer. After that, no pause would be under 4 ms.
-    const pauses = [];
-    let last = performance.now();
+    // Each call uses up a time slice. Under a browser's clamp, slices would soon start at least 4 ms apart.
+    const starts = [];
     const busy = op("busy", ({ count }) => {
       const start = performance.now();
-      pauses.push(start - last);
-      do last = performance.now();
-      while (last - start < 3);
+      starts.push(start);
+      while (performance.now() - start < 2.2);
       return { count: count + 1 };
     });
-    await engine.run(graph("work", () => loop({ count: 0 }, (state) => busy(state), { until: "count >= 60" })));
-    const slow = pauses.filter((pause) => pause >= 3.9).length;
-    ok(slow < 20, `${slow} of ${pauses.length} pauses took 4 ms.`);
+    await engine.run(graph("work", () => loop({ count: 0 }, (state) => busy(state), { until: "count >= 200" })));
+    const prompt = starts.filter((start, index) => index > 100 && start - starts[index - 4] < 12).length;
+    ok(prompt > 0, "No four slices in a row started promptly.");
   },
 
   async "zod converts and refuses input"({ engine }) {

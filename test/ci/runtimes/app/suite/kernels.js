@@ -60,7 +60,7 @@ export const kernelCases = {
   },
 
   async "a timeout ends a long kernel and frees its memory"({ engine }) {
-    const a = { data: new Float64Array(2000 * 2000), rows: 2000, cols: 2000 };
+    const a = { data: new Float64Array(2400 * 2400), rows: 2400, cols: 2400 };
     await rejects(engine.run(matmul, { a, b: a }, { timeoutMs: 150 }), "TIMEOUT");
     await eventually(() => engine.stats().arenaBytesInUse === 0, "The arena was not freed.");
     equal((await engine.run(matmul, factors(Float32Array))).product.rows, 201);
