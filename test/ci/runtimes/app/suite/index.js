@@ -6,8 +6,8 @@ import { graphCases } from "./graphs.js";
 import { kernelCases } from "./kernels.js";
 import { urlCases, userOpCases } from "./user-ops.js";
 
-export async function runSuite(host) {
-  const cases = { ...graphCases, ...kernelCases, ...userOpCases, ...(host.fixtures && urlCases) };
+export async function runSuite(host, ownCases = {}) {
+  const cases = { ...graphCases, ...kernelCases, ...userOpCases, ...(host.fixtures && urlCases), ...ownCases };
   const warnings = [];
   console.warn = (message) => warnings.push(message);
   const results = [];
