@@ -1,3 +1,4 @@
+import "../fixtures/count-timers.js";
 import userBytes from "../fixtures/user-bytes.js";
 import { browserCases } from "../suite/browser.js";
 import { runSuite } from "../suite/index.js";

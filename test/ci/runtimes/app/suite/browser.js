@@ -1,18 +1,16 @@
 import { graph, loop, op } from "millrace";
-import { ok } from "./assert.js";
+import { timers } from "../fixtures/count-timers.js";
+import { equal } from "./assert.js";
 
 export const browserCases = {
-  async "giving way to the event loop does not wait for a clamped timer"({ engine }) {
-    // Each call uses up a time slice. Under a browser's clamp, slices would soon start at least 4 ms apart.
-    const starts = [];
-    const busy = op("busy", ({ count }) => {
-      const start = performance.now();
-      starts.push(start);
-      while (performance.now() - start < 2.2);
-      return { count: count + 1 };
-    });
-    await engine.run(graph("work", () => loop({ count: 0 }, (state) => busy(state), { until: "count >= 200" })));
-    const prompt = starts.filter((start, index) => index > 100 && start - starts[index - 4] < 12).length;
-    ok(prompt > 0, "No four slices in a row started promptly.");
+  async "a long run gives way to the event loop without a timer, which would be clamped"({ engine }) {
+    let done = false;
+    setTimeout(() => {
+      done = true;
+    }, 50);
+    const before = timers.count;
+    const look = op("look", () => ({ done }));
+    await engine.run(graph("wait", () => loop({ done }, () => look(), { until: "done", max: 2 ** 26 })));
+    equal(timers.count, before);
   },
 };
