@@ -16,6 +16,7 @@ import { arrayTypeOf } from "./arrays.js";
 import { compileBytes } from "./compile.js";
 import { type Glue, kernelOp, type WasmModule } from "./kernel.js";
 import { absoluteUrl } from "./urls.js";
+import { sharedModule } from "./user-modules.js";
 
 type WasmSource = URL | string | BufferSource | WebAssembly.Module;
 type GlueSource = URL | string | Glue | (() => Promise<Glue>);
@@ -102,7 +103,7 @@ export function wasmOp<Input extends object, Output extends object>(
   return kernelOp<Op<Input, Output>, Input>(
     name,
     {
-      module,
+      module: sharedModule(wasm, options.glue, module),
       cost,
       twin: fallback,
       check(input) {
