@@ -103,7 +103,7 @@ export function wasmOp<Input extends object, Output extends object>(
   return kernelOp<Op<Input, Output>, Input>(
     name,
     {
-      module: sharedModule(wasm, options.glue, module),
+      module: sharedModule(wasm, glueUrl ?? glue, module),
       cost,
       twin: fallback,
       check(input) {
