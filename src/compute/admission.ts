@@ -8,6 +8,9 @@ import type { Job } from "./job.js";
 import { TINY_COST } from "./placement.js";
 import { BATCH_COST } from "./pool.js";
 
+/** `alone` says that no other job is running, and that this one did not fit before. */
+export type StartJob = (job: Job, alone: boolean) => Promise<unknown>;
+
 interface Ticket {
   readonly job: Job;
   readonly resolve: (result: unknown) => void;
@@ -18,12 +21,12 @@ interface Ticket {
 export class Admission {
   private readonly waiting = new Queue<Ticket>();
   private readonly threads: number;
-  private readonly start: (job: Job) => Promise<unknown>;
+  private readonly start: StartJob;
   private running = 0;
   private runningCost = 0;
-  private exclusive = false;
+  exclusive = false;
 
-  constructor(threads: number, start: (job: Job) => Promise<unknown>) {
+  constructor(threads: number, start: StartJob) {
     this.threads = threads;
     this.start = start;
   }
@@ -58,7 +61,7 @@ export class Admission {
     this.runningCost += weight;
     this.exclusive = ticket.alone;
     try {
-      ticket.resolve(await this.start(ticket.job));
+      ticket.resolve(await this.start(ticket.job, ticket.alone));
     } catch (error) {
       if (isExhaustion(error) && !ticket.alone) this.waiting.unshift({ ...ticket, alone: true });
       else ticket.reject(error);

@@ -19,6 +19,8 @@ export class Block {
   readonly arena: Arena;
   readonly offset: number;
   readonly bytes: number;
+  /** Its contents, once they have been moved out of the arena to make room. */
+  evicted: ArrayBuffer | undefined = undefined;
   private holders = 1;
 
   constructor(arena: Arena, offset: number, bytes: number) {
@@ -32,7 +34,19 @@ export class Block {
   }
 
   release(): void {
-    if (--this.holders === 0) this.arena.free(this);
+    if (--this.holders > 0 || this.evicted !== undefined) return;
+    this.arena.parked.delete(this);
+    this.arena.free(this);
+  }
+
+  /** Moves it to ordinary memory, unless a call is using it. */
+  evict(): void {
+    if (this.holders > 1) return;
+    const { arena, offset, bytes } = this;
+    this.evicted = new Uint8Array(arena.buffer, offset, bytes).slice().buffer;
+    arena.bytesCopiedOut += bytes;
+    arena.parked.delete(this);
+    arena.free(this);
   }
 }
 
@@ -48,6 +62,8 @@ export class Arena {
   bytesInUse = 0;
   bytesCopiedIn = 0;
   bytesCopiedOut = 0;
+  /** Results that are waiting for the kernels that read them. */
+  readonly parked = new Set<Block>();
   private readonly limit: number;
   /** Free space in address order, with neighbours merged. It runs to `limit`, grown or not. */
   private readonly gaps: Gap[];
@@ -97,6 +113,11 @@ export class Arena {
     if (next?.offset !== offset + bytes) return;
     freed.bytes += next.bytes;
     gaps.splice(position, 1);
+  }
+
+  /** The last resort before a call fails for lack of room. */
+  evictParked(): void {
+    for (const block of this.parked) block.evict();
   }
 
   private grow(needed: number, wanted: number): void {

@@ -40,7 +40,8 @@ export class ArenaArray<T extends NumberArray = NumberArray> {
 
   /** Valid until the arena next grows. */
   view(): T {
-    return new this.type(this.block.arena.buffer, this.block.offset, this.length);
+    const { arena, evicted, offset } = this.block;
+    return new this.type(evicted ?? arena.buffer, evicted === undefined ? offset : 0, this.length);
   }
 }
 

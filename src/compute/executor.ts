@@ -2,7 +2,7 @@
 import { isWorkerd } from "../event-loop.js";
 import type { ComputeSpec } from "../graph/definition.js";
 import type { Capabilities, Compute, ComputeRequest, ComputeStats, NumberArray, Shared } from "../runtime/compute.js";
-import { Admission, isExhaustion } from "./admission.js";
+import { Admission, isExhaustion, type StartJob } from "./admission.js";
 import { Arena } from "./arena.js";
 import { mapArenaArrays } from "./arrays.js";
 import { Job, runAtOnce } from "./job.js";
@@ -45,7 +45,7 @@ export class Executor implements Compute {
   private readonly pool: Pool | undefined;
   /** Why the pool that was wanted cannot be used. */
   private obstacle: string | undefined;
-  private readonly admission: Pick<Admission, "submit">;
+  private readonly admission: Pick<Admission, "submit" | "exclusive">;
   private readonly placer = new Placer();
   private readonly arenaLimit: number;
   private memory: { readonly arena: Arena; readonly instances: InlineInstances } | undefined;
@@ -76,7 +76,11 @@ export class Executor implements Compute {
       warnInline(obstacle);
     };
     this.pool = threads > 0 ? workers!.createPool(threads, options, () => this.open().arena, giveUp) : undefined;
-    const start = (job: Job): Promise<unknown> => job.run(this.open().arena, this.open().instances);
+    const start: StartJob = (job, alone) => {
+      const { arena, instances } = this.open();
+      if (alone) arena.evictParked();
+      return job.run(arena, instances);
+    };
     this.admission = isWorkerd ? new OpenAdmission(start) : new Admission(threads, start);
   }
 
@@ -118,7 +122,9 @@ export class Executor implements Compute {
     const pooled = pool !== undefined;
     this.count(pooled);
     const { arena, instances } = this.open();
-    const instance = pooled || inlineParts(cost) > 1 ? undefined : instances.ready(work.module);
+    // While a call that did not fit has the arena to itself, even a small one waits its turn.
+    const instance =
+      pooled || inlineParts(cost) > 1 || this.admission.exclusive ? undefined : instances.ready(work.module);
     try {
       if (instance !== undefined) return runAtOnce(work, input, request.resident, arena, instance);
     } catch (error) {

@@ -1,4 +1,5 @@
 /** Compiles each module once per process, when it is first used, and keeps an engine's inline instances. */
+import { isWorkerd } from "../event-loop.js";
 import type { Arena } from "./arena.js";
 import { ArenaArray } from "./arrays.js";
 import { type Instance, instantiate, loadFailure } from "./instance.js";
@@ -40,6 +41,7 @@ export function compileOnce(source: WasmModule, shared: boolean): Compiled | Pro
 
 export class InlineInstances {
   private readonly instances = new WeakMap<WasmModule, Instance>();
+  private readonly starting = new Map<WasmModule, Promise<void>>();
   private readonly arena: Arena;
 
   constructor(arena: Arena) {
@@ -53,11 +55,19 @@ export class InlineInstances {
 
   async call(source: WasmModule, call: WasmCall): Promise<unknown> {
     // Another call may spoil the new instance before this one resumes.
-    while (this.ready(source) === undefined) {
+    while (this.ready(source) === undefined) await (this.starting.get(source) ?? this.start(source));
+    return callInline(this.ready(source)!, call);
+  }
+
+  private start(source: WasmModule): Promise<void> {
+    const create = async (): Promise<void> => {
       const { module } = await compileOnce(source, this.arena.shared);
       this.instances.set(source, await instantiate(source.name, module, source.glue?.load, this.arena.memory));
-    }
-    return callInline(this.ready(source)!, call);
+    };
+    const started = create().finally(() => this.starting.delete(source));
+    // A burst of calls waits for one instance, except where a promise belongs to the request that made it.
+    if (!isWorkerd) this.starting.set(source, started);
+    return started;
   }
 }
 

@@ -2,7 +2,7 @@
  * Admission for workerd, where a job that queued behind another request's would be started by that request and die
  * with it. Every job starts at once, and one that finds the arena full waits on a timer of its own.
  */
-import { isExhaustion } from "./admission.js";
+import { isExhaustion, type StartJob } from "./admission.js";
 import type { Job } from "./job.js";
 
 const RETRY_MS = 10;
@@ -10,20 +10,21 @@ const RETRY_MS = 10;
 const MOST_TRIES = 500;
 
 export class OpenAdmission {
-  private readonly start: (job: Job) => Promise<unknown>;
+  private readonly start: StartJob;
+  readonly exclusive = false;
   private running = 0;
 
-  constructor(start: (job: Job) => Promise<unknown>) {
+  constructor(start: StartJob) {
     this.start = start;
   }
 
   async submit(job: Job): Promise<unknown> {
     for (let tries = 1; !job.cancelled; tries++) {
-      this.running++;
+      const alone = ++this.running === 1 && tries > 1;
       try {
-        return await this.start(job);
+        return await this.start(job, alone);
       } catch (error) {
-        if (!isExhaustion(error) || this.running === 1 || tries === MOST_TRIES) throw error;
+        if (!isExhaustion(error) || alone || tries === MOST_TRIES) throw error;
       } finally {
         this.running--;
       }

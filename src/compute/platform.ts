@@ -46,5 +46,7 @@ export interface Platform {
     readonly callScript: typeof callOnPool;
   };
   readonly sharedMemory: boolean;
+  /** A quicker way than `set` to copy between two views of one length, when either is of shared memory. */
+  readonly copyShared?: ((to: ArrayBufferView, from: ArrayBufferView) => void) | undefined;
   compile(url: URL): Promise<WebAssembly.Module>;
 }

@@ -1,10 +1,12 @@
 /** The arena memory of one kernel call, all of which is released together. */
+import { platform } from "#platform";
 import type { NumberArray } from "../runtime/compute.js";
 import type { Arena, Block } from "./arena.js";
 import { ArenaArray, type ArrayType, arrayTypeOf, mapArenaArrays } from "./arrays.js";
 import { placeOf } from "./shared.js";
 
 const COPY_CHUNK_BYTES = 2 ** 20;
+const BULK_BYTES = 2 ** 15;
 const encoder = new TextEncoder();
 
 interface Copy {
@@ -48,7 +50,7 @@ export class Workspace {
   /** The array in the arena, as `type`: where it already is, or a copy that is made before the next call. */
   input(array: NumberArray | ArenaArray, type: ArrayType = arrayTypeOf(array)!): ArenaArray {
     const placed = array instanceof ArenaArray ? array : placeOf(array);
-    if (placed?.block.arena === this.arena) {
+    if (placed?.block.arena === this.arena && placed.block.evicted === undefined) {
       placed.block.retain();
       this.blocks.push(placed.block);
       if (placed.type === type) return placed;
@@ -69,6 +71,7 @@ export class Workspace {
     return mapArenaArrays(result, (from) => {
       if (resident) {
         from.block.retain();
+        this.arena.parked.add(from.block);
         return from;
       }
       const to = new from.type(from.length);
@@ -80,13 +83,17 @@ export class Workspace {
 
   /** Makes one chunk of the pending copies, and says whether more remain. */
   copySome(): boolean {
-    const copy = this.copies.at(-1);
+    const copy = this.copies[0];
     if (copy === undefined) return false;
     const from = viewOf(copy.from);
     const end = Math.min(from.length, copy.done + COPY_CHUNK_BYTES / from.BYTES_PER_ELEMENT);
-    viewOf(copy.to).set(end - copy.done === from.length ? from : from.subarray(copy.done, end), copy.done);
+    const to = viewOf(copy.to);
+    const chunk = end - copy.done === from.length ? from : from.subarray(copy.done, end);
+    const isBulk = chunk.byteLength >= BULK_BYTES && arrayTypeOf(to) === arrayTypeOf(from);
+    if (isBulk && platform.copyShared !== undefined) platform.copyShared(to.subarray(copy.done, end), chunk);
+    else to.set(chunk, copy.done);
     copy.done = end;
-    if (end === from.length) this.copies.pop();
+    if (end === from.length) this.copies.shift();
     return this.copies.length > 0;
   }
 

@@ -5,9 +5,9 @@ import { iterate, stream } from "../graph/forms.js";
 import { op } from "../graph/op.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
-import { audioModule } from "./audio-module.js";
 import { type Frames, wholeWindows } from "./frames.js";
 import { checkValue, numberFrom } from "./inputs.js";
+import { audioModule } from "./modules.js";
 import { callsByRows } from "./rows.js";
 import {
   type CheckedSamples,
@@ -97,22 +97,25 @@ function twin({ samples, settings, rows }: Measurement): VoiceActivity {
 }
 
 /** Marks each whole window as voice if it, or one shortly before it, is loud enough. */
-export const detectVoice: Op<VoiceOptions & { samples: Samples }, VoiceActivity> = kernelOp("detectVoice", {
-  module: audioModule,
-  check,
-  cost,
-  steps,
-  twin,
-});
+export const detectVoice: Op<VoiceOptions & { samples: Samples }, VoiceActivity> = /* @__PURE__ */ kernelOp(
+  "detectVoice",
+  {
+    module: audioModule,
+    check,
+    cost,
+    steps,
+    twin,
+  },
+);
 
 type StreamInput = VoiceOptions & { frames: Frames };
 
-const cut = op("cut", async function* (input: StreamInput) {
+const cut = /* @__PURE__ */ op("cut", async function* (input: StreamInput) {
   yield* wholeWindows(input.frames, checkSettings(input));
 });
 
 /** The kernel sees one piece at a time, so only its energies are used: one gate judges them all, in order. */
-const judge = op(
+const judge = /* @__PURE__ */ op(
   "judge",
   async function* ({ options, pieces }: { options: VoiceOptions; pieces: AsyncIterable<Float64Array> }) {
     const gate = new VoiceGate(checkSettings(options));
@@ -121,7 +124,7 @@ const judge = op(
 );
 
 /** `detectVoice` for a live stream. Put end to end, its items are what one call would give. */
-export const detectVoiceStream: Op<StreamInput, VoiceActivity, true> = graph(
+export const detectVoiceStream: Op<StreamInput, VoiceActivity, true> = /* @__PURE__ */ graph(
   "detectVoiceStream",
   (input: Ref<StreamInput>) => {
     const { sampleRate, size, hop } = input;

@@ -7,11 +7,11 @@ import { op } from "../graph/op.js";
 import { oneOf, type Rule } from "../graph/options.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
-import { audioModule } from "./audio-module.js";
 import { placeTransform, transformCost } from "./fft-tables.js";
 import { transformFor } from "./fft-twin.js";
 import { type Frames, wholeWindows } from "./frames.js";
 import { checkValue, type Matrix } from "./inputs.js";
+import { audioModule } from "./modules.js";
 import { callsByRows } from "./rows.js";
 import {
   type CheckedSamples,
@@ -100,7 +100,7 @@ function twin({ samples, settings: { size, hop, window }, rows }: Analysis): Spe
 }
 
 /** The discrete Fourier transform of each whole window, unscaled. Without `size`, all the samples are one window. */
-export const fft: Op<FftOptions & { samples: Samples }, Spectra> = kernelOp("fft", {
+export const fft: Op<FftOptions & { samples: Samples }, Spectra> = /* @__PURE__ */ kernelOp("fft", {
   module: audioModule,
   check,
   cost,
@@ -110,11 +110,11 @@ export const fft: Op<FftOptions & { samples: Samples }, Spectra> = kernelOp("fft
 
 type StreamInput = FftOptions & { frames: Frames; size: number };
 
-const cut = op("cut", async function* (input: StreamInput) {
+const cut = /* @__PURE__ */ op("cut", async function* (input: StreamInput) {
   yield* wholeWindows(input.frames, checkSettings(input));
 });
 
 /** `fft` for a live stream. Stacked, its items are the rows that one call would give. */
-export const fftStream: Op<StreamInput, Spectra, true> = graph("fftStream", (input: Ref<StreamInput>) =>
+export const fftStream: Op<StreamInput, Spectra, true> = /* @__PURE__ */ graph("fftStream", (input: Ref<StreamInput>) =>
   stream(fft({ samples: cut(input).samples, size: input.size, hop: input.hop, window: input.window })),
 );

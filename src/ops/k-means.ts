@@ -108,4 +108,4 @@ function* steps(clustering: Clustering, space: Workspace, parts: number): Kernel
 
 /** Groups the rows into `k` clusters by Euclidean distance. The same `seed` gives the same clusters on every path. */
 export const kMeans: Op<{ vectors: Matrix<Floats>; k: number; seed?: number; maxIterations?: number }, Clusters> =
-  kernelOp("kMeans", { module: vectorModule, check, cost, steps, twin: clusterRows });
+  /* @__PURE__ */ kernelOp("kMeans", { module: vectorModule, check, cost, steps, twin: clusterRows });

@@ -7,12 +7,12 @@ import { op } from "../graph/op.js";
 import { wholeNumber } from "../graph/options.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
-import { audioModule } from "./audio-module.js";
 import { LEAST_LENGTH, placeTransform, transformCost } from "./fft-tables.js";
 import { type Frames, wholeWindows } from "./frames.js";
 import { checkValue, type Matrix, numberFrom } from "./inputs.js";
 import { melFeatures } from "./log-mel-twin.js";
 import { ENERGY_FLOOR, type MelBank, melBankFor } from "./mel-bank.js";
+import { audioModule } from "./modules.js";
 import { callsByRows } from "./rows.js";
 import {
   type CheckedSamples,
@@ -93,22 +93,23 @@ function* steps(analysis: MelAnalysis, space: Workspace, parts: number): KernelS
 }
 
 /** The natural log of each mel band's energy, with a row for each whole window. */
-export const logMel: Op<MelOptions & { samples: Samples }, { features: Matrix<Float32Array> }> = kernelOp("logMel", {
-  module: audioModule,
-  check,
-  cost,
-  steps,
-  twin: (analysis) => ({ features: melFeatures(analysis) }),
-});
+export const logMel: Op<MelOptions & { samples: Samples }, { features: Matrix<Float32Array> }> =
+  /* @__PURE__ */ kernelOp("logMel", {
+    module: audioModule,
+    check,
+    cost,
+    steps,
+    twin: (analysis) => ({ features: melFeatures(analysis) }),
+  });
 
 type StreamInput = MelOptions & { frames: Frames };
 
-const cut = op("cut", async function* (input: StreamInput) {
+const cut = /* @__PURE__ */ op("cut", async function* (input: StreamInput) {
   yield* wholeWindows(input.frames, checkSettings(input));
 });
 
 /** `logMel` for a live stream. Stacked, its items are the rows that one call would give. */
-export const logMelStream: Op<StreamInput, { features: Matrix<Float32Array> }, true> = graph(
+export const logMelStream: Op<StreamInput, { features: Matrix<Float32Array> }, true> = /* @__PURE__ */ graph(
   "logMelStream",
   (input: Ref<StreamInput>) => {
     const { sampleRate, size, hop, bands, minHz, maxHz } = input;

@@ -68,10 +68,13 @@ function twin({ a, b, type }: Factors): { product: Matrix } {
 }
 
 /** Multiplies two matrices. The product is f32 if both are, and f64 otherwise. */
-export const matmul: Op<{ a: Matrix<Floats>; b: Matrix<Floats> }, { product: Matrix }> = kernelOp("matmul", {
-  module: vectorModule,
-  check,
-  cost,
-  steps,
-  twin,
-});
+export const matmul: Op<{ a: Matrix<Floats>; b: Matrix<Floats> }, { product: Matrix }> = /* @__PURE__ */ kernelOp(
+  "matmul",
+  {
+    module: vectorModule,
+    check,
+    cost,
+    steps,
+    twin,
+  },
+);

@@ -82,13 +82,11 @@ function* steps(pooling: Pooling, space: Workspace, parts: number): KernelSteps 
  * Averages the rows of `vectors` that `mask` keeps. The mask has a row for each sequence and a column for each
  * token, with 0 for padding. Without one, all the rows are a single sequence.
  */
-export const meanPool: Op<{ vectors: Matrix<Floats>; mask?: Matrix<MaskData> }, { vectors: Matrix }> = kernelOp(
-  "meanPool",
-  {
+export const meanPool: Op<{ vectors: Matrix<Floats>; mask?: Matrix<MaskData> }, { vectors: Matrix }> =
+  /* @__PURE__ */ kernelOp("meanPool", {
     module: vectorModule,
     check,
     cost,
     steps,
     twin: (pooling) => ({ vectors: poolSequences(pooling) }),
-  },
-);
+  });

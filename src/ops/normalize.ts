@@ -25,7 +25,7 @@ function* steps(vectors: CheckedMatrix, space: Workspace, parts: number): Kernel
 }
 
 /** Scales each row to a Euclidean length of 1. A zero row stays zero. */
-export const normalize: Op<{ vectors: Matrix<Floats> }, { vectors: Matrix }> = kernelOp("normalize", {
+export const normalize: Op<{ vectors: Matrix<Floats> }, { vectors: Matrix }> = /* @__PURE__ */ kernelOp("normalize", {
   module: vectorModule,
   check: (input): CheckedMatrix => checkMatrix("vectors", input.vectors),
   cost,

@@ -32,10 +32,13 @@ function* steps(vectors: CheckedMatrix, space: Workspace, parts: number): Kernel
 }
 
 /** Rounds each row to whole numbers from -127 to 127, for `topKInt8`. */
-export const quantize: Op<{ vectors: Matrix<Floats> }, { vectors: QuantizedMatrix }> = kernelOp("quantize", {
-  module: vectorModule,
-  check: (input): CheckedMatrix => checkMatrix("vectors", input.vectors),
-  cost,
-  steps,
-  twin: (vectors) => ({ vectors: quantizeRows(vectors) }),
-});
+export const quantize: Op<{ vectors: Matrix<Floats> }, { vectors: QuantizedMatrix }> = /* @__PURE__ */ kernelOp(
+  "quantize",
+  {
+    module: vectorModule,
+    check: (input): CheckedMatrix => checkMatrix("vectors", input.vectors),
+    cost,
+    steps,
+    twin: (vectors) => ({ vectors: quantizeRows(vectors) }),
+  },
+);

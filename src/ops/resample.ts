@@ -5,8 +5,8 @@ import { stream } from "../graph/forms.js";
 import { op } from "../graph/op.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
-import { audioModule } from "./audio-module.js";
 import { Backlog, checkFrame, checkFrames, type Frames } from "./frames.js";
+import { audioModule } from "./modules.js";
 import { checkRatio, filterFor, type Ratio } from "./resample-filter.js";
 import { resampleStretch } from "./resample-twin.js";
 import { callsByRows } from "./rows.js";
@@ -58,17 +58,20 @@ const kernel: Omit<Kernel<Stretch>, "kind" | "check"> = {
 };
 
 /** Changes the sample rate of one channel, with no delay and without aliasing. */
-export const resample: Op<Rates & { samples: Samples }, { samples: Float32Array }> = kernelOp("resample", {
-  ...kernel,
-  check(input): Stretch {
-    const samples = checkSamples("samples", input.samples);
-    const ratio = checkRatio(input);
-    return { samples, ratio, start: -ratio.history, phase: 0, count: outputsBefore(samples.length, ratio) };
+export const resample: Op<Rates & { samples: Samples }, { samples: Float32Array }> = /* @__PURE__ */ kernelOp(
+  "resample",
+  {
+    ...kernel,
+    check(input): Stretch {
+      const samples = checkSamples("samples", input.samples);
+      const ratio = checkRatio(input);
+      return { samples, ratio, start: -ratio.history, phase: 0, count: outputsBefore(samples.length, ratio) };
+    },
   },
-});
+);
 
 /** Yields the outputs whose inputs have all arrived, and at the end, the rest. */
-const cutStretches = op("cut", async function* (input: Rates & { frames: Frames }) {
+const cutStretches = /* @__PURE__ */ op("cut", async function* (input: Rates & { frames: Frames }) {
   const ratio = checkRatio(input);
   const { up, down, taps, history } = ratio;
   const backlog = new Backlog();
@@ -97,13 +100,13 @@ const cutStretches = op("cut", async function* (input: Rates & { frames: Frames 
   if (all > done) yield take(all);
 });
 
-const resamplePiece: Op<Stretch, { samples: Float32Array }> = kernelOp("resample", {
+const resamplePiece: Op<Stretch, { samples: Float32Array }> = /* @__PURE__ */ kernelOp("resample", {
   ...kernel,
   check: (input): Stretch => input as unknown as Stretch,
 });
 
 /** `resample` for a live stream. Put end to end, its items are the samples that one call would give. */
-export const resampleStream: Op<Rates & { frames: Frames }, { samples: Float32Array }, true> = graph(
+export const resampleStream: Op<Rates & { frames: Frames }, { samples: Float32Array }, true> = /* @__PURE__ */ graph(
   "resampleStream",
   (input: Ref<Rates & { frames: Frames }>) => stream(resamplePiece(cutStretches(input))),
 );

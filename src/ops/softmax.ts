@@ -48,13 +48,11 @@ function* steps(scaled: Scaled, space: Workspace, parts: number): KernelSteps {
 }
 
 /** Turns each row of `logits / temperature` into probabilities that sum to 1. */
-export const softmax: Op<{ logits: Matrix<Floats>; temperature?: number }, { probabilities: Matrix }> = kernelOp(
-  "softmax",
-  {
+export const softmax: Op<{ logits: Matrix<Floats>; temperature?: number }, { probabilities: Matrix }> =
+  /* @__PURE__ */ kernelOp("softmax", {
     module: vectorModule,
     check,
     cost,
     steps,
     twin: ({ logits, sharpness }) => ({ probabilities: softmaxRows(logits, sharpness) }),
-  },
-);
+  });

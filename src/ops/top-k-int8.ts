@@ -83,4 +83,4 @@ function* steps(search: Int8Search, space: Workspace, parts: number): KernelStep
 export const topKInt8: Op<
   { vectors: QuantizedMatrix; query: Floats; k: number; metric?: Metric },
   Found<Uint32Array, Float32Array>
-> = kernelOp("topKInt8", { module: vectorModule, check, cost, steps, twin: searchInt8 });
+> = /* @__PURE__ */ kernelOp("topKInt8", { module: vectorModule, check, cost, steps, twin: searchInt8 });

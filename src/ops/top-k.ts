@@ -131,31 +131,34 @@ interface SearchOptions {
 }
 
 /** The `k` rows of `vectors` nearest to `query`, best first. For `"l2"`, scores are distances. */
-export const topK: Op<SearchOptions & { query: Floats }, Found<Uint32Array, FloatArray>> = kernelOp("topK", {
-  module: vectorModule,
-  check(input): Search {
-    const { data, type } = checkFloats("query", input.query);
-    return check(input, { data, type, rows: 1, cols: data.length }, "query");
+export const topK: Op<SearchOptions & { query: Floats }, Found<Uint32Array, FloatArray>> = /* @__PURE__ */ kernelOp(
+  "topK",
+  {
+    module: vectorModule,
+    check(input): Search {
+      const { data, type } = checkFloats("query", input.query);
+      return check(input, { data, type, rows: 1, cols: data.length }, "query");
+    },
+    cost,
+    steps: scan,
+    twin: searchAll,
   },
-  cost,
-  steps: scan,
-  twin: searchAll,
-});
+);
 
 function asMatrices<I, S>({ queries: { rows }, k }: Search, found: Found<I, S>): Found<Matrix<I>, Matrix<S>> {
   return { indices: { data: found.indices, rows, cols: k }, scores: { data: found.scores, rows, cols: k } };
 }
 
 /** `topK` for each row of `queries`, in one pass. The results have one row per query. */
-export const topKBatch: Op<SearchOptions & { queries: Matrix<Floats> }, Found<Matrix<Uint32Array>, Matrix>> = kernelOp(
-  "topKBatch",
-  {
-    module: vectorModule,
-    check: (input): Search => check(input, checkMatrix("queries", input.queries), "queries"),
-    cost,
-    *steps(search, space, parts) {
-      return asMatrices(search, yield* scan(search, space, parts));
-    },
-    twin: (search) => asMatrices(search, searchAll(search)),
+export const topKBatch: Op<
+  SearchOptions & { queries: Matrix<Floats> },
+  Found<Matrix<Uint32Array>, Matrix>
+> = /* @__PURE__ */ kernelOp("topKBatch", {
+  module: vectorModule,
+  check: (input): Search => check(input, checkMatrix("queries", input.queries), "queries"),
+  cost,
+  *steps(search, space, parts) {
+    return asMatrices(search, yield* scan(search, space, parts));
   },
-);
+  twin: (search) => asMatrices(search, searchAll(search)),
+});

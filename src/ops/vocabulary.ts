@@ -1,5 +1,6 @@
 /** Loads an encoding's tokens from the optional package `js-tiktoken`, once per process. */
 import { messageOf, NodeFailure } from "../errors.js";
+import { isWorkerd } from "../event-loop.js";
 
 /** In the order of `Encoding::ALL` in `rust-ops/src/bpe/mod.rs`. */
 export const ENCODINGS = ["cl100k_base", "o200k_base"] as const;
@@ -43,7 +44,8 @@ async function load(encoding: TokenEncoding): Promise<void> {
 /** Gives undefined if it is there already. A failure is not remembered. */
 export function loadVocabulary(encoding: TokenEncoding): Promise<void> | undefined {
   if (loaded.has(encoding)) return undefined;
-  if (!loading.has(encoding)) {
+  // On workerd, a promise belongs to the request that made it.
+  if (isWorkerd || !loading.has(encoding)) {
     const pending = load(encoding).finally(() => loading.delete(encoding));
     loading.set(encoding, pending);
   }

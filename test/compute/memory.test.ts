@@ -2,7 +2,7 @@ import { branch, collect, each, expr, graph, op } from "millrace";
 import { fingerprint, matmul, topK } from "millrace/ops";
 import { describe, expect, test, vi } from "vitest";
 import { faulty } from "../fixtures/ops.js";
-import { aborted, engineFor, failure, randomMatrix, range, WASM_PATHS } from "../helpers.js";
+import { aborted, engineFor, failure, randomMatrix, range, sleep, WASM_PATHS } from "../helpers.js";
 
 const square = (size: number, seed = 1) => randomMatrix(Float64Array, size, size, seed);
 const onTwin = (runnable, input) => engineFor({ compute: "ts" }).run(runnable, input);
@@ -107,6 +107,18 @@ describe.each(WASM_PATHS)("the arena, $path", ({ options, placement }) => {
     const expected = await onTwin(product, input);
     for (const { data } of await Promise.all(range(8).map(() => engine.run(product, input))))
       expect(same(data, expected.data)).toBe(true);
+  });
+
+  test("values that wait for their readers are moved out rather than fill the arena", async () => {
+    const engine = engineFor({ ...options, arenaBytes: 2 ** 20 });
+    const late = op("late", async ({ a }) => ({ a: await sleep(3).then(() => a) }));
+    const piled = graph("piled", ({ items }) => {
+      const { item } = each({ items });
+      return collect(times(times(item, item), late({ a: item }).a).data[5]);
+    });
+    const input = { items: range(40).map((seed) => square(90, seed)) };
+    expect(await engine.run(piled, input)).toEqual(await onTwin(piled, input));
+    expect(engine.stats().arenaBytesInUse).toBe(0);
   });
 
   test("a shared array is read in place until it is disposed of", async () => {

@@ -8,6 +8,13 @@ import { callOnPool } from "../script.js";
 import { bundleObstacle } from "./obstacles.js";
 import { PiscinaThread } from "./thread.js";
 
+const bytesOf = (view: ArrayBufferView): Buffer => Buffer.from(view.buffer, view.byteOffset, view.byteLength);
+
+/** V8 copies shared memory one atomic word at a time. Node's `fill` is a plain memcpy, about twice as fast. */
+function copyShared(to: ArrayBufferView, from: ArrayBufferView): void {
+  bytesOf(to).fill(bytesOf(from));
+}
+
 export const platform: Platform = {
   threads: {
     available: availableParallelism,
@@ -16,6 +23,7 @@ export const platform: Platform = {
       new Pool(size, () => new PiscinaThread(options), arenaOf, onUnusable),
     callScript: callOnPool,
   },
+  copyShared: "Deno" in globalThis || "Bun" in globalThis ? undefined : copyShared,
   sharedMemory: typeof SharedArrayBuffer === "function",
   compile: async (url) => (url.protocol === "file:" ? WebAssembly.compile(await readFile(url)) : fetchModule(url)),
 };

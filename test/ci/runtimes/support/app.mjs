@@ -30,6 +30,10 @@ export async function createWorkspace() {
     cpSync(join(here, "node_modules", name), join(app, "node_modules", name), { recursive: true });
   }
 
+  for (const name of ["js-tiktoken", "base64-js"]) {
+    cpSync(join(repository, "node_modules", name), join(app, "node_modules", name), { recursive: true });
+  }
+
   const wasm = join(app, "fixtures/user.wasm");
   const asc = [process.execPath, join(repository, "node_modules/assemblyscript/bin/asc.js")];
   await run([...asc, "support/user-module.ts", "--bindings", "raw", "--optimize", "--outFile", wasm], here);

@@ -1,10 +1,29 @@
 import { createEngine, graph } from "millrace";
-import { fingerprint, matmul, topK } from "millrace/ops";
+import {
+  bm25,
+  detectVoice,
+  encodeTokens,
+  fft,
+  fingerprint,
+  kMeans,
+  logMel,
+  matmul,
+  meanPool,
+  normalize,
+  quantize,
+  resample,
+  softmax,
+  topK,
+  topKBatch,
+} from "millrace/ops";
 import { equal, eventually, near, ok, rejects } from "./assert.js";
 import { matrix, numbers } from "./data.js";
 
 const factors = (Type) => ({ a: matrix(Type, 201, 190, 1), b: matrix(Type, 190, 203, 2) });
 const search = () => ({ vectors: matrix(Float32Array, 3000, 67), query: numbers(Float32Array, 67, 9), k: 5 });
+
+const rows = () => matrix(Float64Array, 300, 67);
+const sound = () => numbers(Float32Array, 8001, 4);
 
 /** To cover a new kernel on every runtime, add a row. It is run in both placements and compared with its twin. */
 const KERNELS = [
@@ -16,6 +35,36 @@ const KERNELS = [
     kernel: fingerprint,
     input: () => ({ text: "Água mole em pedra dura, 水滴石穿. ".repeat(99) }),
   },
+  {
+    name: "topKBatch",
+    kernel: topKBatch,
+    input: () => ({ vectors: rows(), queries: matrix(Float64Array, 9, 67, 3), k: 3 }),
+  },
+  { name: "normalize", kernel: normalize, input: () => ({ vectors: rows() }) },
+  { name: "meanPool", kernel: meanPool, input: () => ({ vectors: rows() }) },
+  { name: "softmax", kernel: softmax, input: () => ({ logits: rows() }) },
+  { name: "quantize", kernel: quantize, input: () => ({ vectors: rows() }) },
+  { name: "kMeans", kernel: kMeans, input: () => ({ vectors: rows(), k: 4 }) },
+  {
+    name: "resample",
+    kernel: resample,
+    input: () => ({ samples: sound(), fromRate: 44100, toRate: 16000 }),
+    tolerance: 1e-4,
+  },
+  { name: "fft", kernel: fft, input: () => ({ samples: sound(), size: 256 }), tolerance: 1e-2 },
+  {
+    name: "logMel",
+    kernel: logMel,
+    input: () => ({ samples: sound(), sampleRate: 16000, bands: 20 }),
+    tolerance: 1e-2,
+  },
+  { name: "detectVoice", kernel: detectVoice, input: () => ({ samples: sound(), sampleRate: 16000 }) },
+  {
+    name: "encodeTokens",
+    kernel: encodeTokens,
+    input: () => ({ text: "It's 2 o'clock. 水車!".repeat(50), encoding: "cl100k_base" }),
+  },
+  { name: "bm25", kernel: bm25, input: () => ({ query: "mill água", documents: ["the mill race", "Água mole", ""] }) },
 ];
 
 function twinCase({ name, kernel, input, tolerance = 0 }) {
