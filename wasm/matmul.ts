@@ -51,6 +51,25 @@ function sweep<T>(
   }
 }
 
+/** Multiplies `rows` rows of A by the block that is packed in `scratch`. With `resume`, it adds to C. */
+function sweepRows<T>(
+  a: usize,
+  aStride: usize,
+  c: usize,
+  stride: usize,
+  rows: usize,
+  depth: usize,
+  width: usize,
+  resume: bool,
+  scratch: usize,
+): void {
+  for (let row: usize = 0; row < rows; ) {
+    const full = rows - row >= TILE_ROWS;
+    sweep<T>(a + row * aStride, full ? aStride : 0, scratch, depth, c + row * stride, full ? stride : 0, width, resume);
+    row += full ? TILE_ROWS : 1;
+  }
+}
+
 function multiply<T extends number>(
   a: usize,
   b: usize,
@@ -76,13 +95,7 @@ function multiply<T extends number>(
     for (let inner: usize = 0; inner < k; inner += DEPTH) {
       const depth = min(DEPTH, k - inner);
       pack(b + inner * stride + column, stride, depth, width, scratch + EDGE_BYTES);
-      for (let row: usize = 0; row < rows; ) {
-        const full = rows - row >= TILE_ROWS;
-        const from = a + row * aStride + inner * sizeof<T>();
-        const to = c + row * stride + column;
-        sweep<T>(from, full ? aStride : 0, scratch, depth, to, full ? stride : 0, width, inner > 0);
-        row += full ? TILE_ROWS : 1;
-      }
+      sweepRows<T>(a + inner * sizeof<T>(), aStride, c + column, stride, rows, depth, width, inner > 0, scratch);
     }
   }
 }
@@ -112,4 +125,26 @@ export function matmulF64(
   scratch: usize,
 ): void {
   multiply<f64>(a, b, c, k, n, rows, cols, scratch);
+}
+
+// The two halves of `multiply`, for a product that runs in short slices and keeps a packed block between them.
+
+export function packBlock(b: usize, stride: usize, depth: usize, width: usize, scratch: usize): void {
+  pack(b, stride, depth, width, scratch + EDGE_BYTES);
+}
+
+export function sweepBlock(
+  a: usize,
+  aStride: usize,
+  c: usize,
+  stride: usize,
+  rows: usize,
+  depth: usize,
+  width: usize,
+  resume: bool,
+  scratch: usize,
+  wide: bool,
+): void {
+  if (wide) sweepRows<f64>(a, aStride, c, stride, rows, depth, width, resume, scratch);
+  else sweepRows<f32>(a, aStride, c, stride, rows, depth, width, resume, scratch);
 }

@@ -119,6 +119,21 @@ export class Executor implements Compute {
     }
     const cost = work.cost(input);
     const pool = this.wantsPool(work, cost, request) ? this.usablePool() : undefined;
+    const trial = request.placement === "auto" && !request.streamed ? pool?.trial(work, cost) : undefined;
+    if (trial === undefined) return this.runKernel(work, input, cost, request, pool);
+    const result = this.runKernel(work, input, cost, request, trial.pooled ? pool : undefined);
+    if (result instanceof Promise) return result.finally(trial.finish);
+    trial.finish();
+    return result;
+  }
+
+  private runKernel(
+    work: Kernel,
+    input: unknown,
+    cost: number,
+    request: ComputeRequest,
+    pool: Pool | undefined,
+  ): unknown {
     const pooled = pool !== undefined;
     this.count(pooled);
     const { arena, instances } = this.open();

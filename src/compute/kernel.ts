@@ -28,7 +28,7 @@ export interface WasmCall {
 }
 
 /**
- * Yields lists of calls that may run side by side, and returns the op's result.
+ * Yields lists of calls, which run side by side if `space.parallel` and otherwise in order, and returns the op's result.
  * A list of one is answered with that call's return value. The calls of a longer list leave theirs in the arena.
  */
 export type KernelSteps = Generator<readonly WasmCall[], object, unknown>;

@@ -4,7 +4,7 @@ import type { ComputeRequest } from "../runtime/compute.js";
 /** Below this, the event loop spends more on sending a call to the pool than on running it. */
 export const TINY_COST = 20;
 /** Below this, a round trip to the pool takes about as long as the pool could save. */
-export const INLINE_COST = 400;
+export const INLINE_COST = 300;
 /** The least work worth making a part of a split call. */
 export const PART_COST = 150;
 /** Workers take parts as they come free, so with several each, a slow or late worker holds up only a small one. */

@@ -1,6 +1,9 @@
 /** What differs between runtimes. The package's `#platform` import picks the implementation. */
+
 import { NodeFailure } from "../errors.js";
+import type { NumberArray } from "../runtime/compute.js";
 import type { Arena } from "./arena.js";
+import type { ArrayType } from "./arrays.js";
 import type { Pool } from "./pool.js";
 import type { ScriptTask, WasmTask } from "./protocol.js";
 import type { callOnPool } from "./script.js";
@@ -46,6 +49,8 @@ export interface Platform {
     readonly callScript: typeof callOnPool;
   };
   readonly sharedMemory: boolean;
+  /** An array that need not start as zeros, if the platform has a quicker way to one of that size. */
+  readonly allocate?: ((type: ArrayType, length: number) => NumberArray | undefined) | undefined;
   /** A quicker way than `set` to copy between two views of one length, when either is of shared memory. */
   readonly copyShared?: ((to: ArrayBufferView, from: ArrayBufferView) => void) | undefined;
   compile(url: URL): Promise<WebAssembly.Module>;

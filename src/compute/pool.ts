@@ -7,6 +7,7 @@ import { Queue } from "../queue.js";
 import type { Arena } from "./arena.js";
 import { ArenaArray } from "./arrays.js";
 import type { WasmCall } from "./kernel.js";
+import { Middling, type Trial } from "./middling.js";
 import type { Compiled } from "./modules.js";
 import type { Thread } from "./platform.js";
 import { type CallResult, type PostedCall, type PostedWork, type Span, unpackError } from "./protocol.js";
@@ -87,6 +88,7 @@ export class Pool {
   private readonly onUnusable: (obstacle: string) => void;
   /** The worker whose failure to start showed that none can. It is given the remaining work, and refuses it at once. */
   private unstarted: Thread | undefined;
+  private readonly middling = new Middling();
   private busy = 0;
   private closed = false;
 
@@ -99,6 +101,11 @@ export class Pool {
 
   get workers(): number {
     return [...this.threads].filter((thread) => thread.alive).length;
+  }
+
+  /** For a lone call while the pool is idle: where it has been quicker to run such a call. */
+  trial(kernel: object, cost: number): Trial | undefined {
+    return this.busy === 0 ? this.middling.place(kernel, cost) : undefined;
   }
 
   submit(work: PooledCall | Guest): void {

@@ -25,7 +25,7 @@ export class Workspace {
   /** Copies are put off so that a large one can be made a chunk at a time, between turns of the event loop. */
   private readonly copies: Copy[] = [];
 
-  private readonly parallel: boolean;
+  readonly parallel: boolean;
   private lastScratch: ArenaArray | undefined;
 
   /** `parallel` says whether calls may run side by side. */
@@ -74,7 +74,7 @@ export class Workspace {
         this.arena.parked.add(from.block);
         return from;
       }
-      const to = new from.type(from.length);
+      const to = platform.allocate?.(from.type, from.length) ?? new from.type(from.length);
       this.copies.push({ from, to, done: 0 });
       this.arena.bytesCopiedOut += to.byteLength;
       return to;

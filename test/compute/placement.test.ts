@@ -43,6 +43,20 @@ test.each([
   expect(engine.stats()).toMatchObject(stats);
 });
 
+test("middling calls start inline when alone, try the pool when repeated, and go there when they come together", async () => {
+  const [lone, together, input] = [engineFor({ threads: 2 }), engineFor({ threads: 2 }), factors(230)];
+  const expected = await lone.run(matmul, input);
+  expect(lone.stats()).toMatchObject({ inlineCalls: 1, workers: 0 });
+  for (let call = 0; call < 10; call++)
+    expect((await lone.run(matmul, input)).product.data[77]).toBe(expected.product.data[77]);
+  expect(lone.stats().pooledCalls).toBeGreaterThan(4);
+  await together.run(
+    graph("four", (all) => range(4).map(() => matmul(all))),
+    input,
+  );
+  expect(together.stats().pooledCalls).toBeGreaterThan(1);
+});
+
 test("a burst of small items goes to the pool in batches", async () => {
   const engine = engineFor({ threads: 2 });
   const prints = graph("prints", ({ items }) => collect(fingerprint({ text: each({ items }).item }).words));

@@ -2,7 +2,7 @@
 // offsets, allocate nothing and have no static data. No multiply and add are ever fused.
 
 export { assignF32, assignF64, recentreF32, recentreF64, tightenF32, tightenF64 } from "../k-means";
-export { matmulF32, matmulF64 } from "../matmul";
+export { matmulF32, matmulF64, packBlock, sweepBlock } from "../matmul";
 export { meanPoolF32, meanPoolF64 } from "../mean-pool";
 export { normalizeF32, normalizeF64 } from "../normalize";
 export { quantizeF32 } from "../quantize";

@@ -15,6 +15,11 @@ function copyShared(to: ArrayBufferView, from: ArrayBufferView): void {
   bytesOf(to).fill(bytesOf(from));
 }
 
+const allocate: Platform["allocate"] = (type, length) => {
+  const bytes = length * type.BYTES_PER_ELEMENT;
+  return bytes < 2 ** 16 ? undefined : new type(Buffer.allocUnsafeSlow(bytes).buffer, 0, length);
+};
+
 export const platform: Platform = {
   threads: {
     available: availableParallelism,
@@ -23,7 +28,7 @@ export const platform: Platform = {
       new Pool(size, () => new PiscinaThread(options), arenaOf, onUnusable),
     callScript: callOnPool,
   },
-  copyShared: "Deno" in globalThis || "Bun" in globalThis ? undefined : copyShared,
+  ...(!("Deno" in globalThis || "Bun" in globalThis) && { allocate, copyShared }),
   sharedMemory: typeof SharedArrayBuffer === "function",
   compile: async (url) => (url.protocol === "file:" ? WebAssembly.compile(await readFile(url)) : fetchModule(url)),
 };
