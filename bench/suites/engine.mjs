@@ -43,6 +43,8 @@ export const suites = {
       yield ratioRow(`512×512 ${type} matmul, one thread`, one, twin, least, "register-tiled TypeScript");
       yield ratioRow("The same on two workers", two, one, 1.7, "one thread");
     }
+    const large = await alternate(15, ...[2, 0].map((threads) => ["matmul", "product", { threads }, "f32", 1024]));
+    yield ratioRow("1024×1024 f32 matmul on two workers", ...large, 1.7, "one thread");
   },
 
   async *delay() {
