@@ -1,7 +1,10 @@
+// Every queue grows on first use, so V8 never assumes that `items` is constant and later discards code over it.
+const NO_ROOM = [undefined].slice(1);
+
 /** A first-in, first-out ring that allocates only when it grows and keeps no reference to what has left it. */
 export class Queue<T> {
   size = 0;
-  private items: (T | undefined)[] = [undefined, undefined, undefined, undefined];
+  private items: (T | undefined)[] = NO_ROOM;
   private head = 0;
 
   push(item: T): void {
@@ -35,7 +38,7 @@ export class Queue<T> {
 
   private grow(): void {
     const { items, head } = this;
-    this.items = [];
+    this.items = items.length === 0 ? [undefined, undefined, undefined, undefined] : [];
     for (let at = 0; at < items.length; at++) this.items.push(items[(head + at) & (items.length - 1)]);
     for (let at = 0; at < items.length; at++) this.items.push(undefined);
     this.head = 0;

@@ -69,6 +69,8 @@ const RUN_RULES: Rules = {
 
 const CLOSED = "The engine has been closed. Make a new one with createEngine().";
 
+function ignore(): void {}
+
 async function dispose(resource: unknown): Promise<void> {
   const disposable = resource as Partial<Disposable & AsyncDisposable> | null | undefined;
   await (disposable?.[Symbol.asyncDispose] ?? disposable?.[Symbol.dispose])?.call(resource);
@@ -92,7 +94,9 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
       const message = `The op "${definition.name}" takes one object as its input, not ${describe(input)}.`;
       throw new MillraceError("INVALID_INPUT", message, { node: definition.name });
     }
-    return entryPlanOf(definition);
+    const plan = entryPlanOf(definition);
+    host.specimens ??= new Run(host, plan, undefined, undefined, undefined, ignore).specimens(plan);
+    return plan;
   }
 
   /** A run whose items, if it yields, become its output. */

@@ -4,6 +4,7 @@ import { type Plan, type Step, StepKind } from "../plan/plan.js";
 import { Queue } from "../queue.js";
 import { Channel } from "./channel.js";
 import type { Compute } from "./compute.js";
+import { CallContext } from "./context.js";
 import { execute } from "./dataflow.js";
 import type { EventHub } from "./events.js";
 import { abortTask, enter, type Frame, Invocation } from "./frame.js";
@@ -31,6 +32,7 @@ export interface Host {
   readonly resources: Readonly<Record<string, unknown>>;
   /** Runs that outlived the call that started them. */
   readonly active: Set<Run>;
+  specimens?: object;
 }
 
 export type Ending =
@@ -83,6 +85,14 @@ export class Run implements Resumable {
   private get extra(): RunExtras {
     this.extras ??= new RunExtras();
     return this.extras;
+  }
+
+  /**
+   * One of each object that a run makes, for an engine to keep. With none alive, a full garbage collection between runs
+   * drops their hidden classes and all the scheduler's optimised code, and the next few thousand runs are slow.
+   */
+  specimens({ root }: Plan): object {
+    return [this, new CallContext(this.call.root, root.retire)];
   }
 
   start(): void {

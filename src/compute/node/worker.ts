@@ -20,7 +20,7 @@ interface Loaded {
 }
 
 /** With a worker on every core, the event loop's thread would otherwise wait out a whole time slice when it wakes. */
-const NICER_BY = 8;
+const NICER_BY = 10;
 
 // Only on Linux does priority belong to the thread. Elsewhere this would slow the whole process.
 if (process.platform === "linux") {
