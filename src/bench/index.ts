@@ -1,9 +1,11 @@
 /** The public API of `millrace/bench`: times an op or a graph on both paths, once it has checked that they agree. */
+
 import { createEngine } from "../create-engine.js";
 import { MillraceError } from "../errors.js";
 import { aFunction, anObject, duration, type Rules, requireOptions } from "../graph/options.js";
 import type { Runnable } from "../graph/types.js";
 import type { Engine, EngineOptions } from "../index.js";
+import { median } from "../median.js";
 import { firstDifference } from "./agreement.js";
 
 export interface CompareOptions<Result> {
@@ -37,10 +39,6 @@ const RULES: Rules = {
 /** The paths take short turns, so that a machine whose speed drifts slows both alike. */
 const ROUNDS = 9;
 const WARM_UP_ROUNDS = 2;
-
-function median(numbers: readonly number[]): number {
-  return numbers.toSorted((left, right) => left - right)[numbers.length >> 1]!;
-}
 
 async function sample(run: () => Promise<unknown>, forMs: number): Promise<number> {
   const start = performance.now();

@@ -2,6 +2,7 @@
  * Places the calls that are neither clearly small nor clearly large, by timing both ways.
  * Where the pool starts to pay depends on how soon an idle core wakes, which differs several-fold between machines.
  */
+import { median } from "../median.js";
 
 /** The most estimated microseconds that may be tried inline. */
 const LARGEST_COST = 1400;
@@ -16,10 +17,6 @@ class History {
   calls = 0;
   readonly inline: number[] = [];
   readonly pool: number[] = [];
-}
-
-function median(times: readonly number[]): number {
-  return times.toSorted((left, right) => left - right)[times.length >> 1] ?? 0;
 }
 
 export interface Trial {
