@@ -1,6 +1,7 @@
 /** The errors that Millrace throws. Every code is stable and is listed in `docs/errors.md`. */
 
 export type FaultCode =
+  | "DEAD_END"
   | "DUPLICATE_NAME"
   | "FOREIGN_REF"
   | "INVALID_ARGUMENT"
@@ -8,29 +9,53 @@ export type FaultCode =
   | "INVALID_OPTION"
   | "MISUSED_ITERATE"
   | "MISUSED_STREAM"
+  | "NO_ENTRY"
   | "NOT_A_STREAM"
   | "UNCOLLECTED_STREAM"
+  | "UNCONDITIONAL_CYCLE"
+  | "UNKNOWN_CHANNEL"
+  | "UNKNOWN_NODE"
+  | "UNREACHABLE_NODE"
   | "UNRELATED_STREAMS";
 
 export type ErrorCode =
+  | "AMBIGUOUS_ANSWER"
   | "ARENA_EXHAUSTED"
   | "CANCELLED"
+  | "CIRCUIT_OPEN"
   | "ENGINE_CLOSED"
   | "EXPRESSION_FAILED"
+  | "GRAPH_CHANGED"
   | "INVALID_ARGUMENT"
   | "INVALID_GRAPH"
   | "INVALID_INPUT"
   | "INVALID_OUTPUT"
+  | "JOURNAL_DAMAGED"
   | "LOOP_LIMIT"
+  | "MISSING_PACKAGE"
   | "MODULE_LOAD_FAILED"
   | "NOT_CLONEABLE"
+  | "NOT_STORABLE"
+  | "NO_STORE"
   | "OP_FAILED"
   | "OUTSIDE_GRAPH"
   | "PATHS_DISAGREE"
+  | "PAUSED"
+  | "QUEUE_FULL"
   | "REF_AS_VALUE"
+  | "REPLAY_MISMATCH"
+  | "RUN_CONFLICT"
+  | "RUN_EXISTS"
+  | "RUN_NOT_FOUND"
   | "SHAPE_MISMATCH"
+  | "STEP_LIMIT"
+  | "STORE_FAILED"
+  | "STORE_TOO_NEW"
   | "STREAM_CLOSED"
   | "TIMEOUT"
+  | "UNKNOWN_CHANNEL"
+  | "UNKNOWN_INTERRUPT"
+  | "UNKNOWN_NODE"
   | "WASM_TRAP"
   | "WORKER_DIED";
 
@@ -41,7 +66,15 @@ export interface GraphFault {
   readonly message: string;
 }
 
+/** A question that a paused run is waiting on. */
+export interface Interrupt {
+  readonly id: string;
+  readonly value: unknown;
+}
+
 interface ErrorDetails {
+  readonly runId?: string;
+  readonly interrupts?: readonly Interrupt[];
   readonly node?: string;
   readonly item?: readonly number[];
   readonly faults?: readonly GraphFault[];
@@ -57,13 +90,16 @@ export class MillraceError extends Error {
   readonly item?: readonly number[];
   /** Everything that validation found, when `code` is `"INVALID_GRAPH"`. */
   readonly faults?: readonly GraphFault[];
+  /** The id to resume, if the run has a journal. */
+  readonly runId?: string;
+  /** What the run is waiting on, when `code` is `"PAUSED"`. */
+  readonly interrupts?: readonly Interrupt[];
 
   constructor(code: ErrorCode, message: string, details: ErrorDetails = {}) {
-    super(message, "cause" in details ? { cause: details.cause } : undefined);
+    const { cause, ...fields } = details;
+    super(message, "cause" in details ? { cause } : undefined);
     this.code = code;
-    if (details.node !== undefined) this.node = details.node;
-    if (details.item !== undefined) this.item = details.item;
-    if (details.faults !== undefined) this.faults = details.faults;
+    Object.assign(this, fields);
   }
 }
 
@@ -100,4 +136,16 @@ export function messageOf(thrown: unknown): string {
 
 export function shorten(text: string): string {
   return text.length > 60 ? `${text.slice(0, 57)}...` : text;
+}
+
+export function quoted(names: Iterable<string>): string {
+  return Array.from(names, (name) => `"${name}"`).join(", ");
+}
+
+/** Throws `INVALID_GRAPH` with every fault, if there are any. */
+export function requireNoFaults(graph: string, faults: readonly GraphFault[]): void {
+  if (faults.length === 0) return;
+  const list = faults.map(({ code, node, message }) => `\n- "${node}" (${code}): ${message}`).join("");
+  const count = faults.length === 1 ? "a fault" : `${faults.length} faults`;
+  throw new MillraceError("INVALID_GRAPH", `The graph "${graph}" has ${count}:${list}`, { faults });
 }

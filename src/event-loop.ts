@@ -27,3 +27,13 @@ function afterMessage(callback: () => void): void {
   };
   port2.postMessage(undefined);
 }
+
+/** Waits for `work`, but no longer than `ms`. */
+export async function within(ms: number, work: Promise<unknown>): Promise<void> {
+  let timer: ReturnType<typeof setTimeout> | undefined;
+  await new Promise((resolve) => {
+    timer = setTimeout(resolve, ms);
+    work.then(resolve, resolve);
+  });
+  clearTimeout(timer);
+}

@@ -3,13 +3,52 @@ export type { WorkerContext } from "./compute/script-worker.js";
 export { type WasmOpOptions, wasmOp } from "./compute/wasm-op.js";
 export { type WorkerOpOptions, workerOp } from "./compute/worker-op.js";
 export { createEngine, type EngineOptions } from "./create-engine.js";
-export { type ErrorCode, type FaultCode, type GraphFault, MillraceError } from "./errors.js";
+export { type ErrorCode, type FaultCode, type GraphFault, type Interrupt, MillraceError } from "./errors.js";
+export { append, type Channel, merge, overwrite, type Reducer, reducer } from "./graph/channels.js";
 export { each } from "./graph/each.js";
 export { branch, collect, expr, first, iterate, type LoopOptions, loop, scratch, stream } from "./graph/forms.js";
 export { type OpOptions, op } from "./graph/op.js";
-export type { Arg, NodeOptions, Op, OpContext, Placement, Ref, RefTo, Runnable, Streamed } from "./graph/types.js";
+export type {
+  BreakerOptions,
+  CacheOptions,
+  Failure,
+  HandlerInput,
+  OnError,
+  Policies,
+  RetryOptions,
+} from "./graph/policies.js";
+export {
+  type Command,
+  command,
+  END,
+  node,
+  type Route,
+  type Send,
+  START,
+  type StateGraphOptions,
+  type StateOf,
+  send,
+  type UpdateOf,
+} from "./graph/state.js";
+export type {
+  Arg,
+  Memory,
+  MemoryEntry,
+  NodeOptions,
+  Op,
+  OpContext,
+  Placement,
+  Ref,
+  RefTo,
+  Runnable,
+  Streamed,
+} from "./graph/types.js";
 export { graph } from "./plan/graph.js";
+export { presets } from "./presets.js";
 export type { Capabilities, ComputeStats, Shared } from "./runtime/compute.js";
-export type { Engine, Outcome, RunHandle } from "./runtime/engine.js";
-export type { RunEvent } from "./runtime/events.js";
-export type { RunOptions } from "./runtime/run.js";
+export type { Engine, Outcome, RunHandle } from "./runtime/engine-types.js";
+export type { EventKind, RunEvent, Sink, SinkEvent } from "./runtime/events.js";
+export type { GroupOptions } from "./runtime/limiter.js";
+export type { Renames, ResumeOptions, RunOptions, StepReport } from "./runtime/run-options.js";
+export type { RunStats } from "./runtime/stats.js";
+export { stateGraph } from "./state-graph.js";

@@ -68,7 +68,7 @@ export function kernelOp<Handle, Checked>(
     spec,
     usesArena: kernel.module.glue === undefined,
     yields: false,
-    defaults,
+    defaults: { pure: true, ...defaults },
   });
 }
 

@@ -24,6 +24,9 @@ export type OpBody = (input: never, context: OpContext) => unknown;
 /** Describes compute work. The runtime hands it to the compute layer without looking inside. */
 export type ComputeSpec = object;
 
+/** A compiled state graph. It brings its own scheduler, so that a bundle without state graphs has none. */
+export type MachineSpec = object;
+
 export interface Schemas {
   readonly input?: StandardSchemaV1 | undefined;
   readonly output?: StandardSchemaV1 | undefined;
@@ -53,6 +56,7 @@ export interface Guard {
 export type NodeBody =
   | { readonly kind: "input" }
   | { readonly kind: "call"; readonly op: OpDefinition; readonly input: Value }
+  | { readonly kind: "machine"; readonly machine: MachineSpec; readonly input: Value }
   | { readonly kind: "expr"; readonly source: string; readonly names: readonly string[]; readonly values: Value[] }
   | { readonly kind: "route"; readonly conditions: readonly Value[] }
   | { readonly kind: "select"; readonly route: number; readonly arms: readonly Value[] }
@@ -98,6 +102,7 @@ export function valuesOf(node: NodeBody): readonly Value[] {
     case "input":
       return [];
     case "call":
+    case "machine":
     case "loop":
       return [node.input];
     case "expr":

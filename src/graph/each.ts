@@ -72,5 +72,5 @@ export const each: Each = createOp({
   body: open,
   yields: true,
   schemas: {},
-  defaults: {},
+  defaults: { pure: true },
 });

@@ -3,10 +3,8 @@ import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { describe, MillraceError } from "../errors.js";
 import { activeBuilder } from "./builder.js";
 import type { OpBody, OpDefinition, Schemas } from "./definition.js";
-import { OP_RULES, pickDefaults, requireOptions, someText } from "./options.js";
+import { DEFINITION, OP_RULES, pickDefaults, requireOptions, someText } from "./options.js";
 import type { NodeDefaults, NodeOptions, Op, OpContext } from "./types.js";
-
-const DEFINITION = Symbol("millrace.op");
 
 /** Wraps a definition in the function that adds it to a graph. */
 export function createOp<Handle>(definition: OpDefinition): Handle {
@@ -19,6 +17,10 @@ export function createOp<Handle>(definition: OpDefinition): Handle {
     name: { value: definition.name },
     [DEFINITION]: { value: definition },
   }) as Handle;
+}
+
+export function isOp(value: unknown): boolean {
+  return typeof value === "function" && DEFINITION in value;
 }
 
 export function definitionOf(handle: unknown): OpDefinition {

@@ -4,6 +4,8 @@ import { describe, MillraceError } from "../errors.js";
 export interface Rule {
   readonly accepts: (value: unknown) => boolean;
   readonly expected: string;
+  /** The rules for its fields, where it is an object. */
+  readonly within?: Rules;
 }
 
 export type Rules = Readonly<Record<string, Rule>>;
@@ -46,14 +48,79 @@ export const limit: Rule = {
   expected: "a whole number from 1, or Infinity",
 };
 
+export const names: Rule = {
+  accepts: (value) => Array.isArray(value) && value.every(someText.accepts),
+  expected: "an array of names",
+};
+
+export const nameMap: Rule = {
+  accepts: (value) => anObject.accepts(value) && names.accepts(Object.values(value as object)),
+  expected: "an object of names",
+};
+
+export function between(least: number, most: number): Rule {
+  return {
+    accepts: (value) => typeof value === "number" && value >= least && value <= most,
+    expected: `a number from ${least} to ${most}`,
+  };
+}
+
+/** An object with these fields, or else what one of `others` accepts. */
+export function fields(within: Rules, ...others: Rule[]): Rule {
+  const choices = [...others, anObject];
+  return {
+    accepts: (value) => choices.some((rule) => rule.accepts(value)),
+    expected: choices.map((rule) => rule.expected).join(", or "),
+    within,
+  };
+}
+
+export const DEFINITION = Symbol("millrace.op");
+
+const handler: Rule = {
+  accepts: (value) => (value as { [DEFINITION]?: { yields: boolean } } | null)?.[DEFINITION]?.yields === false,
+  expected: "an op that does not yield",
+};
+const wait = between(0, LONGEST_TIMER_MS);
+
+export const POLICY_RULES: Rules = {
+  timeoutMs: duration,
+  retry: fields(
+    {
+      attempts: limit,
+      delayMs: wait,
+      factor: between(1, 1000),
+      maxDelayMs: wait,
+      jitter: between(0, 1),
+      when: aFunction,
+    },
+    positive,
+    flag,
+  ),
+  breaker: fields({ name: someText, failures: positive, resetMs: duration, successes: positive }, flag),
+  group: { accepts: (value) => value === false || someText.accepts(value), expected: "a group's name, or false" },
+  cache: fields({ maxEntries: positive, maxBytes: positive, ttlMs: between(1, Infinity), key: aFunction }, flag),
+  onError: {
+    accepts: (value) =>
+      value === "fail" ||
+      value === "skip" ||
+      (Object.values(Object(value)).filter(Boolean).length === 1 && anObject.accepts(value)),
+    expected: '"fail", "skip", { fallback } or { handler }',
+    within: { fallback: anObject, handler },
+  },
+};
+
 export const DEFAULT_RULES: Rules = {
   concurrency: {
     accepts: (value) => value === "latest" || limit.accepts(value),
     expected: 'a whole number from 1, Infinity or "latest"',
   },
   buffer: limit,
-  timeoutMs: duration,
   placement: oneOf("auto", "inline", "pool"),
+  pure: flag,
+  pauseBefore: flag,
+  pauseAfter: flag,
+  ...POLICY_RULES,
 };
 
 export const NODE_RULES: Rules = { name: someText, after: anything, ...DEFAULT_RULES };
@@ -67,15 +134,17 @@ const schema: Rule = {
 export const OP_RULES: Rules = { input: schema, output: schema, ...DEFAULT_RULES };
 
 /** One sentence for each thing wrong with `options`. */
-export function optionProblems(options: unknown, rules: Rules): string[] {
+export function optionProblems(options: unknown, rules: Rules, path = ""): string[] {
   if (options === undefined) return [];
   if (!anObject.accepts(options)) return [`The options must be an object, not ${describe(options)}.`];
   const problems: string[] = [];
   for (const [key, value] of Object.entries(options as object)) {
     if (value === undefined) continue;
     const rule = Object.hasOwn(rules, key) ? rules[key] : undefined;
-    if (rule === undefined) problems.push(`There is no option "${key}". Use ${Object.keys(rules).join(", ")}.`);
-    else if (!rule.accepts(value)) problems.push(`"${key}" must be ${rule.expected}, not ${describe(value)}.`);
+    if (rule === undefined) problems.push(`There is no option "${path}${key}". Use ${Object.keys(rules).join(", ")}.`);
+    else if (!rule.accepts(value)) problems.push(`"${path}${key}" must be ${rule.expected}, not ${describe(value)}.`);
+    else if (rule.within && anObject.accepts(value))
+      problems.push(...optionProblems(value, rule.within, `${path}${key}.`));
   }
   return problems;
 }

@@ -1,4 +1,5 @@
 /** The types that authors see. Nothing here exists at run time. */
+import type { Policies } from "./policies.js";
 
 declare const carries: unique symbol;
 declare const streams: unique symbol;
@@ -60,15 +61,19 @@ export interface Streamed<out T> {
 export type Placement = "auto" | "inline" | "pool";
 
 /** Options that an op may set as its defaults and a node may override. */
-export interface NodeDefaults {
+export interface NodeDefaults extends Policies {
   /** How many items this node works on at once. `"latest"` cancels earlier items when a new one arrives. */
   readonly concurrency?: number | "latest";
   /** On a node that yields: how many of its items may be unfinished before it is paused. */
   readonly buffer?: number;
-  /** Fails the run if one call of this node takes longer. */
-  readonly timeoutMs?: number;
   /** Where a compute op runs. */
   readonly placement?: Placement;
+  /** Whether it has no effects and one result per input, so that a resumed run recomputes it. Kernels are pure. */
+  readonly pure?: boolean;
+  /** Pauses the run each time that this node is about to start. */
+  readonly pauseBefore?: boolean;
+  /** Pauses the run each time that this node has finished. */
+  readonly pauseAfter?: boolean;
 }
 
 export interface NodeOptions extends NodeDefaults {
@@ -78,12 +83,43 @@ export interface NodeOptions extends NodeDefaults {
   readonly after?: RefTo<unknown> | readonly RefTo<unknown>[];
 }
 
+/** Nested names, outermost first. A string is one name. */
+export type Namespace = string | readonly string[];
+
+export interface MemoryEntry<Value = unknown> {
+  readonly namespace: readonly string[];
+  readonly key: string;
+  readonly value: Value;
+  readonly updatedAt: Date;
+}
+
+/** Values that a store keeps for all its runs and threads. */
+export interface Memory {
+  get<Value = unknown>(namespace: Namespace, key: string): Promise<Value | undefined>;
+  put(namespace: Namespace, key: string, value: unknown): Promise<void>;
+  /** Says whether there was such an entry. */
+  delete(namespace: Namespace, key: string): Promise<boolean>;
+  /** The entries in a namespace and in those inside it, in a fixed order. `after` is the last entry of a page. */
+  list<Value = unknown>(
+    namespace: Namespace,
+    options?: { readonly limit?: number; readonly after?: Pick<MemoryEntry, "namespace" | "key"> },
+  ): Promise<MemoryEntry<Value>[]>;
+}
+
 /** The second argument of an op's body. */
 export interface OpContext {
   /** Aborts when this call's result is no longer wanted. */
   readonly signal: AbortSignal;
   /** Sends a custom event to `run.events()`. */
   readonly emit: (event: unknown) => void;
+  /** Sends a piece of a model's answer to `run.events()`. */
+  readonly token: (text: string) => void;
+  /** Pauses the run until `engine.resume` answers. The op then starts again from its top, and this gives the answer. */
+  readonly interrupt: <Answer = unknown>(value?: unknown) => Promise<Answer>;
+  /** Calls `effect` and keeps its result, which it gives instead when this call is retried or resumed. */
+  readonly once: <Result>(key: string, effect: () => Result | PromiseLike<Result>) => Promise<Result>;
+  /** The key-value memory of the engine's store. */
+  readonly memory: Memory;
   /** One map per run, shared by all its nodes and nested graphs. */
   readonly scratch: Map<string, unknown>;
   /** The `resources` given to `createEngine`. */

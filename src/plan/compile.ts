@@ -1,9 +1,10 @@
 /** Validates a definition, reporting all its faults together, and compiles it once. */
-import { type GraphFault, MillraceError, shorten } from "../errors.js";
-import type { GraphDefinition, NodeDefinition, OpDefinition, Value } from "../graph/definition.js";
+import { type GraphFault, requireNoFaults, shorten } from "../errors.js";
+import type { GraphDefinition, NodeBody, NodeDefinition, OpDefinition, Value } from "../graph/definition.js";
+import type { NodeDefaults } from "../graph/types.js";
 import { compileExpr, compileUntil } from "./expression/bind.js";
 import { ExpressionError } from "./expression/parse.js";
-import { Lowering } from "./lower.js";
+import { isManaged, Lowering } from "./lower.js";
 import type { Plan } from "./plan.js";
 import { Streams } from "./streams.js";
 
@@ -26,14 +27,14 @@ function checkExpression(node: NodeDefinition, faults: GraphFault[]): void {
   }
 }
 
-function checkOptions(node: NodeDefinition, faults: GraphFault[]): void {
-  if (node.kind !== "call") return;
-  const { placement, buffer } = { ...node.op.defaults, ...node.options };
-  const fault = (message: string): void => void faults.push({ code: "INVALID_OPTION", node: node.name, message });
-  if (placement === "pool" && node.op.kind !== "compute") {
+export function checkOptions(node: string, op: OpDefinition, options: NodeDefaults, faults: GraphFault[]): void {
+  const { placement, buffer, cache } = { ...op.defaults, ...options };
+  const fault = (message: string): void => void faults.push({ code: "INVALID_OPTION", node, message });
+  if (placement === "pool" && op.kind !== "compute") {
     fault('Only a compute op can have placement "pool". To run TypeScript on the pool, make it a workerOp.');
   }
-  if (buffer !== undefined && !node.op.yields) fault('"buffer" belongs on the node that yields the items.');
+  if (buffer !== undefined && !op.yields) fault('"buffer" belongs on the node that yields the items.');
+  if (cache && op.yields) fault('An op that yields cannot have a "cache". Cache a graph that collects its items.');
 }
 
 function validate(graph: GraphDefinition): { streams: Streams; faults: GraphFault[] } {
@@ -41,7 +42,7 @@ function validate(graph: GraphDefinition): { streams: Streams; faults: GraphFaul
   const streams = new Streams(graph, faults);
   for (const node of graph.nodes) {
     checkExpression(node, faults);
-    checkOptions(node, faults);
+    if (node.kind === "call") checkOptions(node.name, node.op, node.options, faults);
     if (node.kind !== "loop") continue;
     for (const fault of validate(node.body).faults) faults.push({ ...fault, node: `${node.name}/${fault.node}` });
     if (node.body.yields) {
@@ -57,37 +58,41 @@ export function planOf(graph: GraphDefinition): Plan {
   const known = plans.get(graph);
   if (known !== undefined) return known;
   const { streams, faults } = validate(graph);
-  if (faults.length > 0) {
-    const list = faults.map(({ code, node, message }) => `\n- "${node}" (${code}): ${message}`).join("");
-    const count = faults.length === 1 ? "a fault" : `${faults.length} faults`;
-    throw new MillraceError("INVALID_GRAPH", `The graph "${graph.name}" has ${count}:${list}`, { faults });
-  }
+  requireNoFaults(graph.name, faults);
   const plan = new Lowering(graph, streams, planOf).lower();
   plans.set(graph, plan);
   return plan;
 }
 
+export function whole(node: number): Value {
+  return { kind: "ref", node, path: [] };
+}
+
+/** A graph of one node, whose result is the graph's. */
+export function graphOfOne(name: string, node: NodeBody & { name: string }, options: NodeDefaults): GraphDefinition {
+  const plain = { guard: undefined, after: [] };
+  const nodes: NodeDefinition[] = [
+    { kind: "input", name: "input", ...plain, options: {} },
+    { ...node, ...plain, options },
+  ];
+  return { name, nodes, result: whole(1), yields: node.kind === "call" && node.op.yields, schemas: {}, faults: [] };
+}
+
+/** A nameless plan that calls `op` as the node `name`. */
+export function lonePlan(op: OpDefinition, name: string, options: NodeDefaults = {}): Plan {
+  // A graph's own generators have the buffers.
+  const own = op.kind === "graph" && op.yields ? { buffer: 1, ...options } : options;
+  return { ...planOf(graphOfOne(name, { kind: "call", name, op, input: whole(0) }, own)), name: "" };
+}
+
 const entryPlans = new WeakMap<OpDefinition, Plan>();
 
-/** The plan that runs an op by itself. Unless it is a graph with no policy, that is a nameless graph around it. */
+/** The plan that runs an op by itself. */
 export function entryPlanOf(op: OpDefinition): Plan {
   let plan = entryPlans.get(op);
-  if (plan !== undefined) return plan;
-  if (op.kind === "graph" && op.defaults.timeoutMs === undefined) plan = planOf(op.graph);
-  else {
-    const whole = (node: number): Value => ({ kind: "ref", node, path: [] });
-    const plain = { guard: undefined, after: [], options: {} };
-    // A graph's own generators have the buffers.
-    const options = op.kind === "graph" && op.yields ? { buffer: 1 } : {};
-    const nodes: NodeDefinition[] = [
-      { kind: "input", name: "input", ...plain },
-      { kind: "call", name: op.name, op, input: whole(0), ...plain, options },
-    ];
-    plan = {
-      ...planOf({ name: op.name, nodes, result: whole(1), yields: op.yields, schemas: {}, faults: [] }),
-      name: "",
-    };
+  if (plan === undefined) {
+    plan = op.kind === "graph" && !isManaged(op.defaults) ? planOf(op.graph) : lonePlan(op, op.name);
+    entryPlans.set(op, plan);
   }
-  entryPlans.set(op, plan);
   return plan;
 }

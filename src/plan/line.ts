@@ -4,10 +4,8 @@ import { type Scope, type Step, StepKind } from "./plan.js";
 /** The pacer is not consulted within a line, so a line is no longer than its longest stride. */
 const LONGEST_LINE = 16;
 
-function isWork({ kind, guard, timeoutMs }: Step): boolean {
-  return (
-    (kind === StepKind.Call || kind === StepKind.Value || kind === StepKind.Import) && guard < 0 && timeoutMs === 0
-  );
+function isWork({ kind, guard, managed }: Step): boolean {
+  return (kind === StepKind.Call || kind === StepKind.Value || kind === StepKind.Import) && guard < 0 && !managed;
 }
 
 /** The scope's steps in an order that respects their edges, ending with its gathers or its one offer. */

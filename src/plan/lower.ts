@@ -8,6 +8,7 @@ import {
   refsIn,
   type Value,
 } from "../graph/definition.js";
+import { hasPolicy } from "../graph/policies.js";
 import type { NodeDefaults } from "../graph/types.js";
 import { compileExpr, compileUntil } from "./expression/bind.js";
 import { channelOnlyStreams, rejoiningStreams, selfAwaitingStreams } from "./flow.js";
@@ -22,6 +23,10 @@ import { Wiring } from "./wiring.js";
 type NodeOf<Kind> = NodeDefinition & { kind: Kind };
 
 const DEFAULT_BUFFER = 64;
+
+export function isManaged(options: NodeDefaults): boolean {
+  return hasPolicy(options) || Boolean(options.timeoutMs || options.pauseBefore || options.pauseAfter);
+}
 
 export class Lowering {
   private readonly wiring = new Wiring();
@@ -64,7 +69,14 @@ export class Lowering {
       if (this.latest.length === 0) scope.line = lineOf(scope);
     }
     const [root] = wiring.scopes as [Scope];
-    return { name: graph.name, root, scopeCount: wiring.scopes.length, stepCount: wiring.steps.length, ...ending };
+    return {
+      name: graph.name,
+      graph,
+      root,
+      scopeCount: wiring.scopes.length,
+      stepCount: wiring.steps.length,
+      ...ending,
+    };
   }
 
   private findConditions(): void {
@@ -118,6 +130,12 @@ export class Lowering {
         step.maxTurns = node.max;
         return step;
       }
+      case "machine": {
+        const step = this.addStep(StepKind.Machine, scope, node.name, undefined);
+        step.read = this.reader(step, node.input);
+        step.machine = node.machine;
+        return step;
+      }
       case "expr": {
         if (this.conditions.has(index)) return scope.steps[0]!;
         const step = this.addStep(StepKind.Value, scope, node.name, node.guard);
@@ -130,7 +148,7 @@ export class Lowering {
         if (this.streams.givesIn[index] === index) return this.lowerStreamedSelect(node, index, scope);
         return this.lowerFirst(node.name, scope, node.arms, (arm) => ({ route: node.route, arm }));
       case "first":
-        return this.lowerFirst(node.name, scope, node.candidates, () => node.guard);
+        return this.lowerFirst(node.name, scope, node.candidates, () => node.guard, true);
       case "collect":
         return this.lowerCloser(StepKind.Collect, node.name, this.streams.closes[index]![0]!, node.value);
       case "iterate":
@@ -142,7 +160,9 @@ export class Lowering {
   private addAuthored(kind: StepKind, node: NodeDefinition, scope: Scope, options: NodeDefaults, usual: number): Step {
     const step = this.addStep(kind, scope, node.name, node.guard);
     step.authored = true;
+    step.options = options;
     step.timeoutMs = options.timeoutMs ?? 0;
+    step.managed = isManaged(options);
     step.placement = options.placement ?? "auto";
     for (const earlier of node.after) this.wiring.waitFor(step, this.wiring.localise(this.producers[earlier]!, scope));
     if (scope.parent === undefined) return step;
@@ -170,6 +190,7 @@ export class Lowering {
     const pooled = options.timeoutMs === undefined ? Infinity : 0;
     const usual = op.kind === "compute" && !op.yields ? pooled : 1;
     const step = this.addAuthored(op.yields ? StepKind.Source : kinds[op.kind], node, scope, options, usual);
+    step.op = op;
     step.read = this.reader(step, node.input, op.kind === "compute" && op.usesArena);
     if (op.kind === "function") step.body = withSchemas(op.body, op.yields, op.schemas);
     else if (op.kind === "graph") step.plan = this.planOf(op.graph);
@@ -218,6 +239,7 @@ export class Lowering {
     scope: Scope,
     values: readonly Value[],
     guardOf: (position: number) => Guard | undefined,
+    races = false,
   ): Step {
     const first = this.wiring.addStep(StepKind.First, scope, name);
     // A branch with no arms still needs one candidate, which is always skipped.
@@ -226,6 +248,7 @@ export class Lowering {
     candidates.forEach((value, position) => {
       const candidate = this.addStep(StepKind.Candidate, scope, name, guardOf(values.length > 0 ? position : 1));
       candidate.partner = first;
+      if (races) candidate.rank = position;
       candidate.read = this.reader(candidate, value);
       this.wiring.flow(candidate, first);
     });

@@ -4,8 +4,8 @@
  * A plan has one scope for the graph itself and one for each stream in it. A scope's steps run once per frame:
  * the graph's call, or one item. A step reads only slots of its own frame, and writes only its own slot.
  */
-import type { ComputeSpec, OpBody } from "../graph/definition.js";
-import type { Placement } from "../graph/types.js";
+import type { ComputeSpec, GraphDefinition, MachineSpec, OpBody, OpDefinition } from "../graph/definition.js";
+import type { NodeDefaults, Placement } from "../graph/types.js";
 
 // The scheduler's enums are const so that its switches compile to jump tables.
 export const enum StepKind {
@@ -19,6 +19,8 @@ export const enum StepKind {
   Graph,
   /** Calls `plan` until `until` holds. */
   Loop,
+  /** Runs the super-steps of `machine`. */
+  Machine,
   /** Opens the stream `inner`, from a generator, a compute op or a graph. Settles when that runs out. */
   Source,
   /** Gives what `read` computes. */
@@ -49,6 +51,8 @@ export const enum StepKind {
   Free,
   /** Takes the next item of the source `partner`. Has no slot. */
   Pull,
+  /** Calls `read`, which goes on with the step `partner` and gives the step to run next. Has no slot. */
+  Continue,
   /** Disposes of a frame whose work is done. Has no slot. */
   Retire,
 }
@@ -77,11 +81,13 @@ export type Reader = (frame: Slots) => unknown;
 /** Marks steps by `id`. */
 export type StepMask = Uint8Array;
 
+const NO_OPTIONS: NodeDefaults = {};
+
 /** One class for every kind of step, so that the scheduler's property reads stay monomorphic. */
 export class Step {
   readonly kind: StepKind;
   readonly scope: Scope;
-  /** The name of the node that this step works for. */
+  /** The name of the node that this step works for. It is empty where the step that called its plan stands for it. */
   readonly name: string;
   /** Unique in the plan. */
   id = -1;
@@ -105,7 +111,15 @@ export class Step {
   gated = false;
   /** Whether the user added this step as a node, so that it has events and its results are checked. */
   authored = false;
+  /** Whether it has a timeout, a policy or a pause of its own. */
+  managed = false;
   timeoutMs = 0;
+  /** For a call: the op, and its defaults under the node's options. */
+  op: OpDefinition | undefined = undefined;
+  options: NodeDefaults = NO_OPTIONS;
+  /** For a candidate of `first`: its place among them. */
+  rank = -1;
+  machine: MachineSpec | undefined = undefined;
   partner: Step | undefined = undefined;
   inner: Scope | undefined = undefined;
   body: OpBody | undefined = undefined;
@@ -159,6 +173,7 @@ export class Scope {
 
 export interface Plan {
   readonly name: string;
+  readonly graph: GraphDefinition;
   readonly root: Scope;
   readonly scopeCount: number;
   readonly stepCount: number;

@@ -5,7 +5,7 @@ import type { OpBody, Schemas } from "../graph/definition.js";
 
 const ISSUES_SHOWN = 10;
 
-function andThen(value: unknown, next: (value: never) => unknown): unknown {
+export function andThen(value: unknown, next: (value: never) => unknown): unknown {
   const isPromise = typeof (value as PromiseLike<unknown> | null | undefined)?.then === "function";
   return isPromise ? Promise.resolve(value as PromiseLike<never>).then(next) : next(value as never);
 }

@@ -16,7 +16,7 @@ export function readInput(frame: Frame, step: Step): unknown {
   return input;
 }
 
-function begin(frame: Frame, step: Step, task: Task): void {
+export function begin(frame: Frame, step: Step, task: Task): void {
   frame.states[step.slot] = State.Running;
   frame.hold(step, task);
 }
@@ -71,7 +71,7 @@ class Request implements ComputeRequest, Task {
   constructor(frame: Frame, step: Step) {
     this.placement = step.placement;
     this.resident = step.resident;
-    this.readsResident = step.readsResident;
+    this.readsResident = (step.name === "" ? frame.call.step! : step).readsResident;
     this.streamed = frame.stream !== undefined || frame.call.streamed;
     this.context = new CallContext(frame, step);
   }
@@ -91,11 +91,29 @@ export function callCompute(frame: Frame, step: Step): Step | undefined {
   return isThenable(result) ? awaitResult(frame, step, request, result) : accept(frame, step, result);
 }
 
+/** The stream of a node that yields, which takes its place in the order of items when it is first asked for. */
+export function streamOf(frame: Frame, step: Step): Stream {
+  if (frame.tasks?.[step.slot] === undefined) begin(frame, step, new Stream(frame, step));
+  return frame.tasks![step.slot] as Stream;
+}
+
+/** Makes `task` the one that works for the step. */
+export function occupy(frame: Frame, step: Step, task: Task): void {
+  if (step.kind === StepKind.Source) streamOf(frame, step).producer = task;
+  else begin(frame, step, task);
+}
+
+/** Starts a node's work, whatever its kind. */
+export function callNode(frame: Frame, step: Step): Step | undefined {
+  if (step.kind === StepKind.Call) return callFunction(frame, step);
+  if (step.kind === StepKind.Compute) return callCompute(frame, step);
+  return step.kind === StepKind.Source ? openStream(frame, step) : callGraph(frame, step, readInput(frame, step));
+}
+
 export function openStream(frame: Frame, step: Step): Step | undefined {
   const { run } = frame.call;
   const input = readInput(frame, step);
-  const stream = new Stream(frame, step);
-  begin(frame, step, stream);
+  const stream = streamOf(frame, step);
   if (step.plan !== undefined) {
     const call = new Invocation(run, step.plan, input, stream, frame, step);
     stream.producer = call;
@@ -137,11 +155,12 @@ function takeAnotherTurn({ turn, loopInput }: Invocation, frame: Frame, step: St
 
 /** Hands the result of a finished call of a graph to whatever made it. */
 export function returnFrom(call: Invocation): void {
-  const { root, plan, caller, step, run } = call;
+  const { root, plan, caller, step, run, owner } = call;
+  if (owner !== undefined) return owner.returned(call);
   const result = plan.result(root);
   if (caller === undefined || step === undefined) return run.succeed(result);
   if (step.kind === StepKind.Source) return proceed(caller, (call.outlet as Stream).end());
-  const skipped = plan.resultSlot >= 0 && root.states[plan.resultSlot] === State.Skipped;
+  const { skipped } = call;
   try {
     if (step.kind === StepKind.Loop) {
       if (skipped) throw new NodeFailure("INVALID_OUTPUT", 'Its body gave no next state. Add an "otherwise" arm.');

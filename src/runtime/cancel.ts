@@ -25,6 +25,7 @@ export function cancelSteps(item: Frame, mask: StepMask, why: string): void {
   for (const frame of frames) {
     frame.masks = [...(frame.masks ?? []), mask];
     frame.irregular = true;
+    frame.call.run.journal?.cut(frame, mask);
     for (const step of frame.scope.steps) {
       if (step.inner !== undefined) {
         for (const inner of frame.call.itemsOf(step.inner)) if (inner.stream!.frame === frame) frames.push(inner);

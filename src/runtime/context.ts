@@ -1,14 +1,27 @@
 /** The `ctx` of one call of an op. It creates its signal and its key only if they are read. */
-import type { OpContext } from "../graph/types.js";
+import { describe, NodeFailure } from "../errors.js";
+import type { Memory, OpContext } from "../graph/types.js";
 import type { Step } from "../plan/plan.js";
+import { copy } from "../values.js";
 import type { Frame, Task } from "./frame.js";
+import { needsStore } from "./journal.js";
 import { locate } from "./location.js";
+import { supervisorsOf } from "./supervisor.js";
+
+/** The effects of `ctx.once`, by location and key. */
+export type Effects = Map<string, Promise<unknown>>;
+
+interface ContextExtras {
+  interrupts: number;
+  effects?: Effects;
+}
 
 export class CallContext implements OpContext, Task {
   readonly #frame: Frame;
   readonly #step: Step;
   #controller: AbortController | undefined;
   #abortReason: unknown;
+  #extras: ContextExtras | undefined;
 
   constructor(frame: Frame, step: Step) {
     this.#frame = frame;
@@ -23,15 +36,62 @@ export class CallContext implements OpContext, Task {
     return this.#controller.signal;
   }
 
+  #publish(event: { type: "custom"; data: unknown } | { type: "tokens"; text: string }): void {
+    // What a cancelled call still says belongs to work that nobody wants, such as an interrupted answer.
+    if (this.#abortReason !== undefined) return;
+    this.#frame.call.run.events?.publish({ ...event, ...locate(this.#frame, this.#step) });
+  }
+
   get emit(): (event: unknown) => void {
-    return (data) => {
-      // What a cancelled call still says belongs to work that nobody wants, such as an interrupted answer.
-      if (this.#abortReason !== undefined) return;
-      this.#frame.call.run.events?.publish({ type: "custom", ...locate(this.#frame, this.#step), data });
+    return (data) => this.#publish({ type: "custom", data });
+  }
+
+  get token(): (text: string) => void {
+    return (text) => this.#publish({ type: "tokens", text });
+  }
+
+  get interrupt(): OpContext["interrupt"] {
+    return async <Answer>(value?: unknown) => {
+      this.#extras ??= { interrupts: 0 };
+      const journal = this.#frame.call.run.journal ?? needsStore("ctx.interrupt");
+      return journal.interrupt(this.#frame, this.#step, this.#extras.interrupts++, value) as Promise<Answer>;
     };
   }
 
+  get once(): OpContext["once"] {
+    return async <Result>(key: string, effect: () => Result | PromiseLike<Result>) => {
+      if (typeof key !== "string" || typeof effect !== "function") {
+        const given = `${describe(key)} and ${describe(effect)}`;
+        throw new NodeFailure("INVALID_ARGUMENT", `ctx.once takes a key and a function, not ${given}.`);
+      }
+      this.signal.throwIfAborted();
+      const effects = this.#effects();
+      const name = JSON.stringify([this.idempotencyKey, key]);
+      let result = effects.get(name);
+      if (result === undefined) {
+        const { journal } = this.#frame.call.run;
+        result = journal?.once(this.#frame, this.#step, key, effect) ?? Promise.resolve().then(effect);
+        effects.set(name, result);
+        result.catch(() => effects.delete(name));
+      }
+      return copy(await result) as Result;
+    };
+  }
+
+  /** They are kept for as long as some retry could call this op again. */
+  #effects(): Effects {
+    this.#extras ??= { interrupts: 0 };
+    const keeper = supervisorsOf(this.#frame).at(-1) ?? this.#extras;
+    keeper.effects ??= new Map();
+    return keeper.effects;
+  }
+
+  get memory(): Memory {
+    return this.#frame.call.run.host.memory ?? needsStore("ctx.memory");
+  }
+
   get scratch(): Map<string, unknown> {
+    this.#frame.call.run.journal?.touchScratch(this.#frame, this.#step);
     return this.#frame.scratch;
   }
 

@@ -9,9 +9,15 @@ import { cancelStream } from "./cancel.js";
 import { Channel } from "./channel.js";
 import { abortTask, type Frame, State } from "./frame.js";
 import { admit, isSkipped, Verdict } from "./gate.js";
+import { startManaged } from "./managed.js";
 import { outletOf, settleOffer } from "./outlet.js";
 import { proceed, reportToCloser, settle, skip } from "./settle.js";
 import { NO_ITEM, type Stream } from "./stream.js";
+
+/** What a `MachineSpec` is. */
+export interface Startable {
+  start(frame: Frame, step: Step, input: unknown): undefined;
+}
 
 export function execute(frame: Frame, step: Step): Step | undefined {
   if (step.gated) {
@@ -19,7 +25,7 @@ export function execute(frame: Frame, step: Step): Step | undefined {
     if (verdict === Verdict.Wait) return undefined;
     if (verdict === Verdict.Skip) return bypass(frame, step);
   } else if (frame.irregular && isSkipped(frame, step)) return bypass(frame, step);
-  if (step.authored) frame.call.run.events?.node("start", frame, step);
+  if (step.managed || (step.authored && frame.call.run.observed)) return startManaged(frame, step);
 
   switch (step.kind) {
     case StepKind.Call:
@@ -39,6 +45,7 @@ export function execute(frame: Frame, step: Step): Step | undefined {
     case StepKind.Import:
       return importValue(frame, step);
     case StepKind.Candidate:
+      if (step.rank >= 0 && frame.call.run.journal?.loses(frame, step)) return bypass(frame, step);
       if (frame.states[step.partner!.slot]! > 0) proceed(frame, settle(frame, step.partner!, readInput(frame, step)));
       return settle(frame, step, undefined);
     case StepKind.Compute:
@@ -48,6 +55,10 @@ export function execute(frame: Frame, step: Step): Step | undefined {
     case StepKind.Graph:
     case StepKind.Loop:
       return callGraph(frame, step, readInput(frame, step));
+    case StepKind.Machine:
+      return (step.machine as Startable).start(frame, step, readInput(frame, step));
+    case StepKind.Continue:
+      return step.read(frame) as Step | undefined;
     default:
       return settle(frame, step, runOncePerStream(frame, step));
   }

@@ -1,72 +1,43 @@
-/** The engine: three ways to run an op, over one scheduler and one compute layer. */
+/** The engine: the ways to run an op, over one scheduler and one compute layer. */
 import { describe, MillraceError } from "../errors.js";
 import { isWorkerd } from "../event-loop.js";
 import { definitionOf } from "../graph/op.js";
-import { anObject, duration, type Rules, requireOptions, someText } from "../graph/options.js";
-import type { Runnable } from "../graph/types.js";
+import { anObject, anything, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
+import type { Policies } from "../graph/policies.js";
 import { entryPlanOf } from "../plan/compile.js";
 import type { Plan } from "../plan/plan.js";
 import { Channel } from "./channel.js";
-import type { Capabilities, Compute, ComputeStats, NumberArray, Shared } from "./compute.js";
-import { EventHub, type RunEvent } from "./events.js";
-import { ArrayOutlet } from "./outlet.js";
+import type { Compute, NumberArray, Shared } from "./compute.js";
+import type { Engine, Outcome, RunHandle } from "./engine-types.js";
+import { EventHub } from "./events.js";
+import { CONNECT, type Connectable } from "./journal.js";
+import { Launcher, type LaunchOptions } from "./launcher.js";
+import type { GroupOptions } from "./limiter.js";
+import { ArrayOutlet, type Outlet } from "./outlet.js";
 import { Pacer } from "./pacer.js";
-import { type Ending, type Host, Run, type RunOptions } from "./run.js";
+import { PolicyBook } from "./policy-book.js";
+import { type Ending, type Host, Run } from "./run.js";
+import { COMMON_RULES, type ResumeOptions, RUN_RULES, type RunOptions } from "./run-options.js";
+import { stepThrough } from "./stepping.js";
 
-export type Outcome<Output> =
-  | { readonly status: "done"; readonly output: Output }
-  | { readonly status: "paused"; readonly interrupts: readonly { readonly id: string; readonly value: unknown }[] }
-  | { readonly status: "failed"; readonly error: MillraceError }
-  | { readonly status: "cancelled" };
-
-export interface RunHandle<Output> {
-  readonly id: string;
-  /** Never rejects. */
-  readonly outcome: Promise<Outcome<Output>>;
-  /** The run's events from now until it ends. The first call also gets the custom events so far. */
-  events(): AsyncIterableIterator<RunEvent>;
-  cancel(reason?: unknown): void;
+export interface RuntimeOptions extends LaunchOptions {
+  /** Given to every op as `ctx.resources`. Closing the engine disposes of those that are disposable. */
+  readonly resources?: Readonly<Record<string, unknown>>;
+  /** Where runs are journaled, so that they can pause and be resumed. */
+  readonly store?: Connectable;
+  /** The policies of every op that does not set its own. */
+  readonly defaults?: Policies;
+  /** Limits by name, which all the calls with that `group` share. */
+  readonly groups?: Readonly<Record<string, GroupOptions>>;
+  /** The `timeoutMs` of every run that does not set its own. */
+  readonly runTimeoutMs?: number;
+  /** How long synchronous ops may follow one another before the event loop gets a turn. 2 by default. */
+  readonly sliceMs?: number;
 }
 
-type Result<Output, Yields> = Yields extends true ? Output[] : Output;
+type OnEnd = (ending: Ending) => void;
 
-type RunArguments<Input> =
-  Record<never, never> extends Input ? [input?: Input, options?: RunOptions] : [input: Input, options?: RunOptions];
-
-export interface Engine extends AsyncDisposable {
-  readonly capabilities: Capabilities;
-  /** Gives the op's output, or an array of its items if it yields. Rejects on failure or cancellation. */
-  run<Input, Output, Yields extends boolean>(
-    op: Runnable<Input, Output, Yields>,
-    ...args: RunArguments<NoInfer<Input>>
-  ): Promise<Result<Output, Yields>>;
-  /** Gives the op's items as they are read. The run starts at the first read, and leaving the loop cancels it. */
-  stream<Input, Output>(
-    op: Runnable<Input, Output, boolean>,
-    ...args: RunArguments<NoInfer<Input>>
-  ): AsyncIterableIterator<Output>;
-  /** Starts a run that can be watched and cancelled. */
-  start<Input, Output, Yields extends boolean>(
-    op: Runnable<Input, Output, Yields>,
-    ...args: RunArguments<NoInfer<Input>>
-  ): RunHandle<Result<Output, Yields>>;
-  /** Copies a long-lived array into the arena, where kernels read it without another copy. */
-  share<T extends NumberArray>(array: T): Shared<T>;
-  stats(): ComputeStats;
-  /** Cancels unfinished runs, stops the pool and disposes of the resources. */
-  close(): Promise<void>;
-}
-
-const RUN_RULES: Rules = {
-  id: someText,
-  signal: {
-    accepts: (value) => typeof (value as AbortSignal | null)?.addEventListener === "function",
-    expected: "an AbortSignal",
-  },
-  timeoutMs: duration,
-  scratch: anObject,
-};
-
+const RESUME_RULES: Rules = { answers: anObject, answer: anything, ...COMMON_RULES };
 const CLOSED = "The engine has been closed. Make a new one with createEngine().";
 
 function ignore(): void {}
@@ -76,20 +47,35 @@ async function dispose(resource: unknown): Promise<void> {
   await (disposable?.[Symbol.asyncDispose] ?? disposable?.[Symbol.dispose])?.call(resource);
 }
 
-export function assembleEngine(compute: Compute, resources: Readonly<Record<string, unknown>>): Engine {
-  const host: Host = { compute, resources, pacer: new Pacer(), active: new Set() };
-  // A pacer resumes its runs from one timer, which on workerd would be some other request's.
-  const hostOfRun = (): Host => (isWorkerd ? { ...host, pacer: new Pacer() } : host);
+function outcomeOf(ending: Ending): Outcome<unknown> {
+  const { status } = ending;
+  if (status === "paused") return { status, interrupts: ending.error.interrupts! };
+  return status === "cancelled" ? { status } : (ending as Outcome<unknown>);
+}
+
+export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engine {
+  const { resources = {}, runTimeoutMs, sliceMs } = settings;
+  const policies = new PolicyBook(pickDefaults(settings.defaults), settings.groups ?? {});
+  const store = settings.store?.[CONNECT]();
+  const launcher = new Launcher(settings, store);
+  const host: Host = {
+    compute,
+    resources,
+    policies,
+    memory: store?.memory,
+    pacer: new Pacer(sliceMs),
+    active: new Set(),
+  };
   let closing: Promise<void> | undefined;
 
   function requireOpen(): void {
     if (closing !== undefined) throw new MillraceError("ENGINE_CLOSED", CLOSED);
   }
 
-  function prepare(op: unknown, input: unknown, options: RunOptions | undefined): Plan {
+  function prepare(op: unknown, input: unknown, options: object | undefined, rules = RUN_RULES): Plan {
     requireOpen();
     const definition = definitionOf(op);
-    if (options !== undefined) requireOptions(`Running "${definition.name}"`, options, RUN_RULES);
+    if (options !== undefined) requireOptions(`Running "${definition.name}"`, options, rules);
     if (definition.kind !== "graph" && !anObject.accepts(input)) {
       const message = `The op "${definition.name}" takes one object as its input, not ${describe(input)}.`;
       throw new MillraceError("INVALID_INPUT", message, { node: definition.name });
@@ -99,70 +85,117 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
     return plan;
   }
 
-  /** A run whose items, if it yields, become its output. */
-  function gatheringRun(
-    op: unknown,
+  function newRun(
+    plan: Plan,
     input: unknown,
-    options: RunOptions | undefined,
-    onEnd: (end: Ending) => void,
+    given: RunOptions | undefined,
+    outlet: Outlet | undefined,
+    onEnd: OnEnd,
   ): Run {
-    const plan = prepare(op, input, options);
-    if (plan.output === undefined) return new Run(hostOfRun(), plan, input, options, undefined, onEnd);
+    const options = runTimeoutMs === undefined ? given : { ...given, timeoutMs: given?.timeoutMs ?? runTimeoutMs };
+    // A pacer resumes its runs from one timer, which on workerd would be some other request's.
+    return new Run(isWorkerd ? { ...host, pacer: new Pacer(sliceMs) } : host, plan, input, options, outlet, onEnd);
+  }
+
+  function equipped(run: Run): Run {
+    if (launcher.always || run.options !== undefined) launcher.equip(run);
+    return run;
+  }
+
+  /** A run whose items, if it yields, become its output. */
+  function gatheringRun(plan: Plan, input: unknown, options: RunOptions | undefined, onEnd: OnEnd): Run {
+    if (plan.output === undefined) return newRun(plan, input, options, undefined, onEnd);
     const outlet = new ArrayOutlet();
-    return new Run(hostOfRun(), plan, input, options, outlet, (ending) =>
+    return newRun(plan, input, options, outlet, (ending) =>
       onEnd(ending.status === "done" ? { status: "done", output: outlet.items } : ending),
     );
   }
 
   function run(op: unknown, input: unknown = {}, options?: RunOptions): Promise<unknown> {
     return new Promise((resolve, reject) => {
-      gatheringRun(op, input, options, (end) =>
-        end.status === "done" ? resolve(end.output) : reject(end.error),
-      ).start();
+      const onEnd: OnEnd = (end) => (end.status === "done" ? resolve(end.output) : reject(end.error));
+      equipped(gatheringRun(prepare(op, input, options), input, options, onEnd)).start();
     });
   }
 
   function stream(op: unknown, input: unknown = {}, options?: RunOptions): AsyncIterableIterator<unknown> {
     const plan = prepare(op, input, options);
     let started: Run | undefined;
-    let ended: Promise<void> | undefined;
+    const onEnd: OnEnd = (ending) => {
+      if (ending.status !== "done") return channel.fail(ending.error);
+      if (plan.output === undefined) channel.unread.push(ending.output);
+      channel.end();
+    };
     const channel: Channel = new Channel({
       demand() {
         if (started !== undefined) return started.drain();
-        if (closing !== undefined) return channel.abort(new MillraceError("ENGINE_CLOSED", CLOSED));
-        ended = new Promise((resolve) => {
-          started = new Run(hostOfRun(), plan, input, options, channel, (ending) => {
-            resolve();
-            if (ending.status !== "done") return channel.fail(ending.error);
-            if (plan.output === undefined) channel.unread.push(ending.output);
-            channel.end();
-          });
-        });
-        started!.start();
+        try {
+          requireOpen();
+          started = equipped(newRun(plan, input, options, channel, onEnd));
+        } catch (error) {
+          return channel.abort(error);
+        }
+        started.start();
       },
       abandon() {
         started?.cancel();
-        return ended;
+        return started?.cleanedUp();
       },
     });
-    return channel;
+    if (store === undefined) return channel;
+    // The reader must never have seen an item that a resumed run will work out afresh.
+    const whenSaved = (result: IteratorResult<unknown>): Promise<IteratorResult<unknown>> =>
+      new Promise((resolve, reject) => {
+        if (result.done || started?.journal === undefined) resolve(result);
+        else started.journal.afterSave((failure) => (failure ? reject(failure) : resolve(result)));
+      });
+    const reader = {
+      next: () => channel.next().then(whenSaved),
+      return: () => channel.return(),
+      [Symbol.asyncIterator]: () => reader,
+    };
+    return reader;
   }
 
-  function start(op: unknown, input: unknown = {}, options?: RunOptions): RunHandle<unknown> {
+  function handle(plan: Plan, input: unknown, options?: RunOptions, resuming?: ResumeOptions): RunHandle<unknown> {
     let settle!: (outcome: Outcome<unknown>) => void;
     const outcome = new Promise<Outcome<unknown>>((resolve) => {
       settle = resolve;
     });
-    const events = new EventHub(() => started.giveWay());
-    const started = gatheringRun(op, input, options, (ending) => {
-      events.end();
-      settle(ending.status === "cancelled" ? { status: "cancelled" } : (ending as Outcome<unknown>));
-    });
-    started.events = events;
+    const started = gatheringRun(plan, input, options, (ending) => settle(outcomeOf(ending)));
+    const events = new EventHub(started, true);
+    launcher.equip(started, resuming);
     host.active.add(started);
     // After the caller has had the chance to listen.
     queueMicrotask(() => started.start());
-    return { id: started.id, outcome, events: () => events.listen(), cancel: (reason) => started.cancel(reason) };
+    return {
+      id: started.id,
+      outcome,
+      events: (choice) => events.listen(choice) as never,
+      stats() {
+        if (events.stats !== undefined) return events.stats.read();
+        throw new MillraceError("INVALID_ARGUMENT", "run.stats() needs a run that was given the option stats: true.");
+      },
+      cancel: (reason) => started.cancel(reason),
+    };
+  }
+
+  function start(op: unknown, input: unknown = {}, options?: RunOptions): RunHandle<unknown> {
+    return handle(prepare(op, input, options), input, options);
+  }
+
+  function resume(op: unknown, id: string, options: ResumeOptions = {}): RunHandle<unknown> {
+    const plan = prepare(op, {}, options, RESUME_RULES);
+    if (someText.accepts(id)) return handle(plan, {}, { ...options, id }, options);
+    throw new MillraceError("INVALID_ARGUMENT", `engine.resume() takes an op and a run's id, not ${describe(id)}.`);
+  }
+
+  function steps(op: unknown, input: unknown = {}, options?: RunOptions): AsyncIterableIterator<unknown> {
+    const plan = prepare(op, input, options);
+    return stepThrough((onStep, onEnd) => {
+      requireOpen();
+      return equipped(gatheringRun(plan, input, { ...options, onStep }, onEnd));
+    });
   }
 
   async function shutDown(): Promise<void> {
@@ -171,7 +204,11 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
       active.stop("cancelled", new MillraceError("ENGINE_CLOSED", "The run was cancelled: its engine was closed."));
     }
     await Promise.all(stopped.map((active) => active.cleanedUp()));
-    const results = await Promise.allSettled([compute.close(), ...Object.values(resources).map(dispose)]);
+    const results = await Promise.allSettled([
+      launcher.close(),
+      compute.close(),
+      ...Object.values(resources).map(dispose),
+    ]);
     for (const result of results) if (result.status === "rejected") throw result.reason;
   }
 
@@ -185,7 +222,7 @@ export function assembleEngine(compute: Compute, resources: Readonly<Record<stri
     return compute.share(array);
   }
 
-  const engine = { run, stream, start, share, stats: () => compute.stats(), close };
+  const engine = { run, stream, start, resume, steps, share, stats: () => compute.stats(), close };
   return {
     ...engine,
     get capabilities() {

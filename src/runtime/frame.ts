@@ -1,4 +1,5 @@
 /** The state of a running plan: an invocation per call of a graph, and a frame per call or item. */
+import type { MillraceError } from "../errors.js";
 import type { Plan, Scope, Slots, Step, StepMask } from "../plan/plan.js";
 import type { Queue } from "../queue.js";
 import type { Outlet } from "./outlet.js";
@@ -27,6 +28,15 @@ export const enum State {
 export interface Task {
   /** Tasks that this one owns go on `more`, so that depth of nesting never reaches the call stack. */
   abort(reason: unknown, more: Task[]): void;
+  /** The tasks that it is waiting for, if it does no work of its own. */
+  parts?(): readonly Task[] | undefined;
+}
+
+/** Takes the outcome of a call in place of the step that made it: a supervisor, or a state graph. */
+export interface Owner {
+  returned(call: Invocation): void;
+  /** Without this, a failure goes on to the callers. */
+  failed?(error: MillraceError): void;
 }
 
 export class Frame implements Slots {
@@ -110,8 +120,13 @@ export class Invocation implements Task {
   readonly outlet: Outlet | undefined;
   /** Whether this call is part of an item of some outer stream. */
   readonly streamed: boolean;
-  /** For a loop: the turn, from 0, and the body's input. */
+  owner: Owner | undefined = undefined;
+  /** For a loop: the turn, from 0, and the body's input. For a state graph's node: the super-step. */
   turn = -1;
+  /** For a state graph's node: which of its calls in that super-step this is. */
+  position = -1;
+  /** For a supervised call: how many came before it. */
+  epoch = 0;
   loopInput: unknown[] | undefined = undefined;
   cancelled = false;
   /** Per scope, the last frame in its list. */
@@ -141,9 +156,15 @@ export class Invocation implements Task {
     return [this.root, ...(this.tails ?? []).flatMap((_, id) => this.itemsOf({ id }))];
   }
 
+  /** Whether the step that is the whole result was skipped. */
+  get skipped(): boolean {
+    return this.plan.resultSlot >= 0 && this.root.states[this.plan.resultSlot] === State.Skipped;
+  }
+
   abort(_reason: unknown, more: Task[]): void {
     this.cancelled = true;
     for (const frame of this.frames()) {
+      this.run.events?.abandoned(frame);
       frame.timers?.forEach((timer) => void clearTimeout(timer));
       frame.tasks?.forEach((task) => void (task !== undefined && more.push(task)));
       frame.tasks = undefined;

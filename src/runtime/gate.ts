@@ -1,5 +1,4 @@
 /** Decides whether a ready step starts now, waits for its turn among the items, or is skipped. */
-import { NodeFailure } from "../errors.js";
 import { Order, type Step, StepKind } from "../plan/plan.js";
 import { Queue } from "../queue.js";
 import { cancelSteps, retractOutput } from "./cancel.js";
@@ -47,8 +46,10 @@ function laneOf({ call }: Frame, step: Step): Lane {
 function takeSlot(frame: Frame, step: Step): boolean {
   const lane = laneOf(frame, step);
   if (step.supersedes !== undefined) {
-    if (lane.current !== undefined) cancelSteps(lane.current, step.supersedes, "A newer item arrived.");
-    if (lane.current !== undefined) retractOutput(frame.call, step.supersedes);
+    if (lane.current !== undefined && !frame.call.run.journal?.supersededBefore(frame, step)) {
+      cancelSteps(lane.current, step.supersedes, "A newer item arrived.");
+      retractOutput(frame.call, step.supersedes);
+    }
     lane.current = frame;
   } else if (lane.running < (step.limit || frame.call.run.host.compute.capabilities.threads || 1)) lane.running++;
   else {
@@ -56,14 +57,6 @@ function takeSlot(frame: Frame, step: Step): boolean {
     return false;
   }
   return true;
-}
-
-function startTimer(frame: Frame, step: Step): void {
-  frame.timers ??= [];
-  frame.timers[step.slot] = setTimeout(() => {
-    const failure = new NodeFailure("TIMEOUT", `It did not finish within its timeoutMs of ${step.timeoutMs}.`);
-    frame.call.run.failAt(frame, step, failure);
-  }, step.timeoutMs);
 }
 
 export function admit(frame: Frame, step: Step): Verdict {
@@ -81,6 +74,5 @@ export function admit(frame: Frame, step: Step): Verdict {
     if (!starts) return Verdict.Wait;
     if (step.order === Order.Start) wakeNextItem(frame, step);
   }
-  if (step.timeoutMs > 0) startTimer(frame, step);
   return Verdict.Start;
 }

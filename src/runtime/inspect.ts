@@ -2,9 +2,13 @@
 import { type Frame, Invocation, State, type Task } from "./frame.js";
 import { isSkipped } from "./gate.js";
 import { locate } from "./location.js";
-import { Stream } from "./stream.js";
 
 const NODES_NAMED = 5;
+
+/** The calls and contexts that do a task's work. */
+export function workersOf(task: Task | undefined): Task[] {
+  return task === undefined ? [] : (task.parts?.()?.flatMap(workersOf) ?? [task]);
+}
 
 /** The paths of the first few ops that are running, looking inside nested graphs. */
 export function runningNodes(top: Invocation): string[] {
@@ -13,11 +17,11 @@ export function runningNodes(top: Invocation): string[] {
   for (const call of calls) {
     for (const frame of call.frames()) {
       for (const step of frame.scope.steps) {
-        if (!step.authored || frame.states[step.slot] !== State.Running || nodes.size === NODES_NAMED) continue;
-        const task = frame.tasks?.[step.slot];
-        const worker: Task | undefined = task instanceof Stream ? task.producer : task;
-        if (worker instanceof Invocation) calls.push(worker);
-        else nodes.add(locate(frame, step).node);
+        if (!(step.authored || step.machine) || frame.states[step.slot] !== State.Running || nodes.size === NODES_NAMED)
+          continue;
+        const workers = workersOf(frame.tasks?.[step.slot]);
+        for (const worker of workers) if (worker instanceof Invocation) calls.push(worker);
+        if (!(workers[0] instanceof Invocation)) nodes.add(locate(frame, step).node);
       }
     }
   }

@@ -6,17 +6,18 @@ import type { Frame } from "./frame.js";
 export interface Location {
   /** The node's path, such as `"ingest/embed"`. */
   readonly node: string;
-  /** The item's index in each enclosing stream, or the turn in each enclosing loop, outermost first. */
+  /** The item's index in each enclosing stream, the turn in each loop, and the super-step and call in each state graph. */
   readonly item: readonly number[];
 }
 
 export function locate(start: Frame, step: Step): Location {
-  const names = [step.name];
+  const names = step.name === "" ? [] : [step.name];
   const item: number[] = [];
   for (let frame: Frame | undefined = start; frame !== undefined; ) {
     const { stream, call }: Frame = frame;
     if (stream !== undefined) item.push(frame.index);
     else {
+      if (call.position >= 0) item.push(call.position);
       if (call.turn >= 0) item.push(call.turn);
       const name = call.step?.name ?? call.plan.name;
       if (name !== "") names.push(name);

@@ -5,7 +5,6 @@
 import { nextTurn } from "../event-loop.js";
 import { Queue } from "../queue.js";
 
-const SLICE_MS = 2;
 /** Reading the clock costs about as much as a step, so it is read every few steps while those are quick. */
 const LONGEST_STRIDE = 16;
 const QUICK_STRIDE_MS = 0.05;
@@ -29,6 +28,11 @@ export class Pacer {
   private lateChecks = 0;
   private awaitingTurn = false;
   private readonly parked = new Queue<Resumable>();
+  private readonly sliceMs: number;
+
+  constructor(sliceMs = 2) {
+    this.sliceMs = sliceMs;
+  }
 
   /** Whether the caller should park until the event loop has turned. */
   overdue(): boolean {
@@ -37,7 +41,7 @@ export class Pacer {
     this.countdown = this.stride;
     this.lastCheck = now;
     if (!this.awaitingTurn) this.startSlice(now);
-    this.late = now - this.sliceStart > SLICE_MS;
+    this.late = now - this.sliceStart > this.sliceMs;
     if (!this.late || (this.stride > 1 && ++this.lateChecks % CHECKS_PER_PARK !== 0)) return false;
     this.countdown = 0;
     return true;

@@ -1,6 +1,8 @@
 /** One run: its queue of ready steps, the loop that empties it, and the ways that it ends. */
-import { MillraceError } from "../errors.js";
-import { type Plan, type Step, StepKind } from "../plan/plan.js";
+import { MillraceError, quoted } from "../errors.js";
+import { within } from "../event-loop.js";
+import type { Memory } from "../graph/types.js";
+import { type Plan, Step, StepKind } from "../plan/plan.js";
 import { Queue } from "../queue.js";
 import { Channel } from "./channel.js";
 import type { Compute } from "./compute.js";
@@ -9,27 +11,21 @@ import { execute } from "./dataflow.js";
 import type { EventHub } from "./events.js";
 import { abortTask, enter, type Frame, Invocation } from "./frame.js";
 import { finishedItems, runningNodes } from "./inspect.js";
+import type { Journal } from "./journal.js";
 import { nodeError } from "./location.js";
 import type { Outlet } from "./outlet.js";
 import type { Pacer, Resumable } from "./pacer.js";
+import type { PolicyBook } from "./policy-book.js";
+import type { RunOptions } from "./run-options.js";
 import { watchSignal } from "./signals.js";
-
-export interface RunOptions {
-  /** Names the run. A random one is made if it is ever needed. */
-  readonly id?: string;
-  /** Cancels the run when it aborts. */
-  readonly signal?: AbortSignal;
-  /** Fails the run if it takes longer. */
-  readonly timeoutMs?: number;
-  /** The first entries of the run's scratch map. */
-  readonly scratch?: Readonly<Record<string, unknown>> | ReadonlyMap<string, unknown>;
-}
 
 /** What an engine lends to its runs. */
 export interface Host {
   readonly compute: Compute;
   readonly pacer: Pacer;
   readonly resources: Readonly<Record<string, unknown>>;
+  readonly policies: PolicyBook;
+  readonly memory: Memory | undefined;
   /** Runs that outlived the call that started them. */
   readonly active: Set<Run>;
   specimens?: object;
@@ -37,7 +33,13 @@ export interface Host {
 
 export type Ending =
   | { readonly status: "done"; readonly output: unknown }
-  | { readonly status: "failed" | "cancelled"; readonly error: MillraceError };
+  | { readonly status: "failed" | "cancelled" | "paused"; readonly error: MillraceError };
+
+/** What happens before and after a run that has a journal, a place in a queue or sinks. */
+export interface Lifecycle {
+  begin(proceed: () => void): void;
+  finish(ending: Ending): Promise<Ending>;
+}
 
 /** How long an ended run waits for generators' cleanup. One that is stuck in an `await` may never get there. */
 const CLEANUP_GRACE_MS = 100;
@@ -45,16 +47,19 @@ const CLEANUP_GRACE_MS = 100;
 export class Run implements Resumable {
   readonly host: Host;
   events: EventHub | undefined = undefined;
+  journal: Journal | undefined = undefined;
+  /** Whether it has events or a journal, or its engine has default policies. Otherwise nodes start directly. */
+  observed: boolean;
+  readonly call: Invocation;
+  readonly options: RunOptions | undefined;
   /** Frames and steps, alternating. */
   private readonly queue = new Queue<Frame | Step>();
-  private readonly call: Invocation;
-  private readonly options: RunOptions | undefined;
   private readonly onEnd: (ending: Ending) => void;
   private draining = false;
   private parked = false;
   /** Set to leave the loop after the current step: the run has ended, or should give way. */
   interrupted = false;
-  private ending: Ending | undefined = undefined;
+  ending: Ending | undefined = undefined;
   private extras: RunExtras | undefined = undefined;
 
   constructor(
@@ -68,6 +73,7 @@ export class Run implements Resumable {
     this.host = host;
     this.options = options;
     this.onEnd = onEnd;
+    this.observed = host.policies.hasDefaults;
     this.call = new Invocation(this, plan, input, outlet);
   }
 
@@ -80,6 +86,19 @@ export class Run implements Resumable {
     const seed = this.options?.scratch ?? {};
     this.extra.scratch ??= new Map(seed instanceof Map ? seed : Object.entries(seed));
     return this.extra.scratch;
+  }
+
+  get allowsLines(): boolean {
+    return this.journal === undefined && !this.host.policies.hasDefaults && !this.events?.watchesNodes;
+  }
+
+  /** Whether no step is ready. */
+  get idle(): boolean {
+    return this.queue.size === 0;
+  }
+
+  set lifecycle(lifecycle: Lifecycle) {
+    this.extra.lifecycle = lifecycle;
   }
 
   private get extra(): RunExtras {
@@ -97,9 +116,15 @@ export class Run implements Resumable {
 
   start(): void {
     if (this.options !== undefined && this.ending === undefined) this.watch(this.options);
+    const lifecycle = this.extras?.lifecycle;
+    if (lifecycle === undefined) this.enter();
+    else if (this.ending === undefined) lifecycle.begin(() => this.enter());
+    if (this.ending === undefined) this.host.active.add(this);
+  }
+
+  private enter(): void {
     enter(this.call.root);
     this.drain();
-    if (this.ending === undefined) this.host.active.add(this);
   }
 
   private watch({ signal, timeoutMs }: RunOptions): void {
@@ -111,6 +136,15 @@ export class Run implements Resumable {
   enqueue(frame: Frame, step: Step): void {
     this.queue.push(frame);
     this.queue.push(step);
+  }
+
+  /** Goes on with a step that had to wait, from inside the loop. `work` gives the step to run next. */
+  proceedWith(frame: Frame, step: Step, work: () => Step | undefined): void {
+    const carrier = new Step(StepKind.Continue, step.scope, step.name);
+    carrier.partner = step;
+    carrier.read = work;
+    this.enqueue(frame, carrier);
+    this.drain();
   }
 
   /** Runs ready steps until there are none or the event loop is due a turn. Safe to call at any time. */
@@ -134,12 +168,14 @@ export class Run implements Resumable {
           step = execute(frame, step);
         }
       } catch (error) {
-        this.failAt(frame, step!.kind === StepKind.Pull ? step!.partner! : step!, error);
+        const { kind, partner } = step!;
+        this.failAt(frame, kind === StepKind.Pull || kind === StepKind.Continue ? partner! : step!, error);
       }
     }
     this.draining = false;
     if (this.ending !== undefined) this.wrapUp(this.ending);
-    else if (this.interrupted) {
+    else if (!this.interrupted) this.journal?.idled();
+    else if (!this.parked) {
       this.parked = true;
       pacer.park(this);
     }
@@ -147,8 +183,14 @@ export class Run implements Resumable {
 
   resume(): void {
     this.parked = false;
-    this.interrupted = false;
+    this.interrupted = this.ending !== undefined;
     this.drain();
+  }
+
+  /** Runs no further step until `resume`. */
+  park(): void {
+    this.parked = true;
+    this.interrupted = true;
   }
 
   /** Lets the event loop turn before the next step. */
@@ -161,9 +203,18 @@ export class Run implements Resumable {
   }
 
   failAt(frame: Frame, step: Step, thrown: unknown): void {
-    if (this.ending !== undefined) return;
-    if (step.authored) this.events?.node("fail", frame, step);
-    this.end({ status: "failed", error: nodeError(frame, step, thrown) });
+    this.raise(frame, step, nodeError(frame, step, thrown));
+  }
+
+  /** Hands a failure to the nearest supervisor around it, or else ends the run. */
+  raise(frame: Frame, step: Step, error: MillraceError): void {
+    if (this.ending !== undefined || frame.call.cancelled) return;
+    if (step.authored) this.events?.node("fail", frame, step, error);
+    let call: Invocation | undefined = frame.call;
+    while (call !== undefined && call.owner?.failed === undefined) call = call.caller?.call;
+    if (call === undefined) return this.stop("failed", error);
+    call.owner!.failed!(error);
+    this.drain();
   }
 
   cancel(reason?: unknown): void {
@@ -171,13 +222,13 @@ export class Run implements Resumable {
     this.stop("cancelled", new MillraceError("CANCELLED", "The run was cancelled.", details));
   }
 
-  stop(status: "failed" | "cancelled", error: MillraceError): void {
+  stop(status: "failed" | "cancelled" | "paused", error: MillraceError): void {
     this.end({ status, error });
   }
 
   private timeOut(timeoutMs: number): void {
     const running = runningNodes(this.call);
-    const still = running.length > 0 ? ` Still running: ${running.map((node) => `"${node}"`).join(", ")}.` : "";
+    const still = running.length > 0 ? ` Still running: ${quoted(running)}.` : "";
     const message = `The run did not finish within its timeoutMs of ${timeoutMs}.${still}`;
     this.stop("failed", new MillraceError("TIMEOUT", message, running.length > 0 ? { node: running[0]! } : {}));
   }
@@ -212,7 +263,7 @@ export class Run implements Resumable {
     if (ending.status !== "done") {
       const { outlet } = call;
       if (outlet instanceof Channel) {
-        if (ending.status === "failed") for (const item of finishedItems(call)) outlet.unread.push(item);
+        if (ending.status !== "cancelled") for (const item of finishedItems(call)) outlet.unread.push(item);
         else outlet.unread.clear();
         outlet.holder = undefined;
       }
@@ -221,14 +272,22 @@ export class Run implements Resumable {
     const { extras } = this;
     extras?.unwatch?.();
     if (extras?.timer !== undefined) clearTimeout(extras.timer);
-    if (extras === undefined || extras.cleanups.size === 0) return this.onEnd(ending);
-    extras.cleaning = new Promise((resolve) => {
-      extras.timer = setTimeout(resolve, CLEANUP_GRACE_MS);
-      Promise.all(extras.cleanups).then(resolve);
-    }).then(() => {
-      clearTimeout(extras.timer);
-      this.onEnd(ending);
-    });
+    if (extras === undefined || (extras.cleanups.size === 0 && !extras.lifecycle)) return this.announce(ending);
+    extras.cleaning = this.finish(extras, ending);
+  }
+
+  private async finish({ cleanups, lifecycle }: RunExtras, ending: Ending): Promise<void> {
+    const { active } = this.host;
+    active.add(this);
+    if (cleanups.size > 0) await within(CLEANUP_GRACE_MS, Promise.all(cleanups));
+    const last = (await lifecycle?.finish(ending)) ?? ending;
+    active.delete(this);
+    this.announce(last);
+  }
+
+  private announce(ending: Ending): void {
+    this.events?.end();
+    this.onEnd(ending);
   }
 }
 
@@ -238,6 +297,7 @@ class RunExtras {
   scratch: Map<string, unknown> | undefined = undefined;
   unwatch: (() => void) | undefined = undefined;
   timer: ReturnType<typeof setTimeout> | undefined = undefined;
+  lifecycle: Lifecycle | undefined = undefined;
   cleaning: Promise<void> | undefined = undefined;
   readonly cleanups = new Set<Promise<unknown>>();
 }

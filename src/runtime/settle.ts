@@ -45,7 +45,11 @@ function finish(frame: Frame, step: Step, state: number): Step | undefined {
 /** Gives the step its value. The caller must run or queue the step returned. */
 export function settle(frame: Frame, step: Step, value: unknown): Step | undefined {
   frame.values[step.slot] = value;
-  if (step.authored) frame.call.run.events?.node("end", frame, step);
+  const { run } = frame.call;
+  if (step.authored && run.observed) {
+    if (run.journal?.holds(frame, step, value)) return undefined;
+    run.events?.node("end", frame, step);
+  }
   return finish(frame, step, State.Done);
 }
 
@@ -53,7 +57,11 @@ export function settle(frame: Frame, step: Step, value: unknown): Step | undefin
 export function skip(frame: Frame, step: Step): Step | undefined {
   frame.values[step.slot] = undefined;
   frame.irregular = true;
-  if (step.authored) frame.call.run.events?.node(frame.masked(step) ? "cancel" : "skip", frame, step);
+  const { run } = frame.call;
+  if (step.authored && run.observed) {
+    run.journal?.skipped(frame, step);
+    run.events?.node(frame.masked(step) ? "cancel" : "skip", frame, step);
+  }
   return finish(frame, step, State.Skipped);
 }
 

@@ -25,13 +25,14 @@ export class Stream extends Outlet implements Task {
   readonly frame: Frame;
   /** What makes the items: an op's context, a compute request or a graph's invocation. */
   producer: Task | undefined = undefined;
+  /** How many items it has taken. */
+  count = 0;
   private readonly source: Step;
   private readonly scope: Scope;
   /** Stands in the scope's list where this stream's next item will go, and holds back later streams' items. */
   private readonly marker: Frame;
   private iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined = undefined;
   private isAsync = false;
-  private count = 0;
   private unfinished = 0;
   private paused = false;
   /** What the iterator has given that has not been dealt with. */
@@ -145,15 +146,17 @@ export class Stream extends Outlet implements Task {
 
   private addItem(value: unknown): void {
     const { frame, scope } = this;
+    const { run } = frame.call;
     const item = new Frame(scope, frame.call, this, this.count++, value);
     // A nested graph's items are not made on demand, and a line for them would recurse once per level of nesting.
     const alone = this.marker.before === undefined && this.marker.after === undefined;
     const direct = alone && this.iterator !== undefined && frame.masks === undefined;
-    if (direct && scope.line !== undefined && !frame.call.run.events?.wantsNodes) {
+    if (direct && scope.line !== undefined && (!run.observed || run.allowsLines)) {
       this.usedLine = true;
       runLine(item, scope.line);
     } else {
       this.enrol(item);
+      run.journal?.yielded(item, this.source);
       enter(item);
     }
   }
@@ -194,6 +197,10 @@ export class Stream extends Outlet implements Task {
     this.close();
     this.frame.takeTask(this.source);
     return settle(this.frame, this.source, undefined);
+  }
+
+  parts(): readonly Task[] {
+    return this.producer === undefined || this.paused ? [] : [this.producer];
   }
 
   abort(reason: unknown, more: Task[]): void {

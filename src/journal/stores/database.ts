@@ -1,0 +1,62 @@
+/** What the SQL backend needs from SQLite or PostgreSQL, and the statements that both of their appends use. */
+import { MillraceError } from "../../errors.js";
+import type { Appended, Batch, Lease, RunRow } from "../backend.js";
+
+export type Parameter = string | number | Uint8Array;
+export type Row = Readonly<Record<string, unknown>>;
+/** Each `?` is the next parameter. */
+export type Statement = readonly [sql: string, parameters: readonly Parameter[]];
+
+export interface Database {
+  readonly types: { readonly name: string; readonly bytes: string };
+  /** An expression for the database's own time, in milliseconds. */
+  readonly now: string;
+  /** A query that gives a row if there is a table `millrace_format`. */
+  readonly findsFormatTable: string;
+  query(sql: string, parameters?: readonly Parameter[]): Promise<Row[]>;
+  transact(statements: readonly Statement[]): Promise<void>;
+  append(lease: Lease, batch: Batch): Appended | Promise<Appended>;
+  /** Names a connection that lasts as long as this process does. */
+  connection?(): Promise<string>;
+  isGone?(connection: string): Promise<boolean>;
+  reclaim?(): Promise<void>;
+  close(): Promise<void>;
+}
+
+export const RUN_COLUMNS = "id, log, graph, status, first_seq, origin_seq, last_seq, created_at, updated_at";
+export const REPLACE_RUN = `ON CONFLICT (id) DO UPDATE SET ${[
+  "graph",
+  "status",
+  "origin_seq",
+  "last_seq",
+  "updated_at",
+  "header",
+]
+  .map((column) => `${column} = excluded.${column}`)
+  .join(", ")}`;
+
+export function runParameters(row: RunRow): Parameter[] {
+  return [
+    row.id,
+    row.log,
+    row.graph,
+    row.status,
+    row.first,
+    row.origin,
+    row.last,
+    row.createdAt,
+    row.updatedAt,
+    row.header,
+  ];
+}
+
+/** Loads an optional peer. The name is a variable so that bundlers leave it alone. */
+export async function loadPeer<Module>(name: string, user: string): Promise<Module> {
+  try {
+    return (await import(/* @vite-ignore */ /* webpackIgnore: true */ name)).default;
+  } catch (cause) {
+    throw new MillraceError("MISSING_PACKAGE", `${user} needs the package "${name}". Run: npm install ${name}`, {
+      cause,
+    });
+  }
+}

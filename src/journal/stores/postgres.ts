@@ -1,0 +1,155 @@
+/** `millrace/postgres`: a store that processes on many hosts can share. */
+import type pg from "pg";
+import { MillraceError } from "../../errors.js";
+import { duration, requireOptions, wholeNumber } from "../../graph/options.js";
+import type { Appended, Batch, Lease } from "../backend.js";
+import { createStore, type Store } from "../store.js";
+import {
+  type Database,
+  loadPeer,
+  type Parameter,
+  REPLACE_RUN,
+  type Row,
+  RUN_COLUMNS,
+  runParameters,
+  type Statement,
+} from "./database.js";
+import { LEASE_RULES, type LeaseOptions, SqlBackend } from "./sql.js";
+
+export interface PostgresOptions extends LeaseOptions {
+  /** The most connections for queries. One more shows other processes that this one is alive. 10 by default. */
+  readonly connections?: number;
+  /** How long connecting, or one query, may take. 30,000 by default. */
+  readonly timeoutMs?: number;
+}
+
+const UNIQUE_VIOLATION = "23505";
+
+function ignore(): void {}
+
+function numbered(sql: string): string {
+  let count = 0;
+  return sql.replaceAll("?", () => `$${++count}`);
+}
+
+/** One statement, so that it takes one round trip and a frozen process cannot sit on the lease's row. */
+function appendSql(hasRow: boolean, isNew: boolean | undefined): string {
+  const run = `, run AS (INSERT INTO millrace_runs (${RUN_COLUMNS}, header)
+    SELECT $5, $6, $7, $8, $9::bigint, $10::bigint, $11::bigint, $12::float8, $13::float8, $14::bytea FROM held ${isNew ? "" : REPLACE_RUN})`;
+  return `WITH held AS (SELECT log FROM millrace_leases WHERE log = $1 AND token = $2 FOR SHARE),
+    records AS (INSERT INTO millrace_records (log, seq, data)
+      SELECT log, $3::bigint + place - 1, data FROM held, unnest($4::bytea[]) WITH ORDINALITY AS batch (data, place))
+    ${hasRow ? run : ""} SELECT log FROM held`;
+}
+
+class Postgres implements Database {
+  readonly types = { name: 'TEXT COLLATE "C"', bytes: "BYTEA" };
+  readonly now = "(extract(epoch FROM clock_timestamp()) * 1000)::float8";
+  readonly findsFormatTable = "SELECT 1 WHERE to_regclass('millrace_format') IS NOT NULL";
+  private readonly pool: pg.Pool;
+  private readonly newClient: () => pg.Client;
+  /** The key of an advisory lock that this store holds for as long as its connection lasts. */
+  private readonly key = String(crypto.getRandomValues(new BigInt64Array(1))[0]);
+  private presence: Promise<pg.Client> | undefined;
+
+  constructor({ Pool, Client }: typeof pg, url: string, { connections = 10, timeoutMs = 30_000 }: PostgresOptions) {
+    const config = {
+      connectionString: url,
+      fallback_application_name: "millrace",
+      connectionTimeoutMillis: timeoutMs,
+      query_timeout: timeoutMs,
+      keepAlive: true,
+    };
+    this.pool = new Pool({ ...config, max: connections, allowExitOnIdle: true });
+    // A connection's error also fails its query, if it has one. Unheard, it would end the process.
+    this.pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
+    this.newClient = () => new Client(config);
+  }
+
+  async query(sql: string, parameters: readonly Parameter[] = []): Promise<Row[]> {
+    return (await this.pool.query(numbered(sql), [...parameters])).rows;
+  }
+
+  async transact(statements: readonly Statement[]): Promise<void> {
+    const client = await this.pool.connect();
+    try {
+      await client.query("BEGIN");
+      for (const [sql, parameters] of statements) await client.query(numbered(sql), [...parameters]);
+      await client.query("COMMIT");
+      client.release();
+    } catch (error) {
+      // Closing the connection rolls back, whatever state it is in.
+      client.release(true);
+      throw error;
+    }
+  }
+
+  async append({ log, token }: Lease, { records, row, isNew }: Batch): Promise<Appended> {
+    const blobs = records.map(({ data }) => Buffer.from(data.buffer, data.byteOffset, data.length));
+    const values = [log, token, records[0]?.seq ?? 0, blobs, ...(row ? runParameters(row) : [])];
+    try {
+      return (await this.pool.query(appendSql(row !== undefined, isNew), values)).rows.length > 0 ? "saved" : "lost";
+    } catch (error) {
+      const { code, table } = error as pg.DatabaseError;
+      if (code === UNIQUE_VIOLATION && table === "millrace_runs") return "exists";
+      throw error;
+    }
+  }
+
+  private async announce(): Promise<pg.Client> {
+    const client = this.newClient();
+    client.on("error", ignore);
+    try {
+      await client.connect();
+      await client.query("SELECT pg_advisory_lock_shared($1)", [this.key]);
+    } catch (error) {
+      client.end().catch(ignore);
+      throw error;
+    }
+    (client as pg.Client & { unref(): void }).unref();
+    return client;
+  }
+
+  async connection(): Promise<string> {
+    if (this.presence === undefined) {
+      const presence = this.announce();
+      const forget = (): void => {
+        if (this.presence === presence) this.presence = undefined;
+      };
+      this.presence = presence;
+      presence.then((client) => client.on("error", forget).on("end", forget), forget);
+    }
+    await this.presence;
+    return this.key;
+  }
+
+  async isGone(connection: string): Promise<boolean> {
+    return (await this.query("SELECT pg_try_advisory_xact_lock(?) AS gone", [connection]))[0]!.gone === true;
+  }
+
+  async close(): Promise<void> {
+    const client = await this.presence?.catch(() => undefined);
+    (client as { ref(): void } | undefined)?.ref();
+    await Promise.all([client?.end(), this.pool.end()]);
+  }
+}
+
+/** Names the server and the database, and nothing that could be a secret. */
+function describeUrl(url: string): string {
+  if (typeof url !== "string" || !/^postgres(ql)?:\/\//.test(url)) {
+    throw new MillraceError(
+      "INVALID_ARGUMENT",
+      "postgresStore() takes a URL such as postgres://user:password@host:5432/database.",
+    );
+  }
+  const afterUser = url.slice(Math.max(url.indexOf("//") + 1, url.lastIndexOf("@")) + 1);
+  return /[?&]\w*pass/.test(url) ? "PostgreSQL" : `PostgreSQL, ${afterUser.replace(/\?.*/s, "")}`;
+}
+
+/** A store in the database at `url`. Its tables are made on first use, in the connection's first schema. */
+export function postgresStore(url: string, options: PostgresOptions = {}): Store {
+  const name = describeUrl(url);
+  requireOptions("postgresStore()", options, { connections: wholeNumber(1), timeoutMs: duration, ...LEASE_RULES });
+  const connect = async (): Promise<Database> => new Postgres(await loadPeer("pg", "postgresStore()"), url, options);
+  return createStore(new SqlBackend(name, connect, options));
+}

@@ -1,0 +1,50 @@
+/** The SQL stores' tables, and how an older store is brought up to date. */
+import { MillraceError } from "../../errors.js";
+import type { Database } from "./database.js";
+
+/** Each takes a store from the version that is its index to the next. One that has been released never changes. */
+const MIGRATIONS: readonly ((types: Database["types"]) => string[])[] = [
+  ({ name, bytes }) => [
+    `CREATE TABLE millrace_runs (id ${name} PRIMARY KEY, log ${name} NOT NULL, graph ${name} NOT NULL, status TEXT NOT NULL,
+       first_seq BIGINT NOT NULL, origin_seq BIGINT NOT NULL, last_seq BIGINT NOT NULL,
+       created_at DOUBLE PRECISION NOT NULL, updated_at DOUBLE PRECISION NOT NULL, header ${bytes} NOT NULL)`,
+    "CREATE INDEX millrace_runs_by_time ON millrace_runs (created_at, id)",
+    "CREATE INDEX millrace_runs_by_log ON millrace_runs (log, created_at, id)",
+    `CREATE TABLE millrace_records (log ${name} NOT NULL, seq BIGINT NOT NULL, data ${bytes} NOT NULL, PRIMARY KEY (log, seq))`,
+    `CREATE TABLE millrace_leases (log ${name} PRIMARY KEY, token TEXT NOT NULL, holder TEXT NOT NULL,
+       expires_at DOUBLE PRECISION NOT NULL)`,
+    `CREATE TABLE millrace_memory (key ${name} PRIMARY KEY, data ${bytes} NOT NULL)`,
+  ],
+];
+
+async function versionOf(database: Database): Promise<number> {
+  if ((await database.query(database.findsFormatTable)).length === 0) return 0;
+  return Number((await database.query("SELECT MAX(version) AS version FROM millrace_format"))[0]!.version);
+}
+
+export async function migrate(database: Database, store: string): Promise<void> {
+  let version = await versionOf(database);
+  while (version < MIGRATIONS.length) {
+    const statements = [
+      "CREATE TABLE IF NOT EXISTS millrace_format (version INTEGER PRIMARY KEY)",
+      // If two processes migrate at once, this stops the second.
+      `INSERT INTO millrace_format (version) VALUES (${version + 1})`,
+      ...MIGRATIONS[version]!(database.types),
+    ];
+    try {
+      await database.transact(statements.map((sql) => [sql, []]));
+      version++;
+    } catch (error) {
+      const reached = await versionOf(database);
+      if (reached <= version) throw error;
+      version = reached;
+    }
+  }
+  if (version > MIGRATIONS.length) {
+    const versions = `format ${version}, and this version of Millrace reads up to ${MIGRATIONS.length}`;
+    throw new MillraceError(
+      "STORE_TOO_NEW",
+      `The store (${store}) has ${versions}. Upgrade Millrace. Nothing was changed.`,
+    );
+  }
+}

@@ -1,0 +1,276 @@
+/**
+ * The state-graph scheduler. A super-step calls its nodes on one state, waits for all of them, merges their writes in
+ * declared order, and routes. Each call is an ordinary invocation, so it has the policies and the journal of any node.
+ */
+import { NodeFailure, quoted } from "../errors.js";
+import { COMMAND, type Command, INHERITED, WRITES } from "../graph/state.js";
+import { obtain } from "../maps.js";
+import type { Step } from "../plan/plan.js";
+import { andThen } from "../plan/schemas.js";
+import type { NodePlan, StatePlan } from "../plan/state-plan.js";
+import { Queue } from "../queue.js";
+import { isOpen, seal } from "../seal.js";
+import { copy, type Fields } from "../values.js";
+import { begin, isThenable } from "./calls.js";
+import { enter, type Frame, Invocation, type Owner, type Task } from "./frame.js";
+import type { Checkpoint, Write } from "./journal.js";
+import { locate } from "./location.js";
+import { ArrayOutlet } from "./outlet.js";
+import { type Departure, type NodeCall, Routing, storedCalls } from "./routing.js";
+import type { Run } from "./run.js";
+import { proceed, settle } from "./settle.js";
+import { privateView, requireUpdate, StateValues } from "./state-values.js";
+
+const NOTHING: Fields = {};
+
+/** The state graph that a frame is inside a node of. */
+function parentOf(frame: Frame): SuperSteps | undefined {
+  let call: Invocation | undefined = frame.call;
+  while (call !== undefined && call.position < 0) call = call.caller?.call;
+  return call?.owner as SuperSteps | undefined;
+}
+
+export class SuperSteps implements Task, Owner {
+  private readonly plan: StatePlan;
+  private readonly frame: Frame;
+  private readonly step: Step;
+  private readonly run: Run;
+  private readonly values: StateValues;
+  private readonly routing: Routing;
+  private state = NOTHING;
+  /** The values that the journal has. */
+  private stored = NOTHING;
+  private count = 0;
+  private calls: readonly NodeCall[] = [];
+  /** One for each of `calls`, while the super-step runs. */
+  private invocations: Invocation[] = [];
+  private unfinished = 0;
+  /** Calls that wait for their node's `concurrency`, by the node's plan. */
+  private queued: Map<object, Queue<Invocation>> | undefined = undefined;
+  /** For a subgraph: what it has written, for its parent's reducers, and how much of that the journal has. */
+  private writes: Write[] | undefined = undefined;
+  private writesStored = 0;
+  private wantsValues = false;
+  private aborted = false;
+
+  constructor(plan: StatePlan, frame: Frame, step: Step) {
+    this.plan = plan;
+    this.frame = frame;
+    this.step = step;
+    this.run = frame.call.run;
+    this.values = new StateValues(plan, this.run.journal !== undefined || this.run.options?.onStep !== undefined);
+    this.routing = new Routing(plan);
+  }
+
+  start(given: unknown): undefined {
+    const { frame, step, values, plan } = this;
+    begin(frame, step, this);
+    const inherited = (given as Fields | undefined)?.[INHERITED];
+    if (inherited !== undefined) {
+      this.stored = values.load(requireUpdate(inherited, "input"), parentOf(frame)?.state);
+      this.writes = [];
+      this.wantsValues = (given as Fields).wantsValues === true;
+    }
+    const saved = this.run.journal?.restore(frame, step, this.stored);
+    if (saved !== undefined) this.stored = values.load(saved.values, this.stored, saved.versions);
+    if (saved !== undefined && saved.step >= 0) return this.restore(saved);
+    const input = inherited !== undefined ? NOTHING : plan.checkInput ? plan.checkInput(given) : given;
+    this.after(input, (checked) => {
+      const update = requireUpdate(checked, "input");
+      for (const name in update) values.write(name, update[name]);
+      this.route([{ from: plan.entry, goto: undefined }]);
+    });
+  }
+
+  private restore(saved: Checkpoint): undefined {
+    this.count = saved.step;
+    this.state = this.values.freeze();
+    this.calls = this.routing.load(saved);
+    this.writes &&= [...saved.writes];
+    this.writesStored = saved.writes.length;
+    this.advance(saved);
+  }
+
+  /** Goes on with `value` at once, or when its promise has settled. */
+  private after<T>(value: T | PromiseLike<T>, next: (value: T) => void): void {
+    if (!isThenable(value)) return next(value as T);
+    const { run, frame, step } = this;
+    const goOn = (work: () => void): void => {
+      if (!this.aborted) run.proceedWith(frame, step, () => void (this.aborted || work()));
+    };
+    Promise.resolve(value as PromiseLike<T>).then(
+      (settled) => goOn(() => next(settled)),
+      (error) => goOn(() => run.failAt(frame, step, error)),
+    );
+  }
+
+  private route(departures: readonly Departure[]): void {
+    const { changed } = this.values;
+    this.state = this.values.freeze();
+    const next = this.routing.next(departures, this.state);
+    if (Array.isArray(next)) this.commit(next, changed);
+    else this.after(next, (calls) => this.commit(calls, changed));
+  }
+
+  private commit(next: readonly NodeCall[], changed: readonly string[]): void {
+    const { run, frame, step, count, state, calls } = this;
+    const { journal, events } = run;
+    this.calls = next;
+    if (!run.observed && this.values.versions === undefined) return this.advance(undefined);
+    const checkpoint: Checkpoint = {
+      step: count,
+      values: state,
+      versions: { ...this.values.versions },
+      ran: calls.map((call) => call.node.name),
+      next: storedCalls(next),
+      arrived: this.routing.arrived,
+      writes: this.writes?.slice(this.writesStored) ?? [],
+    };
+    journal?.commit(frame, step, checkpoint, this.stored);
+    this.stored = state;
+    this.writesStored += checkpoint.writes.length;
+    if (events?.wants("values"))
+      events.publish({ type: "values", ...locate(frame, step), step: count, values: this.view() });
+    const onStep = run.options?.onStep;
+    if (onStep === undefined || count === 0 || parentOf(frame) !== undefined) return this.advance(checkpoint);
+    const { ran, versions } = checkpoint;
+    const report = {
+      step: count,
+      ran,
+      changed,
+      values: this.view(),
+      versions,
+      next: next.map((call) => call.node.name),
+    };
+    const saved =
+      journal &&
+      new Promise((resolve, reject) => journal.afterSave((failure) => (failure ? reject(failure) : resolve(0))));
+    this.after(
+      andThen(saved, () => this.aborted || onStep(report)),
+      () => this.advance(checkpoint),
+    );
+  }
+
+  private view(): Fields {
+    return this.values.hasOpen ? privateView(this.state) : this.state;
+  }
+
+  private advance(checkpoint: Checkpoint | undefined): void {
+    const { run, frame, step, calls } = this;
+    if (run.journal?.pausesBetween(frame, step, checkpoint!)) return;
+    if (calls.length === 0) return this.finish();
+    const maxSteps = run.options?.maxSteps ?? this.plan.maxSteps;
+    if (this.count >= maxSteps) {
+      const waiting = quoted(new Set(calls.map((call) => call.node.name)));
+      const message = `It had not ended after ${maxSteps} super-steps, with ${waiting} next. Raise "maxSteps", or check its routers.`;
+      throw new NodeFailure("STEP_LIMIT", message);
+    }
+    this.count++;
+    run.events?.debug("super-step", frame, step, { step: this.count, nodes: calls.map((call) => call.node.name) });
+    this.unfinished = calls.length;
+    this.invocations = [];
+    // Only sends can call a node twice, and they come last.
+    const positions = calls.at(-1)!.input && new Map<NodePlan, number>();
+    for (const call of calls) {
+      const position = positions?.get(call.node) ?? 0;
+      positions?.set(call.node, position + 1);
+      if (!this.launch(call, position)) return;
+    }
+  }
+
+  private launch({ node, input: sent }: NodeCall, position: number): boolean {
+    const { run, frame, step, state } = this;
+    const call = new Invocation(run, node.plan, undefined, node.plan.output && new ArrayOutlet(), frame, step);
+    call.owner = this;
+    call.turn = this.count;
+    call.position = position;
+    this.invocations.push(call);
+    let input = sent === undefined ? state : node.takesSendAlone ? sent : Object.freeze({ ...state, ...sent });
+    if (!node.isKernel && (this.values.hasOpen || isOpen(sent))) input = privateView(input);
+    try {
+      call.root.values[0] = node.input === undefined ? input : node.input(input);
+    } catch (error) {
+      run.failAt(call.root, node.step, error);
+      return false;
+    }
+    if (position < node.concurrency) enter(call.root);
+    else {
+      this.queued ??= new Map();
+      obtain(this.queued, node.plan, () => new Queue()).push(call);
+    }
+    return true;
+  }
+
+  returned(call: Invocation): void {
+    const waiting = this.queued?.get(call.plan)?.shift();
+    if (waiting !== undefined) enter(waiting.root);
+    if (--this.unfinished > 0) return;
+    const { run, calls, invocations } = this;
+    const departures: Departure[] = [];
+    this.invocations = [];
+    try {
+      for (let at = 0; at < calls.length; at++) departures.push(this.merge(calls[at]!.node, invocations[at]!));
+      this.route(departures);
+    } catch (error) {
+      const at = departures.length;
+      if (at < calls.length) run.failAt(invocations[at]!.root, calls[at]!.node.step, error);
+      else run.failAt(this.frame, this.step, error);
+    }
+  }
+
+  /** Applies the writes of one call. Each item of a node that yields is an update. */
+  private merge(node: NodePlan, call: Invocation): Departure {
+    const { outlet } = call;
+    let goto: unknown;
+    if (outlet instanceof ArrayOutlet)
+      for (const item of outlet.items) goto = this.apply(node, call, item as Fields) ?? goto;
+    else if (!call.skipped) goto = this.apply(node, call, call.plan.result(call.root) as Fields);
+    return { from: node, goto };
+  }
+
+  /** Gives the result's `goto`, if it has one. */
+  private apply(node: NodePlan, call: Invocation, result: Fields): unknown {
+    let update: unknown = result;
+    const childWrites = node.passes && (result[WRITES] as Write[] | undefined);
+    if (childWrites !== undefined) {
+      for (const [channel, value] of childWrites) {
+        for (const name of node.passes!.get(channel) ?? []) this.write(node, call, { [name]: value });
+      }
+      return undefined;
+    }
+    if (node.output !== undefined && result?.[COMMAND] === undefined) update = node.output(result, this.view());
+    const order = (update as Partial<Command> | undefined)?.[COMMAND];
+    if (order !== undefined) update = order.update;
+    if (update !== undefined) this.write(node, call, requireUpdate(update, "update"));
+    return order?.goto;
+  }
+
+  private write(node: NodePlan, call: Invocation, update: Fields): void {
+    const { events } = this.run;
+    for (const name in update) {
+      this.values.write(name, update[name]);
+      this.writes?.push([name, seal(update[name])]);
+    }
+    if (events?.wants("updates")) {
+      events.publish({ type: "updates", ...locate(call.root, node.step), step: this.count, update: copy(update) });
+    }
+  }
+
+  private finish(): void {
+    const { frame, step, writes } = this;
+    frame.takeTask(step);
+    proceed(
+      frame,
+      settle(frame, step, writes === undefined || this.wantsValues ? this.values.thaw() : { [WRITES]: writes }),
+    );
+  }
+
+  parts(): readonly Task[] | undefined {
+    return this.invocations.length > 0 ? this.invocations : undefined;
+  }
+
+  abort(_reason: unknown, more: Task[]): void {
+    this.aborted = true;
+    for (const call of this.invocations) more.push(call);
+  }
+}

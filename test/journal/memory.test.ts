@@ -1,0 +1,7 @@
+import { memoryStore } from "millrace/journal";
+import { describeStore } from "./conformance.js";
+
+describeStore("memory", () => {
+  const store = memoryStore();
+  return () => store;
+});
