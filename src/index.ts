@@ -6,7 +6,7 @@ export { createEngine, type EngineOptions } from "./create-engine.js";
 export { type ErrorCode, type FaultCode, type GraphFault, type Interrupt, MillraceError } from "./errors.js";
 export { append, type Channel, merge, overwrite, type Reducer, reducer } from "./graph/channels.js";
 export { each } from "./graph/each.js";
-export { branch, collect, expr, first, iterate, type LoopOptions, loop, scratch, stream } from "./graph/forms.js";
+export { branch, collect, first, iterate, scratch, stream } from "./graph/forms.js";
 export { type OpOptions, op } from "./graph/op.js";
 export type {
   BreakerOptions,
@@ -43,6 +43,7 @@ export type {
   Runnable,
   Streamed,
 } from "./graph/types.js";
+export { expr, type LoopOptions, loop } from "./plan/expression/forms.js";
 export { graph } from "./plan/graph.js";
 export { presets } from "./presets.js";
 export type { Capabilities, ComputeStats, Shared } from "./runtime/compute.js";

@@ -1,18 +1,11 @@
 /** The compute layer as the runtime sees it. The arena and the workers come into being when first needed. */
-import { isWorkerd } from "../event-loop.js";
 import type { ComputeSpec } from "../graph/definition.js";
 import type { Capabilities, Compute, ComputeRequest, ComputeStats, NumberArray, Shared } from "../runtime/compute.js";
-import { Admission, isExhaustion, type StartJob } from "./admission.js";
 import { Arena } from "./arena.js";
 import { mapArenaArrays } from "./arrays.js";
-import { Job, runAtOnce } from "./job.js";
-import type { Kernel, Script } from "./kernel.js";
-import { InlineInstances } from "./modules.js";
-import { OpenAdmission } from "./open-admission.js";
-import { inlineParts, Placer } from "./placement.js";
-import { type Platform, StartFailure, type ThreadOptions } from "./platform.js";
+import type { Dispatcher, Spec } from "./dispatcher.js";
+import type { Platform, ThreadOptions } from "./platform.js";
 import type { Pool } from "./pool.js";
-import { callHere } from "./script.js";
 import { shareArray } from "./shared.js";
 import { warnInline } from "./warning.js";
 
@@ -41,14 +34,13 @@ function hasSimd(): boolean {
 
 export class Executor implements Compute {
   capabilities: Capabilities;
-  private readonly workers: Platform["threads"];
-  private readonly pool: Pool | undefined;
+  readonly workers: Platform["threads"];
+  readonly pool: Pool | undefined;
   /** Why the pool that was wanted cannot be used. */
-  private obstacle: string | undefined;
-  private readonly admission: Pick<Admission, "submit" | "exclusive">;
-  private readonly placer = new Placer();
+  obstacle: string | undefined;
+  private dispatcher: Dispatcher | undefined;
   private readonly arenaLimit: number;
-  private memory: { readonly arena: Arena; readonly instances: InlineInstances } | undefined;
+  private memory: Arena | undefined;
   private inlineCalls = 0;
   private pooledCalls = 0;
 
@@ -75,99 +67,27 @@ export class Executor implements Compute {
       this.pooledCalls = 0;
       warnInline(obstacle);
     };
-    this.pool = threads > 0 ? workers!.createPool(threads, options, () => this.open().arena, giveUp) : undefined;
-    const start: StartJob = (job, alone) => {
-      const { arena, instances } = this.open();
-      if (alone) arena.evictParked();
-      return job.run(arena, instances);
-    };
-    this.admission = isWorkerd ? new OpenAdmission(start) : new Admission(threads, start);
+    this.pool = threads > 0 ? workers!.createPool(threads, options, () => this.arena, giveUp) : undefined;
   }
 
   /** The pool, for a call that would rather run there. */
-  private usablePool(): Pool | undefined {
+  usablePool(): Pool | undefined {
     if (this.obstacle === undefined) return this.pool;
     warnInline(this.obstacle);
     return undefined;
   }
 
-  private open(): NonNullable<Executor["memory"]> {
-    if (this.memory === undefined) {
-      const arena = new Arena(this.arenaLimit, this.capabilities.sharedMemory);
-      this.memory = { arena, instances: new InlineInstances(arena) };
-    }
+  get arena(): Arena {
+    this.memory ??= new Arena(this.arenaLimit, this.capabilities.sharedMemory);
     return this.memory;
   }
 
-  call(spec: ComputeSpec, given: unknown, request: ComputeRequest): unknown {
-    const work = spec as Kernel | Script;
-    if (work.kind === "script") {
-      const pool = request.placement === "inline" ? undefined : this.usablePool();
-      this.count(pool !== undefined);
-      return pool === undefined ? callHere(work, given, request) : this.workers!.callScript(work, given, request, pool);
-    }
-    const input = work.check((given ?? {}) as Record<string, unknown>);
-    const preparing = work.prepare?.(input);
-    if (preparing === undefined) return this.callKernel(work, input, request);
-    return preparing.then(() => (request.context.signal.aborted ? undefined : this.callKernel(work, input, request)));
+  call(spec: ComputeSpec, input: unknown, request: ComputeRequest): unknown {
+    this.dispatcher ??= new (spec as Spec).Dispatcher(this);
+    return this.dispatcher.call((spec as Spec).work, input, request);
   }
 
-  private callKernel(work: Kernel, input: unknown, request: ComputeRequest): unknown {
-    if (this.capabilities.compute === "ts" && work.twin !== undefined) {
-      this.count(false);
-      return work.twin(input);
-    }
-    const cost = work.cost(input);
-    const pool = this.wantsPool(work, cost, request) ? this.usablePool() : undefined;
-    const trial = request.placement === "auto" && !request.streamed ? pool?.trial(work, cost) : undefined;
-    if (trial === undefined) return this.runKernel(work, input, cost, request, pool);
-    const result = this.runKernel(work, input, cost, request, trial.pooled ? pool : undefined);
-    if (result instanceof Promise) return result.finally(trial.finish);
-    trial.finish();
-    return result;
-  }
-
-  private runKernel(
-    work: Kernel,
-    input: unknown,
-    cost: number,
-    request: ComputeRequest,
-    pool: Pool | undefined,
-  ): unknown {
-    const pooled = pool !== undefined;
-    this.count(pooled);
-    const { arena, instances } = this.open();
-    // While a call that did not fit has the arena to itself, even a small one waits its turn.
-    const instance =
-      pooled || inlineParts(cost) > 1 || this.admission.exclusive ? undefined : instances.ready(work.module);
-    try {
-      if (instance !== undefined) return runAtOnce(work, input, request.resident, arena, instance);
-    } catch (error) {
-      if (!isExhaustion(error)) throw error;
-    }
-    const job = new Job(work, input, cost, request.resident, pool);
-    const result = this.submit(job, request);
-    if (pool === undefined || pool.proven) return result;
-    return result.catch((error) => {
-      if (!(error instanceof StartFailure)) throw error;
-      if (job.cancelled) return undefined;
-      return this.submit(new Job(work, input, cost, request.resident, undefined), request);
-    });
-  }
-
-  private wantsPool({ module: { glue } }: Kernel, cost: number, request: ComputeRequest): boolean {
-    if (this.pool === undefined && this.obstacle === undefined) return false;
-    if (!this.placer.wantsPool(cost, request)) return false;
-    // A worker can import glue only by its URL. In a CommonJS bundle, working that URL out would throw.
-    return glue === undefined || this.obstacle !== undefined || glue.url() !== undefined;
-  }
-
-  private submit(job: Job, request: ComputeRequest): Promise<unknown> {
-    request.onCancel = () => job.cancel();
-    return this.admission.submit(job, request.readsResident);
-  }
-
-  private count(pooled: boolean): void {
+  count(pooled: boolean): void {
     if (pooled) this.pooledCalls++;
     else this.inlineCalls++;
   }
@@ -185,11 +105,11 @@ export class Executor implements Compute {
   }
 
   share<T extends NumberArray>(array: T): Shared<T> {
-    return shareArray(array, this.capabilities.compute === "wasm" ? () => this.open().arena : undefined);
+    return shareArray(array, this.capabilities.compute === "wasm" ? () => this.arena : undefined);
   }
 
   stats(): ComputeStats {
-    const arena = this.memory?.arena;
+    const arena = this.memory;
     return {
       inlineCalls: this.inlineCalls,
       pooledCalls: this.pooledCalls,
@@ -205,5 +125,6 @@ export class Executor implements Compute {
   async close(): Promise<void> {
     await this.pool?.close();
     this.memory = undefined;
+    this.dispatcher = undefined;
   }
 }

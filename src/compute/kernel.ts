@@ -1,6 +1,7 @@
 /** What a compute op is made of. */
 import { createOp } from "../graph/op.js";
 import type { NodeDefaults } from "../graph/types.js";
+import { specOf } from "./dispatcher.js";
 import type { Workspace } from "./workspace.js";
 
 /** The JavaScript that wasm-bindgen or AssemblyScript generates beside a module. */
@@ -61,11 +62,11 @@ export function kernelOp<Handle, Checked>(
   kernel: Omit<Kernel<Checked>, "kind">,
   defaults: NodeDefaults = {},
 ): Handle {
-  const spec: Kernel<Checked> = { kind: "kernel", ...kernel };
+  const work: Kernel<Checked> = { kind: "kernel", ...kernel };
   return createOp({
     kind: "compute",
     name,
-    spec,
+    spec: specOf(work as Kernel),
     usesArena: kernel.module.glue === undefined,
     yields: false,
     defaults: { pure: true, ...defaults },

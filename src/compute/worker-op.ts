@@ -3,6 +3,7 @@ import { MillraceError } from "../errors.js";
 import { createOp, type OutputOf, type YieldsOf } from "../graph/op.js";
 import { DEFAULT_RULES, flag, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
 import type { NodeDefaults, Op } from "../graph/types.js";
+import { specOf } from "./dispatcher.js";
 import type { Script } from "./kernel.js";
 import type { WorkerContext } from "./script-worker.js";
 import { absoluteUrl } from "./urls.js";
@@ -37,6 +38,18 @@ export function workerOp<Body extends (input: never, context: WorkerContext) => 
   }
   requireOptions(`workerOp("${name}")`, options, RULES);
   const yields = options.yields === true;
-  const spec: Script = { kind: "script", url: String(options.module), exportName: options.export ?? name, yields };
-  return createOp({ kind: "compute", name, spec, usesArena: false, yields, defaults: pickDefaults(options) });
+  const work: Script = {
+    kind: "script",
+    url: String(options.module),
+    exportName: options.export ?? name,
+    yields,
+  };
+  return createOp({
+    kind: "compute",
+    name,
+    spec: specOf(work),
+    usesArena: false,
+    yields,
+    defaults: pickDefaults(options),
+  });
 }

@@ -27,6 +27,9 @@ export type ComputeSpec = object;
 /** A compiled state graph. It brings its own scheduler, so that a bundle without state graphs has none. */
 export type MachineSpec = object;
 
+/** The compiler of a node's expression. */
+export type LanguageSpec = object;
+
 export interface Schemas {
   readonly input?: StandardSchemaV1 | undefined;
   readonly output?: StandardSchemaV1 | undefined;
@@ -57,13 +60,20 @@ export type NodeBody =
   | { readonly kind: "input" }
   | { readonly kind: "call"; readonly op: OpDefinition; readonly input: Value }
   | { readonly kind: "machine"; readonly machine: MachineSpec; readonly input: Value }
-  | { readonly kind: "expr"; readonly source: string; readonly names: readonly string[]; readonly values: Value[] }
+  | {
+      readonly kind: "expr";
+      readonly language: LanguageSpec;
+      readonly source: string;
+      readonly names: readonly string[];
+      readonly values: Value[];
+    }
   | { readonly kind: "route"; readonly conditions: readonly Value[] }
   | { readonly kind: "select"; readonly route: number; readonly arms: readonly Value[] }
   | { readonly kind: "first"; readonly candidates: readonly Value[] }
   | { readonly kind: "collect" | "iterate"; readonly value: Value }
   | {
       readonly kind: "loop";
+      readonly language: LanguageSpec;
       /** The body's input: the first state, then each outer value that the body reads. */
       readonly input: Value;
       readonly body: GraphDefinition;

@@ -1,24 +1,9 @@
 /** The forms that a build function uses besides calling ops. */
 import { describe, MillraceError } from "../errors.js";
-import { activeBuilder, Builder } from "./builder.js";
+import { activeBuilder } from "./builder.js";
 import type { Value } from "./definition.js";
-import { anything, DEFAULT_RULES, limit, type Rules, someText } from "./options.js";
 import { createRef, StreamMarker } from "./ref.js";
-import type { Arg, NodeOptions, Ref, RefTo, Resolved, Streamed } from "./types.js";
-
-/**
- * A ref computed by a small, safe expression language.
- * @example
- * const passed = expr<boolean>("score >= 90", { score: graded.score });
- */
-// biome-ignore lint/suspicious/noExplicitAny: as with JSON.parse, only the caller can know the type
-export function expr<T = any>(source: string, variables: Readonly<Record<string, unknown>> = {}): Ref<NoInfer<T>> {
-  const builder = activeBuilder("expr()");
-  const name = builder.claimName("expr");
-  const names = Object.keys(variables);
-  const values = names.map((key) => builder.value(variables[key], name));
-  return builder.ref(builder.add(name, { kind: "expr", source, names, values }));
-}
+import type { Ref, Resolved, Streamed } from "./types.js";
 
 type Case = readonly [condition: unknown, arm: () => unknown];
 type ArmResult<Cases extends readonly Case[]> = Resolved<ReturnType<Cases[number][1]>>;
@@ -63,7 +48,7 @@ export function branch(cases: readonly Case[], otherwise?: () => unknown): unkno
 }
 
 /** Refs and ops are functions too, but only real functions inherit from Function when asked for `call`. */
-function isThunk(value: unknown): boolean {
+export function isThunk(value: unknown): boolean {
   return typeof value === "function" && value.call === Function.prototype.call;
 }
 
@@ -76,53 +61,6 @@ export function first<Candidates extends readonly unknown[]>(
   if (candidates.length === 0) builder.fault("INVALID_ARGUMENT", name, "first() needs at least one ref.");
   const values = candidates.map((candidate) => builder.value(candidate, name));
   return builder.ref(builder.add(name, { kind: "first", candidates: values }));
-}
-
-export interface LoopOptions extends Pick<NodeOptions, "name" | "after" | "concurrency" | "timeoutMs"> {
-  /** An expression over the state's fields, tested after each turn. `state` names the whole state. */
-  readonly until: string;
-  /** The run fails if `until` is still false after this many turns. 1,000 by default. */
-  readonly max?: number;
-}
-
-const DEFAULT_MAX_TURNS = 1000;
-const LOOP_RULES: Rules = {
-  until: anything,
-  max: limit,
-  name: someText,
-  after: anything,
-  concurrency: DEFAULT_RULES.concurrency!,
-  timeoutMs: DEFAULT_RULES.timeoutMs!,
-};
-
-/**
- * Runs `body`, feeds its result back as the state, and stops once `until` is true of it.
- * @example
- * const done = loop({ count: 0 }, (state) => add({ count: state.count }), { until: "count >= 5", max: 10 });
- */
-export function loop<Initial, Next extends Arg<Resolved<Initial>>>(
-  initial: Initial,
-  body: (state: Ref<Resolved<Initial>>) => Next,
-  options: LoopOptions,
-): Ref<unknown extends Resolved<Next> ? Resolved<Initial> : Resolved<Next>> {
-  const builder = activeBuilder("loop()");
-  const name = builder.claimName("loop", options);
-  if (!isThunk(body)) {
-    builder.fault("INVALID_ARGUMENT", name, "Write loop(initial, (state) => next, { until, max }).");
-    return builder.ref(0);
-  }
-  const start = builder.value(initial, name);
-  const inner = new Builder(name, builder);
-  const definition = inner.build(body, ["0"], {});
-  const after = [options?.after ?? [], inner.awaited].flat() as RefTo<unknown>[];
-  const node = {
-    kind: "loop",
-    input: { kind: "array", items: [start, ...inner.captures] },
-    body: definition,
-    until: options?.until,
-    max: options?.max ?? DEFAULT_MAX_TURNS,
-  } as const;
-  return builder.ref(builder.add(name, node, { ...options, after }, LOOP_RULES));
 }
 
 function closeStream<R>(kind: "collect" | "iterate", refs: unknown): R {

@@ -76,11 +76,13 @@ export interface OpNodeOptions<State, Update, Input, Output> extends StateNodeOp
     | Readonly<Record<string, keyof Output & string>>;
 }
 
-declare const uses: unique symbol;
+/**
+ * What `node` gives. It cannot be called: the type is a function's only because TypeScript then infers the channels
+ * first, and can type the state inside the node's options.
+ */
+export type StateNode<State, Update> = NodeFunction<State, Update>;
 
-/** A node with options. */
-export class StateNode<State = never, Update = unknown> {
-  declare readonly [uses]: (state: State) => Update;
+export class NodeWithOptions {
   readonly run: unknown;
   readonly options: unknown;
 
@@ -99,15 +101,16 @@ export function node<State, Update, Input, Output>(
   op: Runnable<Input, Output, boolean>,
   options: OpNodeOptions<NoInfer<State>, NoInfer<Update>, NoInfer<Input>, NoInfer<Output>>,
 ): StateNode<State, Update>;
-export function node<State, Update>(
-  run: NodeFunction<NoInfer<State>, NoInfer<Update>>,
-  options: StateNodeOptions,
+export function node<State, Update, Input = State>(
+  run: NodeFunction<Input, NoInfer<Update>>,
+  options?: StateNodeOptions,
 ): StateNode<State, Update>;
-export function node(run: unknown, options: unknown): StateNode {
-  return new StateNode(run, options);
+export function node(run: unknown, options?: unknown): unknown {
+  return new NodeWithOptions(run, options);
 }
 
-export type Router<State> = (state: State) => Route | PromiseLike<Route>;
+/** A number or a boolean is a label, for a router that has them. */
+export type Router<State> = (state: State) => Route | boolean | number | PromiseLike<Route | boolean | number>;
 
 export type Edge<State, Name extends string = string> =
   | readonly [from: Name | typeof START, to: Name | typeof END | readonly (Name | typeof END)[]]
@@ -122,12 +125,7 @@ export type Edge<State, Name extends string = string> =
 export interface StateGraphOptions<C extends Channels, Name extends string = string> extends NodeDefaults {
   readonly channels: C;
   /** Within a super-step, writes are merged in this order. */
-  readonly nodes: Readonly<
-    Record<
-      Name,
-      NodeFunction<StateOf<C>, UpdateOf<C>> | Runnable<never, unknown, boolean> | StateNode<StateOf<C>, UpdateOf<C>>
-    >
-  >;
+  readonly nodes: Readonly<Record<Name, NodeFunction<StateOf<C>, UpdateOf<C>> | Runnable<never, unknown, boolean>>>;
   readonly edges: readonly Edge<StateOf<C>, NoInfer<Name>>[];
   /** The run fails if it needs more super-steps. 10,000 by default. */
   readonly maxSteps?: number;

@@ -1,31 +1,13 @@
 /** Validates a definition, reporting all its faults together, and compiles it once. */
-import { type GraphFault, requireNoFaults, shorten } from "../errors.js";
+import { type GraphFault, requireNoFaults } from "../errors.js";
 import type { GraphDefinition, NodeBody, NodeDefinition, OpDefinition, Value } from "../graph/definition.js";
 import type { NodeDefaults } from "../graph/types.js";
-import { compileExpr, compileUntil } from "./expression/bind.js";
-import { ExpressionError } from "./expression/parse.js";
+import type { Language } from "./expression/bind.js";
 import { isManaged, Lowering } from "./lower.js";
 import type { Plan } from "./plan.js";
 import { Streams } from "./streams.js";
 
 const plans = new WeakMap<GraphDefinition, Plan>();
-
-function checkExpression(node: NodeDefinition, faults: GraphFault[]): void {
-  try {
-    if (node.kind === "expr") compileExpr(node, () => () => undefined);
-    else if (node.kind === "loop") compileUntil(node);
-  } catch (error) {
-    if (!(error instanceof ExpressionError)) throw error;
-    const source: unknown = node.kind === "expr" ? node.source : node.kind === "loop" && node.until;
-    const what = node.kind === "loop" ? '"until"' : "The expression";
-    const quoted = typeof source === "string" ? ` "${shorten(source)}"` : "";
-    faults.push({
-      code: "INVALID_EXPRESSION",
-      node: node.name,
-      message: `${what}${quoted} is wrong: ${error.message}.`,
-    });
-  }
-}
 
 export function checkOptions(node: string, op: OpDefinition, options: NodeDefaults, faults: GraphFault[]): void {
   const { placement, buffer, cache } = { ...op.defaults, ...options };
@@ -41,7 +23,7 @@ function validate(graph: GraphDefinition): { streams: Streams; faults: GraphFaul
   const faults = [...graph.faults];
   const streams = new Streams(graph, faults);
   for (const node of graph.nodes) {
-    checkExpression(node, faults);
+    if ("language" in node) (node.language as Language).checkExpression(node, faults);
     if (node.kind === "call") checkOptions(node.name, node.op, node.options, faults);
     if (node.kind !== "loop") continue;
     for (const fault of validate(node.body).faults) faults.push({ ...fault, node: `${node.name}/${fault.node}` });

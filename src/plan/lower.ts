@@ -10,7 +10,7 @@ import {
 } from "../graph/definition.js";
 import { hasPolicy } from "../graph/policies.js";
 import type { NodeDefaults } from "../graph/types.js";
-import { compileExpr, compileUntil } from "./expression/bind.js";
+import type { Language } from "./expression/bind.js";
 import { channelOnlyStreams, rejoiningStreams, selfAwaitingStreams } from "./flow.js";
 import { lineOf } from "./line.js";
 import { Order, type Plan, type Reader, type Scope, Step, StepKind } from "./plan.js";
@@ -126,7 +126,7 @@ export class Lowering {
         const step = this.addAuthored(StepKind.Loop, node, scope, node.options, 1);
         step.read = this.reader(step, node.input);
         step.plan = this.planOf(node.body);
-        step.until = compileUntil(node);
+        step.until = (node.language as Language).compileUntil(node);
         step.maxTurns = node.max;
         return step;
       }
@@ -139,7 +139,7 @@ export class Lowering {
       case "expr": {
         if (this.conditions.has(index)) return scope.steps[0]!;
         const step = this.addStep(StepKind.Value, scope, node.name, node.guard);
-        step.read = compileExpr(node, (value) => this.reader(step, value));
+        step.read = (node.language as Language).compileExpr(node, (value) => this.reader(step, value));
         return step;
       }
       case "route":
@@ -230,7 +230,7 @@ export class Lowering {
 
   private inlineCondition(route: Step, node: NodeOf<"expr">): Reader {
     const slots: number[] = [];
-    const test = compileExpr(node, (value) => this.reader(route, value, false, slots));
+    const test = (node.language as Language).compileExpr(node, (value) => this.reader(route, value, false, slots));
     return (frame) => !frame.allSkipped(slots) && test(frame);
   }
 

@@ -15,7 +15,7 @@ import {
   type Rules,
 } from "../graph/options.js";
 import { defaultsFor, type HandlerInput } from "../graph/policies.js";
-import { command, INHERITED, type OpNodeOptions, StateNode } from "../graph/state.js";
+import { command, INHERITED, NodeWithOptions, type OpNodeOptions } from "../graph/state.js";
 import type { NodeDefaults } from "../graph/types.js";
 import { obtain } from "../maps.js";
 import type { Fields } from "../values.js";
@@ -107,7 +107,7 @@ export function compileNode(
 ): NodePlan & { declared: Options["goto"] } {
   const { channels, faults } = context;
   const fault = (code: FaultCode, message: string): void => void faults.push({ code, node: name, message });
-  let { run, options: written } = given instanceof StateNode ? given : { run: given, options: undefined };
+  let { run, options: written } = given instanceof NodeWithOptions ? given : { run: given, options: undefined };
   const problems = optionProblems(written, stateRules().node);
   for (const problem of problems) fault("INVALID_OPTION", problem);
   if (typeof run !== "function") {

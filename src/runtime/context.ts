@@ -53,7 +53,7 @@ export class CallContext implements OpContext, Task {
   get interrupt(): OpContext["interrupt"] {
     return async <Answer>(value?: unknown) => {
       this.#extras ??= { interrupts: 0 };
-      const journal = this.#frame.call.run.journal ?? needsStore("ctx.interrupt");
+      const journal = this.#frame.call.run.journal ?? needsStore("ctx.interrupt", this.#frame, this.#step);
       return journal.interrupt(this.#frame, this.#step, this.#extras.interrupts++, value) as Promise<Answer>;
     };
   }
@@ -87,7 +87,7 @@ export class CallContext implements OpContext, Task {
   }
 
   get memory(): Memory {
-    return this.#frame.call.run.host.memory ?? needsStore("ctx.memory");
+    return this.#frame.call.run.host.memory ?? needsStore("ctx.memory", this.#frame, this.#step);
   }
 
   get scratch(): Map<string, unknown> {

@@ -1,9 +1,10 @@
 /** What the runtime needs from a store. The store brings all of it, so a bundle without one has none. */
-import { MillraceError } from "../errors.js";
+import { type MillraceError, NodeFailure } from "../errors.js";
 import type { Memory } from "../graph/types.js";
 import type { Step, StepMask } from "../plan/plan.js";
 import type { Fields } from "../values.js";
 import type { Frame } from "./frame.js";
+import { nodeError } from "./location.js";
 import type { Ending, Run } from "./run.js";
 import type { ResumeOptions } from "./run-options.js";
 
@@ -77,7 +78,13 @@ export interface Connectable {
   [CONNECT](): Connection;
 }
 
-export function needsStore(feature: string): never {
-  const fix = 'Pass one to createEngine({ store }), such as memoryStore() from "millrace/journal".';
-  throw new MillraceError("NO_STORE", `${feature} needs a run with a store. ${fix}`);
+export function noStore(feature: string): string {
+  return `${feature} needs a run with a store. Pass one to createEngine({ store }), such as memoryStore() from "millrace/journal".`;
+}
+
+/** Ends the run, so that no policy or catch block can go on as though a person had been asked. */
+export function needsStore(feature: string, frame: Frame, step: Step): never {
+  const error = nodeError(frame, step, new NodeFailure("NO_STORE", noStore(feature)));
+  frame.call.run.stop("failed", error);
+  throw error;
 }

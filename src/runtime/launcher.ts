@@ -2,7 +2,7 @@
 import { MillraceError, messageOf } from "../errors.js";
 import { within } from "../event-loop.js";
 import { EventHub, type Sink } from "./events.js";
-import { type Connection, needsStore } from "./journal.js";
+import { type Connection, noStore } from "./journal.js";
 import { Limiter } from "./limiter.js";
 import type { Run } from "./run.js";
 import type { ResumeOptions, RunOptions } from "./run-options.js";
@@ -51,8 +51,9 @@ export class Launcher {
     }
     const store = options.durable === false ? undefined : this.store;
     if (store === undefined) {
-      if (resume !== undefined) needsStore("engine.resume");
-      for (const name of STORED_OPTIONS) if (options[name]) needsStore(`The option "${name}"`);
+      if (resume !== undefined) throw new MillraceError("NO_STORE", noStore("engine.resume"));
+      const needy = STORED_OPTIONS.find((name) => options[name]);
+      if (needy !== undefined) throw new MillraceError("NO_STORE", noStore(`The option "${needy}"`));
     }
     run.journal = store?.journal(run, resume);
     if (store !== undefined) run.observed = true;

@@ -25,6 +25,6 @@ export function startManaged(frame: Frame, step: Step): Step | undefined {
   const { events, journal } = frame.call.run;
   events?.node("start", frame, step);
   if (journal !== undefined) return journal.start(frame, step, () => startWork(frame, step));
-  if (step.options.pauseBefore || step.options.pauseAfter) needsStore("Pausing");
+  if (step.options.pauseBefore || step.options.pauseAfter) needsStore("Pausing", frame, step);
   return startWork(frame, step);
 }

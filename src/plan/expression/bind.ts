@@ -1,9 +1,11 @@
 /** Says what the names mean in the two places where expressions appear: `expr` and a loop's `until`. */
+import { type GraphFault, shorten } from "../../errors.js";
 import type { NodeDefinition, Value } from "../../graph/definition.js";
 import type { Reader, Slots } from "../plan.js";
 import { compileExpression, unknownName } from "./compile.js";
+import { ExpressionError } from "./parse.js";
 
-export function compileExpr(node: NodeDefinition & { kind: "expr" }, readerOf: (value: Value) => Reader): Reader {
+function compileExpr(node: NodeDefinition & { kind: "expr" }, readerOf: (value: Value) => Reader): Reader {
   const readers = new Map(node.names.map((name, index) => [name, readerOf(node.values[index]!)]));
   return compileExpression<Slots>(node.source, (name) => {
     const read = readers.get(name);
@@ -12,7 +14,7 @@ export function compileExpr(node: NodeDefinition & { kind: "expr" }, readerOf: (
   });
 }
 
-export function compileUntil(node: NodeDefinition & { kind: "loop" }): (state: unknown) => unknown {
+function compileUntil(node: NodeDefinition & { kind: "loop" }): (state: unknown) => unknown {
   const { result } = node.body;
   return compileExpression<unknown>(node.until, (name) => {
     if (result.kind === "object" && name !== "state" && !result.keys.includes(name))
@@ -29,3 +31,25 @@ export function compileUntil(node: NodeDefinition & { kind: "loop" }): (state: u
     };
   });
 }
+
+function checkExpression(node: NodeDefinition, faults: GraphFault[]): void {
+  try {
+    if (node.kind === "expr") compileExpr(node, () => () => undefined);
+    else if (node.kind === "loop") compileUntil(node);
+  } catch (error) {
+    if (!(error instanceof ExpressionError)) throw error;
+    const source: unknown = node.kind === "expr" ? node.source : node.kind === "loop" && node.until;
+    const what = node.kind === "loop" ? '"until"' : "The expression";
+    const quoted = typeof source === "string" ? ` "${shorten(source)}"` : "";
+    faults.push({
+      code: "INVALID_EXPRESSION",
+      node: node.name,
+      message: `${what}${quoted} is wrong: ${error.message}.`,
+    });
+  }
+}
+
+export const language = { compileExpr, compileUntil, checkExpression };
+
+/** What a `LanguageSpec` is. */
+export type Language = typeof language;

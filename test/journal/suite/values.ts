@@ -89,9 +89,8 @@ export function describeValues(newStore: NewStore) {
           );
           const run = engine.start(chain({ x: overwrite() }, nodes));
           await outputOf(run);
-          const expected = steps.reduce((values, [edit, given]) => [edit(values[0], given), ...values], [
-            undefined,
-          ] as unknown[]);
+          const expected: unknown[] = [undefined];
+          for (const [edit, given] of steps) expected.unshift(edit(expected[0], given));
           expect((await store.history(run.id)).map((point) => point.values!.x)).toStrictEqual(expected);
         }),
         { seed: 4, numRuns: 60 },

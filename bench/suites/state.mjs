@@ -1,0 +1,45 @@
+// State graphs and the journal.
+import { execFileSync } from "node:child_process";
+import { cpSync, mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { root } from "../../scripts/digest.mjs";
+import { alternate, figure, median, once, ratioRow, time } from "../harness.mjs";
+
+const ENGINES = ["millrace", "langgraph"];
+
+/** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
+export const suites = {
+  async *state() {
+    for (const [workload, least] of Object.entries({ seq: 700, par: 300 })) {
+      const samples = await alternate(21, ...ENGINES.map((name) => ["state", "neograph", name, workload]));
+      yield ratioRow(`NeoGraph's ${workload}, as a state graph`, ...samples, least, "LangGraph.js");
+    }
+  },
+
+  async *journal() {
+    execFileSync(process.execPath, [join(root, "scripts/sqlite-driver.mjs"), "always"], { stdio: "inherit" });
+    // Both engines use one build of one driver.
+    const binary = "node_modules/better-sqlite3/build/Release/better_sqlite3.node";
+    cpSync(join(root, binary), join(root, "bench/rivals", binary));
+    const folder = mkdtempSync(join(tmpdir(), "millrace-bench-"));
+    try {
+      for (const synchronous of ["normal", "full"]) {
+        const samples = await alternate(11, ...ENGINES.map((name) => ["state", "saved", name, folder, synchronous]));
+        yield ratioRow(`200 steps on SQLite, synchronous = ${synchronous}`, ...samples, 10, "LangGraph.js");
+      }
+      const { runs } = await once(["state", "longRun", folder, 2000]);
+      const ratio = median(runs.map(({ firstMs, lastMs }) => lastMs / firstMs));
+      const times = ["lastMs", "firstMs"].map((key) => time(median(runs.map((run) => run[key])))).join(" against ");
+      const work = "2,000 steps beside 5 MB: the last 100 over the first";
+      yield { work, measured: `${figure(ratio)}× (${times})`, target: "at most 1.5×", met: ratio <= 1.5 };
+      const [shorter, longer] = [runs, (await once(["state", "longRun", folder, 4000])).runs].map(
+        ([{ bytes }]) => bytes - 5e6,
+      );
+      const measured = `${figure(shorter / 1e3)} kB (${figure(longer / 1e3)} kB at 4,000)`;
+      yield { work: "The same, file size above the 5 MB", measured, target: "linear", met: longer < 2.2 * shorter };
+    } finally {
+      rmSync(folder, { recursive: true });
+    }
+  },
+};
