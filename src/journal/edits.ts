@@ -40,14 +40,14 @@ async function amend(
   const values = new StateValues(plan, true);
   const before = values.load(saved.values, undefined, saved.versions);
   for (const [name, write] of Object.entries(requireUpdate(update, "update"))) values.write(name, write);
-  let checkpoint: Checkpoint = { ...saved, values: values.freeze(), versions: values.versions! };
+  let checkpoint: Checkpoint = { ...saved, values: values.endStep(), versions: values.versions! };
   if (asNode !== undefined) {
     const from = plan.nodes.get(asNode);
     if (from === undefined)
       throw new NodeFailure("UNKNOWN_NODE", `"asNode" is "${asNode}", but the nodes are ${quoted(plan.nodes.keys())}.`);
     const routing = new Routing(plan);
     routing.load({ arrived: saved.arrived, next: [] });
-    const next = storedCalls(await routing.next([{ from, goto: undefined }], checkpoint.values));
+    const next = storedCalls((await routing.next(from.alone, undefined, checkpoint.values, values.hasOpen)).calls);
     checkpoint = { ...checkpoint, next, ran: [], arrived: routing.arrived };
   }
   return { ...changeOf(checkpoint, before, plan), amends: true };

@@ -13,6 +13,7 @@ export interface Encoded {
 export const ERROR_TYPES = { Error, EvalError, RangeError, ReferenceError, SyntaxError, TypeError, URIError };
 
 const DEEPEST = 1000;
+const DEEPEST_CHECKED = 32;
 const BYTE_TYPES = /^((Big)?(Int|Uint|Float)\d+(Clamped)?Array|DataView|ArrayBuffer|Buffer)$/;
 
 export class Unstorable extends Error {
@@ -22,6 +23,26 @@ export class Unstorable extends Error {
 
 function tagged(type: string, text: string): string {
   return `{"$":"${type}","v":${text}}`;
+}
+
+function hasSymbolKey(value: object): boolean {
+  const symbols = Object.getOwnPropertySymbols(value);
+  return symbols.length > 0 && symbols.some((key) => Object.prototype.propertyIsEnumerable.call(value, key));
+}
+
+/** Whether `JSON.stringify`, which is several times quicker, would write just what the encoder does. */
+function isJson(value: unknown, depth: number): boolean {
+  if (typeof value === "string" || typeof value === "boolean" || value === null) return true;
+  if (typeof value === "number") return Number.isFinite(value) && !Object.is(value, -0);
+  if (typeof value !== "object" || depth > DEEPEST_CHECKED) return false;
+  const prototype: unknown = Object.getPrototypeOf(value);
+  if (prototype === Array.prototype && Array.isArray(value)) {
+    for (let at = 0; at < value.length; at++) if (!isJson(value[at], depth + 1)) return false;
+    return true;
+  }
+  if (prototype !== Object.prototype) return false;
+  for (const key in value) if (key === "$" || !isJson((value as Record<string, unknown>)[key], depth + 1)) return false;
+  return !hasSymbolKey(value);
 }
 
 class Encoder {
@@ -84,10 +105,7 @@ class Encoder {
   }
 
   private plain(value: object): string {
-    const symbols = Object.getOwnPropertySymbols(value);
-    if (symbols.length > 0 && symbols.some((key) => Object.prototype.propertyIsEnumerable.call(value, key))) {
-      throw new Unstorable("has a symbol as a key");
-    }
+    if (hasSymbolKey(value)) throw new Unstorable("has a symbol as a key");
     const text = this.fields(value, Object.keys(value));
     if (Object.getPrototypeOf(value) === null) return tagged("bare", text);
     return Object.hasOwn(value, "$") ? tagged("object", text) : text;
@@ -126,6 +144,7 @@ function ownFields(error: Error): object {
 
 /** The blobs are views of the value's own memory. */
 export function encode(value: unknown): Encoded {
+  if (isJson(value, 0)) return { text: JSON.stringify(value), blobs: [] };
   const encoder = new Encoder();
   return { text: encoder.value(value), blobs: encoder.blobs };
 }

@@ -9,6 +9,8 @@ import { type Encoded, encode, Unstorable } from "./encode.js";
 const utf8 = new TextEncoder();
 const fromUtf8 = new TextDecoder();
 const PATH_SHOWN = 12;
+const LONGEST_SHORT_TEXT = 4096;
+let shortText: Uint8Array | undefined;
 let table: Int32Array | undefined;
 
 function crc32(bytes: Uint8Array, start: number): number {
@@ -21,6 +23,14 @@ function crc32(bytes: Uint8Array, start: number): number {
   let crc = -1;
   for (let at = start; at < bytes.length; at++) crc = remainders[(crc ^ bytes[at]!) & 255]! ^ (crc >>> 8);
   return ~crc >>> 0;
+}
+
+/** Valid until the next call. Short texts share one buffer, since making one costs more than filling it. */
+function toUtf8(text: string): Uint8Array {
+  shortText ??= new Uint8Array(3 * LONGEST_SHORT_TEXT);
+  return text.length > LONGEST_SHORT_TEXT
+    ? utf8.encode(text)
+    : shortText.subarray(0, utf8.encodeInto(text, shortText).written);
 }
 
 /** `name` says what the value is, given the path to the part at fault. It is called only if there is one. */
@@ -37,7 +47,7 @@ export function pack(value: unknown, name: (path: string[]) => string): Uint8Arr
       `${name(error.path.slice(0, PATH_SHOWN))} ${error.message}, which cannot be stored. ${fix}`,
     );
   }
-  const parts = [utf8.encode(encoded.text), ...encoded.blobs];
+  const parts = [toUtf8(encoded.text), ...encoded.blobs];
   const bytes = new Uint8Array(parts.reduce((total, part) => total + 4 + part.length, 4));
   const view = new DataView(bytes.buffer);
   let at = 4;

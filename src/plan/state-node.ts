@@ -20,7 +20,7 @@ import type { NodeDefaults } from "../graph/types.js";
 import { obtain } from "../maps.js";
 import type { Fields } from "../values.js";
 import { checkOptions, lonePlan } from "./compile.js";
-import type { ChannelPlan, NodePlan, StatePlan } from "./state-plan.js";
+import type { ChannelPlan, NodeCall, NodePlan, StatePlan } from "./state-plan.js";
 
 type Options = OpNodeOptions<Fields, Fields, Fields, Fields>;
 
@@ -152,9 +152,11 @@ export function compileNode(
   // The word in its source is the only sign of a command that its author has not declared.
   const code = [definition.kind === "function" && (isOp(run) ? definition.body : run), options.output];
   const mayCommand = code.some((part) => typeof part === "function" && /\b(goto|command)\b/.test(String(part)));
-  return {
+  const calls: NodeCall[] = [];
+  const node = {
     name,
     index,
+    alone: { calls, next: undefined },
     plan,
     step: plan.root.steps[1]!,
     concurrency: Number(chosen.concurrency) || Infinity,
@@ -168,5 +170,7 @@ export function compileNode(
     joins: [],
     goto: mayCommand ? "anywhere" : [],
     declared: options.goto,
-  };
+  } satisfies ReturnType<typeof compileNode>;
+  calls.push({ node, input: undefined });
+  return node;
 }

@@ -1,4 +1,4 @@
-/** The compiled form of a state graph, which every run of it shares and none changes. */
+/** The compiled form of a state graph, which every run of it shares. */
 import type { Reducer } from "../graph/channels.js";
 import type { Fields } from "../values.js";
 import type { Field } from "./field.js";
@@ -7,7 +7,6 @@ import type { Plan, Step } from "./plan.js";
 export interface ChannelPlan {
   readonly name: string;
   readonly field: Field;
-  readonly initial: unknown;
   readonly reducers: readonly Reducer<unknown, unknown>[];
   /** Whether `undefined` is a value to write, rather than nothing. */
   readonly replaces: boolean;
@@ -43,7 +42,22 @@ export interface JoinPlan {
   leadsTo: ReadonlySet<NodePlan>;
 }
 
+export interface NodeCall {
+  readonly node: NodePlan;
+  /** Set if `send` made the call. */
+  readonly input: Fields | undefined;
+}
+
+/** The calls of one super-step. */
+export interface Wave {
+  readonly calls: readonly NodeCall[];
+  /** The wave after it, once a run has found that only plain edges decide that. */
+  next: Wave | undefined;
+}
+
 export interface NodePlan extends Exits {
+  /** The wave in which it is called once, by itself. */
+  readonly alone: Wave;
   /** Its place in the declared order. */
   readonly index: number;
   /** One call of it, and the step there that stands for it. */
@@ -65,7 +79,14 @@ export interface StatePlan {
   readonly name: string;
   readonly channels: ReadonlyMap<string, ChannelPlan>;
   readonly nodes: ReadonlyMap<string, NodePlan>;
+  /** The channels' first values, sealed, and whether any holds a typed array. */
+  readonly initial: Fields;
+  readonly startsOpen: boolean;
   readonly entry: Exits;
+  /** The wave before the first, which has no calls. */
+  readonly opening: Wave;
+  /** Those that are some wave's `next`, by their nodes, so that a cycle does not add to them on every turn. */
+  readonly waves: Map<string, Wave>;
   readonly joins: readonly JoinPlan[];
   readonly maxSteps: number;
   readonly checkInput: ((input: unknown) => unknown) | undefined;

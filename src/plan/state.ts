@@ -3,7 +3,7 @@ import { describe, type FaultCode, type GraphFault, quoted, requireNoFaults } fr
 import { type Channel, concatenate, replace } from "../graph/channels.js";
 import { nameMap, names } from "../graph/options.js";
 import { type Channels, END, START, type StateGraphOptions } from "../graph/state.js";
-import { seal } from "../seal.js";
+import { isOpen, seal } from "../seal.js";
 import { Field } from "./field.js";
 import { checker } from "./schemas.js";
 import { compileNode } from "./state-node.js";
@@ -17,12 +17,11 @@ function isReserved(name: string): boolean {
   return /^(|__start__|__end__|__proto__|millrace:.*)$/.test(name);
 }
 
-function compileChannel(name: string, { initial, reducers }: Channel): ChannelPlan {
+function compileChannel(name: string, { reducers }: Channel): ChannelPlan {
   const onlyGrows = reducers.length === 1 && reducers[0] === concatenate;
   return {
     name,
     field: new Field(name),
-    initial: seal(initial),
     reducers,
     replaces: reducers[0] === replace,
     onlyGrows,
@@ -90,7 +89,23 @@ export function compileState(name: string, options: StateGraphOptions<Channels>)
   for (const join of joins) join.leadsTo = reachableFrom(join.target).add(join.target);
 
   const { maxSteps = DEFAULT_MAX_STEPS, input } = options;
-  const plan = { name, channels, nodes, entry, joins, maxSteps, checkInput: input && checker(input, "input") };
+  const initial = Object.fromEntries(Array.from(channels.keys(), (key) => [key, seal(options.channels[key]!.initial)]));
+  const startsOpen = Object.values(initial).some(isOpen);
+  const opening = { calls: [], next: undefined };
+  const checkInput = input && checker(input, "input");
+  const plan = {
+    name,
+    channels,
+    initial,
+    startsOpen,
+    nodes,
+    entry,
+    opening,
+    waves: new Map(),
+    joins,
+    maxSteps,
+    checkInput,
+  };
   checkTopology(plan, faults);
   requireNoFaults(name, faults);
   return plan;

@@ -9,7 +9,7 @@ import type { Run } from "./run.js";
 import type { Statistics } from "./stats.js";
 
 export type NodePhase = "start" | "end" | "skip" | "cancel" | "fail" | "retry" | "recover";
-export type DebugTopic = "cached" | "replayed" | "super-step" | "paused";
+export type DebugTopic = "cached" | "replayed" | "super-step";
 
 type Values = Readonly<Record<string, unknown>>;
 

@@ -2,23 +2,14 @@
 import { describe, messageOf, NodeFailure, quoted } from "../errors.js";
 import { END, SEND, START } from "../graph/state.js";
 import { obtain } from "../maps.js";
-import type { Exits, JoinPlan, NodePlan, RouterPlan, StatePlan } from "../plan/state-plan.js";
+import type { Exits, JoinPlan, NodeCall, NodePlan, RouterPlan, StatePlan, Wave } from "../plan/state-plan.js";
 import { seal } from "../seal.js";
 import { type Fields, isPlain } from "../values.js";
 import { isThenable } from "./calls.js";
 import type { Checkpoint } from "./journal.js";
+import { privateView } from "./state-values.js";
 
-export interface NodeCall {
-  readonly node: NodePlan;
-  /** Set if `send` made the call. */
-  readonly input: Fields | undefined;
-}
-
-/** A finished call, or the start. */
-export interface Departure {
-  readonly from: Exits;
-  readonly goto: unknown;
-}
+const MOST_WAVES = 1000;
 
 interface Choice {
   readonly from: Exits;
@@ -51,13 +42,17 @@ export class Routing {
     this.plan = plan;
   }
 
-  /** Calls by edge come first, once each and in declared order. Sends follow, in the order sent. */
-  next(departures: readonly Departure[], state: Fields): NodeCall[] | Promise<NodeCall[]> {
+  /** The wave after `wave`. `gotos` has the `goto` of each of its calls that gave one. */
+  next(wave: Wave, gotos: readonly unknown[] | undefined, state: Fields, hasOpen: boolean): Wave | Promise<Wave> {
+    if (wave.next !== undefined && gotos === undefined && !this.arrivals?.size) return wave.next;
+    const sources = wave === this.plan.opening ? [this.plan.entry] : wave.calls.map((call) => call.node);
     const nodes: NodePlan[] = [];
     const choices: Choice[] = [];
-    const left = departures.length > 1 ? new Set<Exits>() : undefined;
+    const left = sources.length > 1 ? new Set<Exits>() : undefined;
     let pending: PromiseLike<unknown>[] | undefined;
-    for (const { from, goto } of departures) {
+    for (let at = 0; at < sources.length; at++) {
+      const from = sources[at]!;
+      const goto = gotos?.[at];
       if (goto !== undefined) choices.push({ from, router: undefined, route: goto });
       // However many times a node was sent to, its edges are followed once.
       if (goto !== undefined || left?.has(from)) continue;
@@ -65,7 +60,7 @@ export class Routing {
       for (const target of from.targets) if (target !== undefined) nodes.push(target);
       for (const join of from.joins) if (this.arrive(join, from)) nodes.push(join.target);
       for (const router of from.routers) {
-        const choice: Choice = { from, router, route: ask(from, router, state) };
+        const choice: Choice = { from, router, route: ask(from, router, privateView(state, hasOpen)) };
         choices.push(choice);
         if (!isThenable(choice.route)) continue;
         const answered = Promise.resolve(choice.route).then((route) => Object.assign(choice, { route }));
@@ -74,10 +69,18 @@ export class Routing {
         pending = [...(pending ?? []), answered];
       }
     }
-    return pending ? Promise.all(pending).then(() => this.resolve(nodes, choices)) : this.resolve(nodes, choices);
+    if (pending !== undefined) return Promise.all(pending).then(() => this.resolve(nodes, choices));
+    const isFixed = choices.length === 0 && !this.arrivals?.size && sources.every((from) => from.joins.length === 0);
+    const next = this.resolve(nodes, choices);
+    const { waves } = this.plan;
+    if (!isFixed || waves.size >= MOST_WAVES) return next;
+    wave.next =
+      next.calls.length === 1 ? next : obtain(waves, String(next.calls.map((call) => call.node.index)), () => next);
+    return wave.next;
   }
 
-  private resolve(nodes: NodePlan[], choices: readonly Choice[]): NodeCall[] {
+  /** Calls by edge come first, once each and in declared order. Sends follow, in the order sent. */
+  private resolve(nodes: NodePlan[], choices: readonly Choice[]): Wave {
     const sends: NodeCall[] = [];
     for (const choice of choices) {
       for (const entry of Array.isArray(choice.route) ? choice.route : [choice.route]) {
@@ -88,12 +91,13 @@ export class Routing {
       }
     }
     if (nodes.length + sends.length === 0 && this.arrivals?.size) nodes.push(this.giveUpWaiting(this.arrivals));
-    if (nodes.length > 1) nodes.sort((left, right) => left.index - right.index);
+    if (nodes.length === 1 && sends.length === 0) return nodes[0]!.alone;
+    nodes.sort((left, right) => left.index - right.index);
     const calls: NodeCall[] = [];
     for (let at = 0; at < nodes.length; at++) {
       if (at === 0 || nodes[at] !== nodes[at - 1]) calls.push({ node: nodes[at]!, input: undefined });
     }
-    return sends.length === 0 ? calls : calls.concat(sends);
+    return { calls: calls.concat(sends), next: undefined };
   }
 
   private find(label: unknown, { from, router }: Choice, isSend: boolean): NodePlan | undefined {
@@ -129,16 +133,17 @@ export class Routing {
   }
 
   /** Takes up where a checkpoint left off, and gives its next calls. */
-  load({ arrived, next }: Pick<Checkpoint, "arrived" | "next">): NodeCall[] {
+  load({ arrived, next }: Pick<Checkpoint, "arrived" | "next">): Wave {
     const { nodes } = this.plan;
     for (const [from, to, ordinal] of arrived) {
       const join = nodes.get(from)?.joins.find((join) => join.target.name === to && join.ordinal === ordinal);
       if (join !== undefined) this.arrive(join, nodes.get(from)!);
     }
-    return next.map(({ node, input }) => {
+    const calls = next.map(({ node, input }) => {
       if (nodes.has(node)) return { node: nodes.get(node)!, input: seal(input) };
       throw new NodeFailure("GRAPH_CHANGED", `Its next node, "${node}", is no longer in the graph. Declare a rename.`);
     });
+    return { calls, next: undefined };
   }
 }
 

@@ -4,41 +4,45 @@ import type { ChannelPlan, StatePlan } from "../plan/state-plan.js";
 import { isOpen, seal } from "../seal.js";
 import { copy, type Fields, isPlain, unshare } from "../values.js";
 
-/** A view of `state` in which each open value is copied when it is first read. */
-export function privateView(state: Fields): Fields {
+/** One reader's own state. Each open value is copied when it is first read. */
+export function privateView(state: Fields, hasOpen: boolean): Fields {
   const view = { ...state };
+  if (!hasOpen) return view;
   for (const key in view) {
     if (!isOpen(state[key])) continue;
-    let own: unknown;
-    Object.defineProperty(view, key, { enumerable: true, get: () => (own ??= unshare(state[key])) });
+    const keep = (value: unknown): unknown => Object.defineProperty(view, key, { value, writable: true })[key];
+    Object.defineProperty(view, key, { get: () => keep(unshare(state[key])), set: keep });
   }
   return view;
 }
 
 /** Seals only the new items, so that a step's cost hardly grows with the list. */
-function grow({ reducers }: ChannelPlan, list: unknown[], write: unknown): unknown {
-  const added = seal(write);
-  const longer = reducers[0]!(list, added);
-  return Object.isFrozen(list) && !isOpen(added) ? Object.freeze(longer) : longer;
+function grow({ reducers }: ChannelPlan, list: unknown[], write: unknown, hasOpen: boolean): unknown {
+  const longer = reducers[0]!(list, write) as unknown[];
+  let open = hasOpen && !Object.isFrozen(list);
+  for (let at = list.length; at < longer.length; at++) {
+    longer[at] = seal(longer[at]);
+    open ||= isOpen(longer[at]);
+  }
+  return open ? longer : Object.freeze(longer);
 }
 
 export class StateValues {
   /** Whether some value has held a typed array. */
-  hasOpen = false;
-  /** The channels written to since the last `freeze`. */
+  hasOpen: boolean;
+  /** The channels written to since the last `endStep`. */
   changed: string[] = [];
   /** Kept only when something will read them. */
   versions: Record<string, number> | undefined;
-  private readonly values: Fields = {};
+  private readonly values: Fields;
   private readonly plan: StatePlan;
 
   constructor(plan: StatePlan, versioned: boolean) {
     this.plan = plan;
     this.versions = versioned ? {} : undefined;
-    for (const channel of plan.channels.values()) {
-      this.put(channel, channel.initial);
-      if (versioned) this.versions![channel.name] = 0;
-    }
+    this.values = { ...plan.initial };
+    this.hasOpen = plan.startsOpen;
+    if (versioned) for (const name in plan.initial) this.versions![name] = 0;
   }
 
   private channel(name: string): ChannelPlan {
@@ -73,7 +77,7 @@ export class StateValues {
     const { reducers } = channel;
     const before = channel.field.get(this.values);
     try {
-      if (channel.onlyGrows) this.put(channel, grow(channel, before as unknown[], write));
+      if (channel.onlyGrows) this.put(channel, grow(channel, before as unknown[], write, this.hasOpen));
       else {
         let value = channel.replaces || !isOpen(before) ? before : unshare(before);
         for (let at = 0; at < reducers.length; at++) value = reducers[at]!(value, write);
@@ -88,15 +92,17 @@ export class StateValues {
     this.versions[name]!++;
   }
 
-  /** Ends a super-step, and gives the state. */
-  freeze(): Fields {
+  /** Gives the state, which only Millrace's own code may hold. Freezing it would cost a fifth of a super-step. */
+  endStep(): Fields {
     if (this.versions !== undefined) this.changed = [];
-    return Object.freeze({ ...this.values });
+    return { ...this.values };
   }
 
   /** The state for the caller to keep. */
   thaw(): Fields {
-    return copy(this.values);
+    const values = { ...this.values };
+    for (const name in values) if (typeof values[name] === "object") values[name] = copy(values[name]);
+    return values;
   }
 }
 

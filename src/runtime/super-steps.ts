@@ -7,7 +7,7 @@ import { COMMAND, type Command, INHERITED, WRITES } from "../graph/state.js";
 import { obtain } from "../maps.js";
 import type { Step } from "../plan/plan.js";
 import { andThen } from "../plan/schemas.js";
-import type { NodePlan, StatePlan } from "../plan/state-plan.js";
+import type { NodeCall, NodePlan, StatePlan, Wave } from "../plan/state-plan.js";
 import { Queue } from "../queue.js";
 import { isOpen, seal } from "../seal.js";
 import { copy, type Fields } from "../values.js";
@@ -16,12 +16,13 @@ import { enter, type Frame, Invocation, type Owner, type Task } from "./frame.js
 import type { Checkpoint, Write } from "./journal.js";
 import { locate } from "./location.js";
 import { ArrayOutlet } from "./outlet.js";
-import { type Departure, type NodeCall, Routing, storedCalls } from "./routing.js";
+import { Routing, storedCalls } from "./routing.js";
 import type { Run } from "./run.js";
 import { proceed, settle } from "./settle.js";
 import { privateView, requireUpdate, StateValues } from "./state-values.js";
 
 const NOTHING: Fields = {};
+const NO_CALLS: Invocation[] = [];
 
 /** The state graph that a frame is inside a node of. */
 function parentOf(frame: Frame): SuperSteps | undefined {
@@ -41,9 +42,9 @@ export class SuperSteps implements Task, Owner {
   /** The values that the journal has. */
   private stored = NOTHING;
   private count = 0;
-  private calls: readonly NodeCall[] = [];
-  /** One for each of `calls`, while the super-step runs. */
-  private invocations: Invocation[] = [];
+  private wave: Wave;
+  /** One for each of its calls, while the super-step runs. */
+  private invocations = NO_CALLS;
   private unfinished = 0;
   /** Calls that wait for their node's `concurrency`, by the node's plan. */
   private queued: Map<object, Queue<Invocation>> | undefined = undefined;
@@ -59,6 +60,7 @@ export class SuperSteps implements Task, Owner {
     this.step = step;
     this.run = frame.call.run;
     this.values = new StateValues(plan, this.run.journal !== undefined || this.run.options?.onStep !== undefined);
+    this.wave = plan.opening;
     this.routing = new Routing(plan);
   }
 
@@ -74,18 +76,21 @@ export class SuperSteps implements Task, Owner {
     const saved = this.run.journal?.restore(frame, step, this.stored);
     if (saved !== undefined) this.stored = values.load(saved.values, this.stored, saved.versions);
     if (saved !== undefined && saved.step >= 0) return this.restore(saved);
-    const input = inherited !== undefined ? NOTHING : plan.checkInput ? plan.checkInput(given) : given;
-    this.after(input, (checked) => {
-      const update = requireUpdate(checked, "input");
-      for (const name in update) values.write(name, update[name]);
-      this.route([{ from: plan.entry, goto: undefined }]);
-    });
+    if (inherited !== undefined) this.route(undefined);
+    else if (plan.checkInput === undefined) this.takeInput(given);
+    else this.after(plan.checkInput(given), (checked) => this.takeInput(checked));
+  }
+
+  private takeInput(input: unknown): void {
+    const update = requireUpdate(input, "input");
+    for (const name in update) this.values.write(name, update[name]);
+    this.route(undefined);
   }
 
   private restore(saved: Checkpoint): undefined {
     this.count = saved.step;
-    this.state = this.values.freeze();
-    this.calls = this.routing.load(saved);
+    this.state = this.values.endStep();
+    this.wave = this.routing.load(saved);
     this.writes &&= [...saved.writes];
     this.writesStored = saved.writes.length;
     this.advance(saved);
@@ -104,19 +109,25 @@ export class SuperSteps implements Task, Owner {
     );
   }
 
-  private route(departures: readonly Departure[]): void {
-    const { changed } = this.values;
-    this.state = this.values.freeze();
-    const next = this.routing.next(departures, this.state);
-    if (Array.isArray(next)) this.commit(next, changed);
-    else this.after(next, (calls) => this.commit(calls, changed));
+  private route(gotos: readonly unknown[] | undefined): void {
+    const { changed, hasOpen } = this.values;
+    this.state = this.values.endStep();
+    const next = this.routing.next(this.wave, gotos, this.state, hasOpen);
+    if (next instanceof Promise) this.after(next, (wave) => this.commit(wave, changed));
+    else this.commit(next, changed);
   }
 
-  private commit(next: readonly NodeCall[], changed: readonly string[]): void {
-    const { run, frame, step, count, state, calls } = this;
+  private commit(wave: Wave, changed: readonly string[]): void {
+    const { calls } = this.wave;
+    this.wave = wave;
+    if (this.run.observed || this.values.versions !== undefined) this.report(calls, wave.calls, changed);
+    else this.advance(undefined);
+  }
+
+  /** Tells the journal, the listeners and `onStep` of a super-step, and then goes on. */
+  private report(calls: readonly NodeCall[], next: readonly NodeCall[], changed: readonly string[]): void {
+    const { run, frame, step, count, state } = this;
     const { journal, events } = run;
-    this.calls = next;
-    if (!run.observed && this.values.versions === undefined) return this.advance(undefined);
     const checkpoint: Checkpoint = {
       step: count,
       values: state,
@@ -152,11 +163,12 @@ export class SuperSteps implements Task, Owner {
   }
 
   private view(): Fields {
-    return this.values.hasOpen ? privateView(this.state) : this.state;
+    return privateView(this.state, this.values.hasOpen);
   }
 
   private advance(checkpoint: Checkpoint | undefined): void {
-    const { run, frame, step, calls } = this;
+    const { run, frame, step } = this;
+    const { calls } = this.wave;
     if (run.journal?.pausesBetween(frame, step, checkpoint!)) return;
     if (calls.length === 0) return this.finish();
     const maxSteps = run.options?.maxSteps ?? this.plan.maxSteps;
@@ -168,25 +180,26 @@ export class SuperSteps implements Task, Owner {
     this.count++;
     run.events?.debug("super-step", frame, step, { step: this.count, nodes: calls.map((call) => call.node.name) });
     this.unfinished = calls.length;
-    this.invocations = [];
+    this.invocations = new Array(calls.length);
     // Only sends can call a node twice, and they come last.
-    const positions = calls.at(-1)!.input && new Map<NodePlan, number>();
-    for (const call of calls) {
+    const positions = calls[calls.length - 1]!.input && new Map<NodePlan, number>();
+    for (let at = 0; at < calls.length; at++) {
+      const call = calls[at]!;
       const position = positions?.get(call.node) ?? 0;
       positions?.set(call.node, position + 1);
-      if (!this.launch(call, position)) return;
+      if (!this.launch(call, at, position)) return;
     }
   }
 
-  private launch({ node, input: sent }: NodeCall, position: number): boolean {
+  private launch({ node, input: sent }: NodeCall, at: number, position: number): boolean {
     const { run, frame, step, state } = this;
     const call = new Invocation(run, node.plan, undefined, node.plan.output && new ArrayOutlet(), frame, step);
     call.owner = this;
     call.turn = this.count;
     call.position = position;
-    this.invocations.push(call);
-    let input = sent === undefined ? state : node.takesSendAlone ? sent : Object.freeze({ ...state, ...sent });
-    if (!node.isKernel && (this.values.hasOpen || isOpen(sent))) input = privateView(input);
+    this.invocations[at] = call;
+    const given = sent === undefined ? state : node.takesSendAlone ? sent : { ...state, ...sent };
+    const input = privateView(given, !node.isKernel && (this.values.hasOpen || isOpen(sent)));
     try {
       call.root.values[0] = node.input === undefined ? input : node.input(input);
     } catch (error) {
@@ -205,27 +218,33 @@ export class SuperSteps implements Task, Owner {
     const waiting = this.queued?.get(call.plan)?.shift();
     if (waiting !== undefined) enter(waiting.root);
     if (--this.unfinished > 0) return;
-    const { run, calls, invocations } = this;
-    const departures: Departure[] = [];
-    this.invocations = [];
+    const { run, invocations } = this;
+    const { calls } = this.wave;
+    let gotos: unknown[] | undefined;
+    let at = 0;
+    this.invocations = NO_CALLS;
     try {
-      for (let at = 0; at < calls.length; at++) departures.push(this.merge(calls[at]!.node, invocations[at]!));
-      this.route(departures);
+      for (; at < calls.length; at++) {
+        const goto = this.merge(calls[at]!.node, invocations[at]!);
+        if (goto === undefined) continue;
+        gotos ??= [];
+        gotos[at] = goto;
+      }
+      this.route(gotos);
     } catch (error) {
-      const at = departures.length;
       if (at < calls.length) run.failAt(invocations[at]!.root, calls[at]!.node.step, error);
       else run.failAt(this.frame, this.step, error);
     }
   }
 
-  /** Applies the writes of one call. Each item of a node that yields is an update. */
-  private merge(node: NodePlan, call: Invocation): Departure {
+  /** Applies the writes of one call, and gives its `goto`. Each item of a node that yields is an update. */
+  private merge(node: NodePlan, call: Invocation): unknown {
     const { outlet } = call;
     let goto: unknown;
     if (outlet instanceof ArrayOutlet)
       for (const item of outlet.items) goto = this.apply(node, call, item as Fields) ?? goto;
     else if (!call.skipped) goto = this.apply(node, call, call.plan.result(call.root) as Fields);
-    return { from: node, goto };
+    return goto;
   }
 
   /** Gives the result's `goto`, if it has one. */
@@ -271,6 +290,7 @@ export class SuperSteps implements Task, Owner {
 
   abort(_reason: unknown, more: Task[]): void {
     this.aborted = true;
-    for (const call of this.invocations) more.push(call);
+    // A super-step that failed to start has gaps, which forEach passes over.
+    this.invocations.forEach((call) => void more.push(call));
   }
 }
