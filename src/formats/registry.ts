@@ -1,0 +1,79 @@
+/** Turns the names in a spec into the code that they stand for. */
+import { describe, MillraceError, shorten } from "../errors.js";
+import { each } from "../graph/each.js";
+import { isOp, op } from "../graph/op.js";
+import type { Op } from "../graph/types.js";
+import { obtain } from "../maps.js";
+import { suggest } from "./names.js";
+
+/** Ops, plain functions and schemas by name. A module's namespace will do. */
+export type Registry = Readonly<Record<string, unknown>>;
+
+/** An op whose types are known only to the spec that it came from. */
+export type LoadedOp = Op<Record<string, unknown>, unknown, boolean>;
+
+export interface LoadOptions {
+  readonly registry?: Registry;
+  /** Which graph of an Operonx bundle to load. It is needed only if there are several. */
+  readonly graph?: string;
+  /** Told what does not stop a load or a run, such as a failed op in an Operonx graph. By default, `console.warn`. */
+  readonly onWarning?: (message: string) => void;
+  /** Reads another document that this one names, such as a NeoGraph subgraph's file. Without it, that is refused. */
+  readonly readDocument?: (path: string) => unknown;
+}
+
+/** `path` says where in the document, as in `nodes.load.input`. */
+export function specError(
+  path: string,
+  message: string,
+  code: "INVALID_SPEC" | "UNKNOWN_NAME" | "UNSUPPORTED" = "INVALID_SPEC",
+): MillraceError {
+  return new MillraceError(code, path === "" ? message : `At ${path}: ${message}`);
+}
+
+export class Resolver {
+  private readonly entries: Map<string, unknown>;
+  private readonly made = new Map<unknown, LoadedOp>();
+
+  constructor(registry: Registry = {}) {
+    this.entries = new Map([["each", each], ...Object.entries(registry)]);
+    // An op also goes by its own name, unless another entry has that.
+    for (const entry of Object.values(registry))
+      if (isOp(entry)) obtain(this.entries, (entry as LoadedOp).name, () => entry);
+  }
+
+  has(name: string): boolean {
+    return this.entries.has(name);
+  }
+
+  /** `what` says what is wanted, such as `"reducer"`. */
+  entry(name: string, what: string, path: string): unknown {
+    if (this.entries.has(name)) return this.entries.get(name);
+    throw specError(
+      path,
+      `The registry has no ${what} "${shorten(name)}". ${suggest(name, this.entries.keys())}`,
+      "UNKNOWN_NAME",
+    );
+  }
+
+  /** A plain function, such as a router or a reducer. */
+  function<F>(name: string, what: string, path: string): F {
+    const entry = this.entry(name, what, path);
+    if (typeof entry === "function" && !isOp(entry)) return entry as F;
+    throw specError(
+      path,
+      `The ${what} "${name}" must be a plain function, not ${isOp(entry) ? "an op" : describe(entry)}.`,
+    );
+  }
+
+  /** A plain function becomes an op of that name. */
+  op(name: string, path: string): LoadedOp {
+    const entry = this.entry(name, "op", path);
+    if (isOp(entry)) return entry as LoadedOp;
+    return obtain(
+      this.made,
+      name,
+      () => op(name, this.function<() => object>(name, "op", path)) as unknown as LoadedOp,
+    );
+  }
+}
