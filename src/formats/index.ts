@@ -1,2 +1,7 @@
 /** The public API of `millrace/spec`. */
+
+export * from "./diagrams/index.js";
+export * from "./documents/index.js";
+export * from "./neograph/index.js";
+export * from "./operonx/index.js";
 export type { LoadedOp, LoadOptions, Registry } from "./registry.js";
