@@ -1,5 +1,6 @@
 /** The compiled form of a state graph, which every run of it shares. */
 import type { Reducer } from "../graph/channels.js";
+import type { Channels, StateGraphOptions } from "../graph/state.js";
 import type { Fields } from "../values.js";
 import type { Field } from "./field.js";
 import type { Plan, Step } from "./plan.js";
@@ -76,6 +77,8 @@ export interface NodePlan extends Exits {
 }
 
 export interface StatePlan {
+  /** The graph as it was written. */
+  readonly source: StateGraphOptions<Channels>;
   readonly name: string;
   readonly channels: ReadonlyMap<string, ChannelPlan>;
   readonly nodes: ReadonlyMap<string, NodePlan>;

@@ -94,6 +94,7 @@ export function compileState(name: string, options: StateGraphOptions<Channels>)
   const opening = { calls: [], next: undefined };
   const checkInput = input && checker(input, "input");
   const plan = {
+    source: options,
     name,
     channels,
     initial,

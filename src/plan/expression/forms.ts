@@ -26,7 +26,7 @@ export interface LoopOptions extends Pick<NodeOptions, "name" | "after" | "concu
   readonly max?: number;
 }
 
-const DEFAULT_MAX_TURNS = 1000;
+export const DEFAULT_MAX_TURNS = 1000;
 const loopRules = (): Rules => ({
   until: anything,
   max: limit,

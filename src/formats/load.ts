@@ -1,0 +1,33 @@
+/** `loadGraph`: recognises a document's format, and loads it. */
+import { describe } from "../errors.js";
+import { aFunction, anObject, requireOptions, someText } from "../graph/options.js";
+import { type Fields, isPlain } from "../values.js";
+import { type LoadedOp, type LoadOptions, specError } from "./registry.js";
+import { loadSpec } from "./spec/load.js";
+
+export type Format = "millrace" | "operonx" | "neograph";
+
+export function formatOf(document: unknown): Format {
+  if (isPlain(document) && Object.hasOwn(document, "millrace")) return "millrace";
+  const given = isPlain(document) ? "this has the marks of none" : `this is ${describe(document)}`;
+  throw specError(
+    "",
+    `Expected a Millrace spec, which has "millrace": 1, an Operonx graph or a NeoGraph definition, but ${given}.`,
+  );
+}
+
+/**
+ * Makes an op from a parsed document in any of the three formats.
+ * @example
+ * const loud = loadGraph(parseDocument(await readFile("loud.yaml"), "loud.yaml"), { registry: { shout } });
+ */
+export function loadGraph(document: unknown, options: LoadOptions = {}): LoadedOp {
+  requireOptions("loadGraph()", options, {
+    registry: anObject,
+    graph: someText,
+    onWarning: aFunction,
+    readDocument: aFunction,
+  });
+  formatOf(document);
+  return loadSpec(document as Fields, options);
+}

@@ -1,0 +1,67 @@
+/** Loads a spec in Millrace's own format. Every name is resolved now, and nothing in the spec is ever run as code. */
+import { describe } from "../../errors.js";
+import { type Fields, isPlain } from "../../values.js";
+import { type LoadedOp, type LoadOptions, Resolver, specError } from "../registry.js";
+import { at, check, requireBounded } from "./check.js";
+import { Linker } from "./linker.js";
+import { loadDataflow } from "./load-dataflow.js";
+import { loadState } from "./load-state.js";
+import { inOrder } from "./order.js";
+import { GRAPHS, HEADING, VERSION } from "./schema.js";
+
+/** The fields that hold users' data, in which `graph` is just a key. */
+const DATA = new Set([
+  "input",
+  "output",
+  "with",
+  "result",
+  "stream",
+  "loop",
+  "first",
+  "collect",
+  "iterate",
+  "if",
+  "fallback",
+  "channels",
+  "update",
+  "edges",
+]);
+
+/** The keys of the graphs that some part of a spec calls. */
+function calleesIn(part: unknown, found: string[] = []): string[] {
+  for (const [key, member] of Array.isArray(part) || isPlain(part) ? Object.entries(part) : []) {
+    if (key === "graph" && typeof member === "string") found.push(member);
+    else if (!DATA.has(key)) calleesIn(key === "nodes" && isPlain(member) ? Object.values(member) : member, found);
+  }
+  return found;
+}
+
+function loadOne(key: string, given: unknown, linker: Linker, path: string): LoadedOp {
+  const isState = isPlain(given) && ("channels" in given || "edges" in given);
+  if (isState) {
+    const spec = check(GRAPHS.state, given, path);
+    return loadState(spec.name ?? key, spec, linker, path);
+  }
+  const spec = check(GRAPHS.dataflow, given, path);
+  return loadDataflow(spec.name ?? key, spec, linker, path);
+}
+
+export function loadSpec(document: Fields, { registry }: LoadOptions): LoadedOp {
+  if (document.millrace !== VERSION) {
+    const advice = Number(document.millrace) > VERSION ? "Upgrade Millrace." : `Write "millrace": ${VERSION}.`;
+    throw specError(
+      "millrace",
+      `This version of Millrace reads format ${VERSION}, not ${describe(document.millrace)}. ${advice}`,
+      "UNSUPPORTED",
+    );
+  }
+  requireBounded(document);
+  const { $schema: _schema, millrace: _version, graphs = {}, ...main } = check(HEADING, document, "");
+  const linker = new Linker(new Resolver(registry), Object.keys(graphs));
+  const calls = new Map(Object.entries(graphs).map(([key, graph]) => [key, calleesIn(graph)]));
+  for (const key of inOrder(calls, "graphs", "A graph cannot call itself.")) {
+    if (key === "") throw specError("graphs", "Each graph needs a name.");
+    linker.graphs.set(key, loadOne(key, graphs[key], linker, at("graphs", key)));
+  }
+  return loadOne(main.name, main, linker, "");
+}

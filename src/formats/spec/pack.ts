@@ -1,0 +1,49 @@
+/** `packGraph`: a graph as plain JSON, with its code as names. */
+import { NodeFailure } from "../../errors.js";
+import { definitionOf } from "../../graph/op.js";
+import { anObject, requireOptions } from "../../graph/options.js";
+import type { Runnable } from "../../graph/types.js";
+import { graphOfOne, whole } from "../../plan/compile.js";
+import { statePlanOf } from "../../plan/state-node.js";
+import type { LoadOptions } from "../registry.js";
+import { packDataflow } from "./pack-dataflow.js";
+import { packState } from "./pack-state.js";
+import { cannotPack, compact, type GraphOp, Packer, unlessEmpty } from "./packer.js";
+import { type GraphSpec, type Spec, VERSION } from "./schema.js";
+
+function packOne({ graph, defaults }: Pick<GraphOp, "graph" | "defaults">, packer: Packer, path: string): GraphSpec {
+  const state = statePlanOf(graph);
+  try {
+    return compact({
+      options: unlessEmpty(packer.options(defaults, path)),
+      ...(state ? packState(state, packer, path) : packDataflow(graph, packer, path)),
+    });
+  } catch (error) {
+    throw error instanceof NodeFailure ? cannotPack(path, error.message) : error;
+  }
+}
+
+/**
+ * Ops are written by name, and nested graphs in full unless they are in the registry. Any other code must be there.
+ * Throws `NOT_PACKABLE`, with the node, for what is not and for a literal that looks like a secret.
+ */
+export function packGraph(op: Runnable<never, unknown, boolean>, options: Pick<LoadOptions, "registry"> = {}): Spec {
+  requireOptions("packGraph()", options, { registry: anObject });
+  const packer = new Packer(options.registry);
+  const own = definitionOf(op);
+  const { name } = own;
+  const top =
+    own.kind === "graph"
+      ? own
+      : { graph: graphOfOne(name, { kind: "call", name, op: own, input: whole(0) }, {}), defaults: {} };
+  const main = packOne(top, packer, name);
+  const graphs: [string, GraphSpec][] = [];
+  // The map grows while it is read.
+  for (const [nested, { key, caller }] of packer.graphs) {
+    graphs.push([
+      key,
+      compact({ name: key === nested.name ? undefined : nested.name, ...packOne(nested, packer, caller) }),
+    ]);
+  }
+  return compact({ millrace: VERSION, name, ...main, graphs: unlessEmpty(Object.fromEntries(graphs)) }) as Spec;
+}

@@ -1,0 +1,125 @@
+/** What the graphs of one spec share while they are packed: the names of code, and the ways to write values and options. */
+import { describe, MillraceError } from "../../errors.js";
+import type { OpDefinition } from "../../graph/definition.js";
+import { definitionOf, isOp } from "../../graph/op.js";
+import { obtain } from "../../maps.js";
+import { deeper, type Fields, isPlain } from "../../values.js";
+import { type Registry, Resolver } from "../registry.js";
+import { simplify } from "./literals.js";
+import { escapeDollar } from "./refs.js";
+import type { CalleeSpec, OptionsSpec } from "./schema.js";
+import { isSecret } from "./secrets.js";
+
+export type GraphOp = OpDefinition & { kind: "graph" };
+
+export function cannotPack(node: string, why: string): MillraceError {
+  return new MillraceError("NOT_PACKABLE", `"${node}" cannot be packed: ${why}`, { node });
+}
+
+export function writeLimit<T>(limit: T): T | "unlimited" {
+  return limit === Infinity ? "unlimited" : limit;
+}
+
+/** Leaves out the fields that have nothing to say. */
+export function compact<T extends object>(fields: T): T {
+  return Object.fromEntries(Object.entries(fields).filter(([, value]) => value !== undefined)) as T;
+}
+
+export function unlessEmpty<T extends object>(value: T): T | undefined {
+  return Object.keys(value).length > 0 ? value : undefined;
+}
+
+export class Packer {
+  /** The nested graphs that have been met, with their keys and the first node to call each. */
+  readonly graphs = new Map<GraphOp, { readonly key: string; readonly caller: string }>();
+  private readonly uses = new Map<string, number>();
+  private readonly keys = new Set<string>();
+  private readonly resolver: Resolver;
+  private readonly registered = new Map<unknown, string>();
+  private readonly byOwnName = new Map<string, OpDefinition>();
+
+  constructor(registry: Registry = {}) {
+    this.resolver = new Resolver(registry);
+    for (const [name, entry] of Object.entries(registry)) {
+      if (Object(entry) === entry) obtain(this.registered, isOp(entry) ? definitionOf(entry) : entry, () => name);
+    }
+  }
+
+  /** `what` is such as `"its router"`. */
+  nameOf(code: unknown, what: string, node: string): string {
+    const name = this.registered.get(code);
+    if (name !== undefined) return name;
+    throw cannotPack(node, `${what} is ${describe(code)} that is not in the registry. Add it there under a name.`);
+  }
+
+  callee(op: OpDefinition, node: string): CalleeSpec {
+    const name = this.registered.get(op);
+    if (name !== undefined) return name;
+    if (op.kind === "graph")
+      return { graph: obtain(this.graphs, op, () => ({ key: this.freeKey(op.name), caller: node })).key };
+    const entry = this.resolver.has(op.name) ? this.resolver.entry(op.name, "op", "") : undefined;
+    const isSame =
+      entry === undefined || (isOp(entry) ? definitionOf(entry) === op : op.kind === "function" && op.body === entry);
+    if (isSame && obtain(this.byOwnName, op.name, () => op) === op) return op.name;
+    throw cannotPack(
+      node,
+      `its op is not the only one named "${op.name}". Rename it, or add it to the registry under another name.`,
+    );
+  }
+
+  private freeKey(name: string): string {
+    let key = name;
+    while (this.keys.has(key)) key = `${name}#${this.uses.set(name, (this.uses.get(name) ?? 1) + 1).get(name)}`;
+    this.keys.add(key);
+    return key;
+  }
+
+  text(text: string, node: string, key?: string): string {
+    if (!isSecret(text, key)) return text;
+    const what = key === undefined || isSecret(key, undefined) ? "it holds what" : `its "${key}"`;
+    throw cannotPack(
+      node,
+      `${what} looks like a secret. Give it to the op through the engine's resources or the run's input.`,
+    );
+  }
+
+  fields(
+    entries: readonly (readonly [string, unknown])[],
+    node: string,
+    write: (value: never, key: string) => unknown,
+  ): Fields {
+    return Object.fromEntries(
+      entries.map(([key, value]) => [escapeDollar(this.text(key, node)), write(value as never, key)]),
+    );
+  }
+
+  literal(value: unknown, node: string, key?: string, depth = 0): unknown {
+    if (typeof value === "string") return escapeDollar(this.text(value, node, key));
+    if (value === null || typeof value === "boolean" || (Number.isFinite(value) && !Object.is(value, -0))) return value;
+    const inner = (member: unknown, name = key): unknown => this.literal(member, node, name, deeper(depth));
+    // A pair may be a name and its value, as in a list of headers or a Map.
+    if (Array.isArray(value))
+      return Array.from(value, (item, index) =>
+        inner(
+          item,
+          index === 1 && value.length === 2 && typeof value[0] === "string" && isSecret("x", value[0]) ? value[0] : key,
+        ),
+      );
+    if (isPlain(value)) return this.fields(Object.entries(value), node, inner);
+    const name = this.registered.get(isOp(value) ? definitionOf(value) : value);
+    const [type, simpler] = (name === undefined && simplify(value)) || [];
+    if (type !== undefined) return simpler === undefined ? { $type: type } : { $type: type, value: inner(simpler) };
+    return { $registry: name ?? this.nameOf(value, key === undefined ? "an argument" : `its "${key}"`, node) };
+  }
+
+  options(options: object | undefined, node: string): OptionsSpec {
+    const write = ([key, value]: [string, unknown]): [string, unknown] => {
+      if (value === undefined) return [key, value];
+      if (key === "handler") return [key, this.callee(definitionOf(value), node)];
+      if (key === "fallback") return [key, this.literal(value, node)];
+      if (typeof value === "function") return [key, this.nameOf(value, `its "${key}"`, node)];
+      return [key, typeof value === "object" ? this.options(value!, node) : writeLimit(value)];
+    };
+    return compact(Object.fromEntries(Object.entries(options ?? {}).map(write)));
+  }
+}
