@@ -55,3 +55,14 @@ export function unshare<T>(value: T, depth = 0): T {
     ? value
     : (rebuild(value!, (member) => unshare(member, deeper(depth))) as T);
 }
+
+/** Whether some part of it is used up by reading it, as a stream or a generator is. */
+export function holdsLive(value: unknown): boolean {
+  const parts = new Set([value]);
+  for (const part of parts) {
+    if (typeof part !== "object" || part === null) continue;
+    if (Symbol.asyncIterator in part || (Symbol.iterator in part && "next" in part)) return true;
+    if (Array.isArray(part) || isPlain(part)) for (const member of Object.values(part)) parts.add(member);
+  }
+  return false;
+}

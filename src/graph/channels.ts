@@ -1,6 +1,6 @@
 /** A state graph's channels: each has a first value, and reducers that merge a write into it. */
 import { describe, MillraceError } from "../errors.js";
-import { isPlain } from "../values.js";
+import { type Fields, isPlain } from "../values.js";
 
 export interface Channel<Value = unknown, Write = Value> {
   readonly initial: Value;
@@ -35,19 +35,33 @@ export function replace<T>(_value: T, write: T): T {
   return write;
 }
 
+export function addItems<T>(list: T[], write: T | readonly T[]): T[] {
+  if (!Array.isArray(write)) list.push(write as T);
+  else for (let at = 0; at < write.length; at++) list.push(write[at]);
+  return list;
+}
+
 export function concatenate<T>(list: readonly T[], write: T | readonly T[]): T[] {
   // Far quicker than concat or spread on a frozen array.
-  const longer = Array.from(list);
-  if (!Array.isArray(write)) longer.push(write as T);
-  else for (let at = 0; at < write.length; at++) longer.push(write[at]);
-  return longer;
+  return addItems(Array.from(list), write);
+}
+
+export function requireFields(write: unknown): Fields {
+  if (isPlain(write)) return write;
+  throw new TypeError(`it merges objects, and was given ${describe(write)}`);
+}
+
+export function addFields(fields: Fields, write: Fields): Fields {
+  for (const [key, value] of Object.entries(write)) {
+    if (value === undefined) delete fields[key];
+    else if (key !== "__proto__") fields[key] = value;
+    else Object.defineProperty(fields, key, { value, enumerable: true, writable: true, configurable: true });
+  }
+  return fields;
 }
 
 export function assign<T extends object>(fields: T, write: Partial<T>): T {
-  if (!isPlain(write)) throw new TypeError(`it merges objects, and was given ${describe(write)}`);
-  const merged = { ...fields, ...write };
-  for (const key in write) if (write[key] === undefined) delete merged[key];
-  return merged;
+  return addFields({ ...fields } as Fields, requireFields(write)) as T;
 }
 
 /** A channel that keeps the last write. */

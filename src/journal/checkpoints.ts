@@ -23,7 +23,7 @@ export function changeOf(checkpoint: Checkpoint, before: Fields, { channels }: S
     const [earlier, later] = [before[name], values[name]];
     if (!Object.hasOwn(before, name)) changes[name] = { set: later };
     else if (Object.is(earlier, later)) continue;
-    else if (channels.get(name)!.onlyGrows && Array.isArray(earlier))
+    else if (channels.get(name)!.builtIn === "append" && Array.isArray(earlier))
       changes[name] = growth(earlier, later as unknown[]);
     else changes[name] = deltaOf(earlier, later);
   }

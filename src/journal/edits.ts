@@ -40,7 +40,7 @@ async function amend(
   const values = new StateValues(plan, true);
   const before = values.load(saved.values, undefined, saved.versions);
   for (const [name, write] of Object.entries(requireUpdate(update, "update"))) values.write(name, write);
-  let checkpoint: Checkpoint = { ...saved, values: values.endStep(), versions: values.versions! };
+  const checkpoint: Checkpoint = { ...saved, values: values.endStep(), versions: values.versions! };
   if (asNode !== undefined) {
     const from = plan.nodes.get(asNode);
     if (from === undefined)
@@ -48,7 +48,8 @@ async function amend(
     const routing = new Routing(plan);
     routing.load({ arrived: saved.arrived, next: [] });
     const next = storedCalls((await routing.next(from.alone, undefined, checkpoint.values, values.hasOpen)).calls);
-    checkpoint = { ...checkpoint, next, ran: [], arrived: routing.arrived };
+    // It counts as a super-step, so that the new calls do not inherit the results of those that they replace.
+    return changeOf({ ...checkpoint, step: saved.step + 1, next, ran: [], arrived: routing.arrived }, before, plan);
   }
   return { ...changeOf(checkpoint, before, plan), amends: true };
 }

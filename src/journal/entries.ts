@@ -18,7 +18,7 @@ export interface StepChange extends Omit<Checkpoint, "values"> {
   readonly changes: Record<string, Delta>;
   /** A snapshot: `changes` sets every channel, so nothing earlier is needed. */
   readonly whole?: true;
-  /** Made by `updateState`, while the super-step after `step` may be partly done. */
+  /** Made by `updateState` with no `asNode`, while the super-step after `step` may be partly done. */
   readonly amends?: true;
 }
 
@@ -50,6 +50,8 @@ export interface Values {
   end: undefined;
   /** The attempt that a retried graph has reached. */
   epoch: number;
+  /** The failure that a node's handler was given. */
+  recover: StoredError & { readonly item?: readonly number[]; readonly cause: unknown };
   /** The rank of the candidate that won. */
   first: number;
   /** An item took over a `"latest"` node. */
@@ -81,6 +83,7 @@ export const KINDS: ReadonlySet<string> = new Set<Kind>([
   "item",
   "end",
   "epoch",
+  "recover",
   "first",
   "latest",
   "cut",

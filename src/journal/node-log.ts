@@ -1,6 +1,7 @@
 /** Records what nodes give, and gives it back in place of running them. */
-import { NodeFailure } from "../errors.js";
+import { type MillraceError, messageOf, NodeFailure } from "../errors.js";
 import { type Step, StepKind } from "../plan/plan.js";
+import { statePlanOf } from "../plan/state-node.js";
 import type { StatePlan } from "../plan/state-plan.js";
 import { begin, occupy, readInput, streamOf } from "../runtime/calls.js";
 import type { Frame, Task } from "../runtime/frame.js";
@@ -54,6 +55,9 @@ export class NodeLog {
   private isRecorded(frame: Frame, step: Step): boolean {
     const { host } = frame.call.run;
     const policy = step.managed || host.policies.hasDefaults ? host.policies.of(step) : undefined;
+    // The run's own state graph goes on from its checkpoints, which `updateState` may add to.
+    if (frame.call.caller === undefined && frame.call.plan.name === "" && step.plan && statePlanOf(step.plan.graph))
+      return false;
     // A graph that yields may be cut short, which its own nodes cannot tell.
     if (step.plan !== undefined) return policy !== undefined || step.kind === StepKind.Source;
     return !step.options.pure || (policy?.onError ?? "fail") !== "fail";
@@ -149,6 +153,23 @@ export class NodeLog {
       throw new NodeFailure("REPLAY_MISMATCH", message);
     });
     return true;
+  }
+
+  mayRecover(frame: Frame, step: Step, handled: MillraceError | undefined): boolean {
+    const { recorder } = this;
+    const open = this.open.get(frame)?.[step.slot];
+    // Ending here would lose items that it gave before, on which later results rest.
+    if (open === undefined || open.promised.length > 0) return open === undefined;
+    if (handled === undefined || step.kind === StepKind.Source || recorder.recall.fact("recover", open.place))
+      return true;
+    const { code, message, node, item } = handled;
+    let { cause } = handled;
+    try {
+      pack(cause, String);
+    } catch {
+      cause = new Error(messageOf(cause));
+    }
+    return recorder.record(frame, step, entry("recover", open.place, { code, message, node, item, cause }));
   }
 
   skipped(frame: Frame, step: Step): void {

@@ -9,6 +9,7 @@ import type { Channel } from "../runtime/channel.js";
 import { type Frame, Invocation, State } from "../runtime/frame.js";
 import { workersOf } from "../runtime/inspect.js";
 import type { Run } from "../runtime/run.js";
+import { Stream } from "../runtime/stream.js";
 import { Supervisor } from "../runtime/supervisor.js";
 import type { Question } from "./entries.js";
 
@@ -19,21 +20,27 @@ function isStarved(frame: Frame, step: Step): boolean {
   );
 }
 
-/** Time spent waiting for a person is not the op's, and others may need its group's slot to get to their own pause. */
-function releaseAround(start: Frame, asker: Step): void {
-  for (
-    let [frame, step]: [Frame?, Step?] = [start, asker];
-    frame && step;
-    [frame, step] = [frame.call.caller, frame.call.step]
-  ) {
-    clearTimeout(frame.timers?.[step.slot]);
-    if (frame.call.owner instanceof Supervisor) frame.call.owner.release();
-  }
+/** A node that has started and not settled. Each flag is also true if it is true of a node inside it. */
+interface Running {
+  readonly frame: Frame;
+  readonly step: Step;
+  readonly outer: Running | undefined;
+  readonly starved: boolean;
+  asks: boolean;
+  works: boolean;
+  /** Whether it waits for its group. */
+  queued: boolean;
+}
+
+/** Time spent waiting for a person is not the node's, and others may need its group's slot to get to their own pause. */
+function release({ frame, step }: Pick<Running, "frame" | "step">): void {
+  const task = frame.tasks?.[step.slot];
+  const worker = task instanceof Stream ? task.producer : task;
+  clearTimeout(frame.timers?.[step.slot]);
+  if (worker instanceof Supervisor) worker.release();
 }
 
 export class Pauses {
-  /** Work that must end before the run pauses, though the op that started it is waiting. */
-  busy = 0;
   private asked: WeakMap<Frame, Map<Step, Question[]>> | undefined = undefined;
   private checking = false;
   private readonly run: Run;
@@ -52,7 +59,9 @@ export class Pauses {
       () => [],
     );
     for (const question of questions) ofStep.push(question);
-    releaseAround(frame, step);
+    release(
+      step.name === "" && !step.machine ? { frame: frame.call.caller!, step: frame.call.step! } : { frame, step },
+    );
     this.check();
   }
 
@@ -63,33 +72,44 @@ export class Pauses {
     nextTurn(() => {
       const { run } = this;
       this.checking = false;
-      if (run.ending !== undefined || !run.idle || this.busy > 0 || run.call.outlet?.holder !== undefined) return;
-      const questions = this.gather();
-      if (questions.length > 0) this.pause(questions);
+      if (run.ending !== undefined || !run.idle) return;
+      const { nodes, questions } = this.survey();
+      const isStuck = run.call.outlet?.holder === undefined && !nodes.some((node) => node.works);
+      if (questions.length === 0) return;
+      if (isStuck && !nodes.some((node) => node.queued)) return this.pause(questions);
+      // Once nothing is at work, a generator that waits behind a question will not go on either.
+      for (const node of nodes) if ((node.asks || isStuck) && !node.works && !node.queued) release(node);
     });
   }
 
-  /** The questions of the nodes that are still wanted, or none if some other node is at work. */
-  private gather(): Question[] {
+  /** The unsettled nodes, outer ones first, and their questions. */
+  private survey(): { nodes: Running[]; questions: Question[] } {
+    const nodes: Running[] = [];
     const questions: Question[] = [];
-    const calls: [call: Invocation, starved: boolean][] = [[this.run.call, false]];
-    for (const [call, callerStarved] of calls) {
+    const calls: [call: Invocation, outer?: Running][] = [[this.run.call]];
+    for (const [call, outer] of calls) {
       for (const frame of call.frames()) {
         for (const step of frame.scope.steps) {
-          if (frame.states[step.slot] !== State.Running) continue;
-          const asked = this.asked!.get(frame)?.get(step);
-          for (const question of asked ?? []) questions.push(question);
           // A branch that yields only passes on its arm's items.
-          if (asked !== undefined || (step.kind === StepKind.Source && !step.authored)) continue;
+          if (frame.states[step.slot] !== State.Running || (step.kind === StepKind.Source && !step.authored)) continue;
+          const asked = this.asked!.get(frame)?.get(step);
           // An iterable that a graph was given can be read only outside its streams.
-          const starved = isStarved(frame, step) || (callerStarved && frame === call.root);
-          for (const worker of workersOf(frame.tasks?.[step.slot])) {
-            if (worker instanceof Invocation) calls.push([worker, starved]);
-            else if (!starved) return [];
+          const starved = isStarved(frame, step) || (outer?.starved === true && frame === call.root);
+          const node: Running = { frame, step, outer, starved, asks: asked !== undefined, works: false, queued: false };
+          nodes.push(node);
+          for (const question of asked ?? []) questions.push(question);
+          for (const worker of asked ? [] : workersOf(frame.tasks?.[step.slot])) {
+            if (worker instanceof Invocation) calls.push([worker, node]);
+            else if (worker instanceof Supervisor && worker.isQueued) node.queued = true;
+            else node.works ||= !starved;
           }
         }
       }
     }
-    return questions;
+    for (const { outer, asks, works, queued } of nodes.toReversed()) {
+      if (outer !== undefined)
+        Object.assign(outer, { asks: outer.asks || asks, works: outer.works || works, queued: outer.queued || queued });
+    }
+    return { nodes, questions };
   }
 }

@@ -4,11 +4,6 @@ import { isTopStep, type Kind, type Loaded, type Place, placeKey, type Question 
 
 type Listed = "item" | "step" | "cut";
 
-/** Whether an effect or an answer counts does not depend on the attempt. */
-export function anyEpoch(place: Place): Place {
-  return place.epoch === "" ? place : { ...place, epoch: "" };
-}
-
 export class Recall {
   /** The steps of the run's own state graph, after those of its thread. */
   readonly topSteps: Loaded<"step">[] = [];

@@ -12,7 +12,7 @@ import { type Entry, entry, type Place, pathIn, placeKey, type Question } from "
 import { pack } from "./pack.js";
 import { Pauses } from "./pauses.js";
 import { placeOf } from "./places.js";
-import { anyEpoch, type Recall } from "./recall.js";
+import type { Recall } from "./recall.js";
 import { ScratchLog } from "./scratch.js";
 import type { Header } from "./session.js";
 import type { Writer } from "./writer.js";
@@ -34,7 +34,6 @@ export class Recorder {
   private readonly header: Header;
   /** What each place was asking when the run last paused. */
   private readonly asked = new Map<string, Question[]>();
-  private readonly touchers = new WeakMap<Frame, Set<Step>>();
 
   constructor(run: Run, writer: Writer, recall: Recall, header: Header, pause: (questions: Question[]) => void) {
     this.run = run;
@@ -63,7 +62,7 @@ export class Recorder {
     const { writer, run } = this;
     return this.guard(frame, step, () => {
       if (this.closed) return;
-      const scratch = this.touchers.get(frame)?.has(step) && this.scratch.changes(false);
+      const scratch = this.scratch.changesBy(frame, step);
       if (scratch) writer.add(scratch);
       this.onEntry(writer.add(stored, isOrigin), stored.kind === "step" && stored.value.whole === true);
       writer.schedule();
@@ -73,26 +72,20 @@ export class Recorder {
     });
   }
 
-  touchScratch(frame: Frame, step: Step): void {
-    // A nameless step is an attempt, and what is recorded is the node that made it.
-    for (
-      let [inner, node]: [Frame?, Step?] = [frame, step];
-      inner && node;
-      [inner, node] = [inner.call.caller, inner.call.step]
-    ) {
-      obtain(this.touchers, inner, () => new Set()).add(node);
-      if (node.name !== "") return;
-    }
-  }
-
   /** Undefined if it has its answer. */
-  private question(where: Place, key: string, value: unknown): Question | undefined {
-    const place = anyEpoch(where);
+  private question(place: Place, key: string, value: unknown): Question | undefined {
     if (this.recall.fact("answer", place, key)) return undefined;
     const item = place.item.length > 0 ? `@${place.item.join(".")}` : "";
+    // A retried graph may have something else to ask, so it asks afresh.
+    const attempt = place.epoch === "" ? "" : `~${place.epoch}`;
     // An id that someone already holds outlives a rename.
     const id = this.asked.get(placeKey(place))?.find((earlier) => earlier.key === key)?.id;
-    return { ...place, key, value, id: id ?? `${pathIn(this.run.call.plan.graph.name, place.node)}${item}#${key}` };
+    return {
+      ...place,
+      key,
+      value,
+      id: id ?? `${pathIn(this.run.call.plan.graph.name, place.node)}${item}${attempt}#${key}`,
+    };
   }
 
   /** The pause before or after a node, if it is to have one and has not had it. */
@@ -108,14 +101,14 @@ export class Recorder {
   stillAsking(place: Place): Question[] | undefined {
     const { recall, asked } = this;
     if (asked.size === 0 || recall.questionsAreStale) return undefined;
-    const questions = asked.get(placeKey(anyEpoch(place)))?.filter((question) => !isBreakpoint(question));
+    const questions = asked.get(placeKey(place))?.filter((question) => !isBreakpoint(question));
     return questions?.length && !questions.some((question) => recall.fact("answer", question, question.key))
       ? questions
       : undefined;
   }
 
   interrupt(frame: Frame, step: Step, key: string, value: unknown): Promise<unknown> {
-    const place = anyEpoch(placeOf(frame, step));
+    const place = placeOf(frame, step);
     const answered = this.recall.fact("answer", place, key);
     if (answered !== undefined) return Promise.resolve(copy(answered.value.answer));
     this.guard(frame, step, () => {
@@ -129,24 +122,21 @@ export class Recorder {
   }
 
   once(frame: Frame, step: Step, key: string, effect: () => unknown): Promise<unknown> {
-    const place = anyEpoch(placeOf(frame, step));
+    // An effect is not repeated by any retry.
+    const place = { ...placeOf(frame, step), epoch: "" };
     const done = this.recall.fact("once", place, key);
     if (done !== undefined) return Promise.resolve(done.value);
-    const { writer, effects, pauses } = this;
+    const { writer, effects } = this;
     const perform = async (): Promise<unknown> => {
       await writer.saved();
       const result = await effect();
-      if (!this.record(frame, step, entry("once", place, result, key))) return new Promise(() => {});
+      if (!this.record(frame, step, entry("once", place, result, key)))
+        throw (this.run.ending as { error?: Error }).error;
       await writer.saved();
       return result;
     };
-    const performing = perform().finally(() => {
-      effects.delete(performing);
-      pauses.busy--;
-      pauses.check();
-    });
+    const performing: Promise<unknown> = perform().finally(() => effects.delete(performing));
     effects.add(performing);
-    pauses.busy++;
     return performing;
   }
 }

@@ -1,5 +1,6 @@
 /** Reads a journal under today's names. A rename is an entry that applies to all those before it. */
-import { COMMAND, SEND } from "../graph/state.js";
+import { COMMAND, SEND, WRITES } from "../graph/state.js";
+import type { Write } from "../runtime/journal.js";
 import { type Fields, isPlain } from "../values.js";
 import { type Loaded, pathIn, type RenameTable, type StepChange } from "./entries.js";
 
@@ -42,6 +43,15 @@ export class Renamer {
     return Object.fromEntries(pairs.filter(([name]) => name !== ""));
   }
 
+  /** Only its node knows whether a send's keys are channels, so the old ones stay too. */
+  private sent(graph: string, input: Fields): Fields {
+    return { ...input, ...this.keyed(graph, input) };
+  }
+
+  private writes(graph: string, writes: readonly Write[]): Write[] {
+    return writes.map(([channel, value]) => [this.channelIn(graph, channel), value]);
+  }
+
   private step(graph: string, change: StepChange): StepChange {
     const named = (name: string): string => this.nodeIn(graph, name);
     return {
@@ -49,15 +59,19 @@ export class Renamer {
       changes: this.keyed(graph, change.changes),
       versions: this.keyed(graph, change.versions),
       ran: change.ran.map(named),
-      next: change.next.map((call) => ({ ...call, node: named(call.node) })),
+      next: change.next.map((call) => ({
+        node: named(call.node),
+        ...(call.input && { input: this.sent(graph, call.input) }),
+      })),
       arrived: change.arrived.map(([from, to, join]) => [named(from), named(to), join]),
-      writes: change.writes.map(([channel, value]) => [this.channelIn(graph, channel), value]),
+      writes: this.writes(graph, change.writes),
     };
   }
 
   private route(graph: string, route: unknown): unknown {
     if (Array.isArray(route)) return route.map((one) => this.route(graph, one));
-    if (isPlain(route)) return { ...route, [SEND]: this.route(graph, route[SEND]) };
+    if (isPlain(route))
+      return { [SEND]: this.route(graph, route[SEND]), input: this.sent(graph, route.input as Fields) };
     return typeof route === "string" ? this.nodeIn(graph, route) : route;
   }
 
@@ -84,6 +98,8 @@ export class Renamer {
         questions: value.questions.map((question) => ({ ...question, node: this.node(question.node) })),
       };
     }
+    if (kind === "result" && isPlain(value) && WRITES in value)
+      return { [WRITES]: this.writes(node, value[WRITES] as Write[]) };
     const isUpdate = (kind === "result" || kind === "item") && stored.key === "update";
     return isUpdate && isPlain(value) ? this.update(split(node)[0], value) : value;
   }

@@ -2,14 +2,14 @@
  * One run's journal, from its lease to its last record. Results settle at once and are saved in the background; what
  * waits for them to be saved is anything that the outside could see: the next op with effects, an event, the outcome.
  */
-import { MillraceError, quoted } from "../errors.js";
+import { type ErrorCode, MillraceError, quoted } from "../errors.js";
 import { within } from "../event-loop.js";
 import type { Step, StepMask } from "../plan/plan.js";
 import type { Frame } from "../runtime/frame.js";
 import type { Checkpoint, Journal } from "../runtime/journal.js";
 import type { Ending, Run } from "../runtime/run.js";
 import type { ResumeOptions } from "../runtime/run-options.js";
-import type { Fields } from "../values.js";
+import { copy, type Fields } from "../values.js";
 import { answerEntries, hasAnswers } from "./answers.js";
 import { type Archive, logOf } from "./archive.js";
 import type { Lease, RunRow } from "./backend.js";
@@ -25,7 +25,7 @@ import { StepLog } from "./step-log.js";
 import { stateOf } from "./views.js";
 
 /** How long an ended run waits for a `ctx.once` that is under way, so that its effect is not repeated. */
-const EFFECT_GRACE_MS = 1000;
+const EFFECT_GRACE_MS = 10_000;
 
 export class RunJournal implements Journal {
   private readonly archive: Archive;
@@ -46,6 +46,19 @@ export class RunJournal implements Journal {
         `Only a state graph can run in a thread, and "${run.call.plan.graph.name}" is not one.`,
       );
     }
+    const { root, plan } = run.call;
+    if (run.options?.thread !== undefined && plan.root.steps[1]!.options.cache) {
+      throw new MillraceError(
+        "INVALID_ARGUMENT",
+        `"${plan.graph.name}" has a cache, which would pass over its thread. Cache its nodes instead.`,
+      );
+    }
+    try {
+      // The run starts once it has its lease, and by then the caller may have changed the input.
+      root.values[0] = copy(root.values[0]);
+    } catch {
+      // Saving it will say what is wrong.
+    }
     this.archive = archive;
     this.run = run;
     this.resume = resume;
@@ -63,7 +76,7 @@ export class RunJournal implements Journal {
     const session = await openNew(archive, this.lease, run.id, call.plan, options);
     if (run.ending !== undefined) return;
     const recorder = this.recorderFor(session);
-    const scratch = options.scratch && recorder.scratch.changes(true);
+    const scratch = options.scratch && recorder.scratch.snapshot();
     if (scratch) session.writer.add(scratch);
     session.writer.add(entry("start", TOP, call.root.values[0]));
     this.activate(recorder, session);
@@ -124,8 +137,8 @@ export class RunJournal implements Journal {
       const { code, message, node } = ending.error;
       return entry("ending", TOP, { error: { code, message, ...(node !== undefined && { node }) } });
     }
-    // A state graph's output is its last checkpoint.
-    return entry("ending", TOP, ownStatePlan(this.run.call.plan) ? {} : { output: ending.output });
+    // A state graph's output is its last checkpoint, unless a policy gave another.
+    return entry("ending", TOP, this.steps.hasEnded ? {} : { output: ending.output });
   }
 
   private async record(ending: Ending): Promise<Ending> {
@@ -190,8 +203,19 @@ export class RunJournal implements Journal {
     return last + 1;
   }
 
-  touchScratch(frame: Frame, step: Step): void {
-    this.recorder.touchScratch(frame, step);
+  mayRecover(frame: Frame, step: Step, handled: MillraceError | undefined): boolean {
+    return this.nodes.mayRecover(frame, step, handled);
+  }
+
+  recovering(frame: Frame, step: Step): MillraceError | undefined {
+    const stored = this.recorder.recall.fact("recover", placeOf(frame, step))?.value;
+    if (stored === undefined) return undefined;
+    const { code, message, ...details } = stored;
+    return new MillraceError(code as ErrorCode, message, details);
+  }
+
+  scratchOf(frame: Frame, step: Step): Map<string, unknown> {
+    return this.recorder.scratch.viewFor(frame, step);
   }
 
   loses(frame: Frame, candidate: Step): boolean {

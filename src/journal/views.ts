@@ -111,7 +111,13 @@ export async function historyOf(
   const shown = steps.filter(({ seq }) => seq >= from).slice(-limit);
   return fold(steps, shown.length)
     .map((checkpoint, at): HistoryEntry => {
-      const source = shown[at]!.value.amends ? "update" : checkpoint.step === 0 ? "input" : "step";
+      const source = shown[at]!.value.amends
+        ? "update"
+        : checkpoint.step === 0
+          ? "input"
+          : checkpoint.ran.length === 0
+            ? "update"
+            : "step";
       return { ...stamp(shown[at]!), source, ran: source === "update" ? [] : checkpoint.ran, ...viewOf(checkpoint) };
     })
     .reverse();

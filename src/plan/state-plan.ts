@@ -10,8 +10,8 @@ export interface ChannelPlan {
   readonly reducers: readonly Reducer<unknown, unknown>[];
   /** Whether `undefined` is a value to write, rather than nothing. */
   readonly replaces: boolean;
-  /** Whether each value starts with all the items of the one before. */
-  readonly onlyGrows: boolean;
+  /** Set if that is its only reducer. */
+  readonly builtIn: "append" | "merge" | undefined;
 }
 
 /** A node, or the end of the graph. */

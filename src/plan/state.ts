@@ -1,6 +1,6 @@
 /** Validates a state graph, reporting all its faults together, and compiles it. */
 import { describe, type FaultCode, type GraphFault, quoted, requireNoFaults } from "../errors.js";
-import { type Channel, concatenate, replace } from "../graph/channels.js";
+import { assign, type Channel, concatenate, replace } from "../graph/channels.js";
 import { nameMap, names } from "../graph/options.js";
 import { type Channels, END, START, type StateGraphOptions } from "../graph/state.js";
 import { isOpen, seal } from "../seal.js";
@@ -18,13 +18,14 @@ function isReserved(name: string): boolean {
 }
 
 function compileChannel(name: string, { reducers }: Channel): ChannelPlan {
-  const onlyGrows = reducers.length === 1 && reducers[0] === concatenate;
+  const only: unknown = reducers.length === 1 && reducers[0];
+  const builtIn = only === concatenate ? "append" : only === assign ? "merge" : undefined;
   return {
     name,
     field: new Field(name),
     reducers,
     replaces: reducers[0] === replace,
-    onlyGrows,
+    builtIn,
   };
 }
 

@@ -52,6 +52,7 @@ export class CallContext implements OpContext, Task {
 
   get interrupt(): OpContext["interrupt"] {
     return async <Answer>(value?: unknown) => {
+      if (this.#abortReason !== undefined) return new Promise<never>(() => {});
       this.#extras ??= { interrupts: 0 };
       const journal = this.#frame.call.run.journal ?? needsStore("ctx.interrupt", this.#frame, this.#step);
       return journal.interrupt(this.#frame, this.#step, this.#extras.interrupts++, value) as Promise<Answer>;
@@ -65,25 +66,25 @@ export class CallContext implements OpContext, Task {
         throw new NodeFailure("INVALID_ARGUMENT", `ctx.once takes a key and a function, not ${given}.`);
       }
       this.signal.throwIfAborted();
-      const effects = this.#effects();
+      const kept = this.#effects();
       const name = JSON.stringify([this.idempotencyKey, key]);
-      let result = effects.get(name);
-      if (result === undefined) {
-        const { journal } = this.#frame.call.run;
-        result = journal?.once(this.#frame, this.#step, key, effect) ?? Promise.resolve().then(effect);
-        effects.set(name, result);
-        result.catch(() => effects.delete(name));
-      }
+      const result =
+        kept.find((effects) => effects.has(name))?.get(name) ??
+        this.#frame.call.run.journal?.once(this.#frame, this.#step, key, effect) ??
+        Promise.resolve().then(effect);
+      for (const effects of kept) effects.set(name, result);
+      result.catch(() => kept.map((effects) => effects.delete(name)));
       return copy(await result) as Result;
     };
   }
 
-  /** They are kept for as long as some retry could call this op again. */
-  #effects(): Effects {
+  /** They are kept by this call, and by each supervisor whose retry could call this op again. */
+  #effects(): Effects[] {
     this.#extras ??= { interrupts: 0 };
-    const keeper = supervisorsOf(this.#frame).at(-1) ?? this.#extras;
-    keeper.effects ??= new Map();
-    return keeper.effects;
+    return [this.#extras, ...supervisorsOf(this.#frame).filter((outer) => outer.mayRetry)].map((keeper) => {
+      keeper.effects ??= new Map();
+      return keeper.effects;
+    });
   }
 
   get memory(): Memory {
@@ -91,8 +92,7 @@ export class CallContext implements OpContext, Task {
   }
 
   get scratch(): Map<string, unknown> {
-    this.#frame.call.run.journal?.touchScratch(this.#frame, this.#step);
-    return this.#frame.scratch;
+    return this.#frame.call.run.journal?.scratchOf(this.#frame, this.#step) ?? this.#frame.scratch;
   }
 
   get resources(): Readonly<Record<string, unknown>> {

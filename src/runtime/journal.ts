@@ -44,7 +44,12 @@ export interface Journal {
   yielded(item: Frame, source: Step): void;
   /** The epoch of a supervisor's next call, given that of its last. */
   epoch(frame: Frame, step: Step, last: number | undefined): number;
-  touchScratch(frame: Frame, step: Step): void;
+  /** Says whether `onError` may take over, and records the failure that a handler is about to get. */
+  mayRecover(frame: Frame, step: Step, handled: MillraceError | undefined): boolean;
+  /** The failure that the node's handler was dealing with. */
+  recovering(frame: Frame, step: Step): MillraceError | undefined;
+  /** The run's scratch map, as one call sees it. */
+  scratchOf(frame: Frame, step: Step): Map<string, unknown>;
 
   /** Whether another candidate of this `first` won before. */
   loses(frame: Frame, candidate: Step): boolean;

@@ -1,5 +1,6 @@
 /** One run's channels. Writes go through reducers, and nothing that a node can reach is ever changed. */
 import { describe, messageOf, NodeFailure, quoted } from "../errors.js";
+import { addFields, addItems, requireFields } from "../graph/channels.js";
 import type { ChannelPlan, StatePlan } from "../plan/state-plan.js";
 import { isOpen, seal } from "../seal.js";
 import { copy, type Fields, isPlain, unshare } from "../values.js";
@@ -16,15 +17,27 @@ export function privateView(state: Fields, hasOpen: boolean): Fields {
   return view;
 }
 
-/** Seals only the new items, so that a step's cost hardly grows with the list. */
-function grow({ reducers }: ChannelPlan, list: unknown[], write: unknown, hasOpen: boolean): unknown {
-  const longer = reducers[0]!(list, write) as unknown[];
-  let open = hasOpen && !Object.isFrozen(list);
-  for (let at = list.length; at < longer.length; at++) {
-    longer[at] = seal(longer[at]);
-    open ||= isOpen(longer[at]);
+/** A built-in channel's own copy of its value, which one super-step's writes go into. */
+interface Draft {
+  readonly channel: ChannelPlan;
+  readonly value: Fields | unknown[];
+}
+
+/** Seals only what is new, so that a write's cost does not grow with the value. */
+function addTo({ value }: Draft, write: unknown): boolean {
+  let open = false;
+  if (Array.isArray(value)) {
+    const start = value.length;
+    addItems(value, write);
+    for (let at = start; at < value.length; at++) {
+      value[at] = seal(value[at]);
+      open ||= isOpen(value[at]);
+    }
+    return open;
   }
-  return open ? longer : Object.freeze(longer);
+  const added = seal(requireFields(write), value);
+  addFields(value, added);
+  return isOpen(added);
 }
 
 export class StateValues {
@@ -34,6 +47,7 @@ export class StateValues {
   changed: string[] = [];
   /** Kept only when something will read them. */
   versions: Record<string, number> | undefined;
+  private drafts: Draft[] | undefined = undefined;
   private readonly values: Fields;
   private readonly plan: StatePlan;
 
@@ -77,7 +91,7 @@ export class StateValues {
     const { reducers } = channel;
     const before = channel.field.get(this.values);
     try {
-      if (channel.onlyGrows) this.put(channel, grow(channel, before as unknown[], write, this.hasOpen));
+      if (channel.builtIn !== undefined) this.hasOpen = addTo(this.draftOf(channel, before), write) || this.hasOpen;
       else {
         let value = channel.replaces || !isOpen(before) ? before : unshare(before);
         for (let at = 0; at < reducers.length; at++) value = reducers[at]!(value, write);
@@ -92,9 +106,28 @@ export class StateValues {
     this.versions[name]!++;
   }
 
+  private draftOf(channel: ChannelPlan, before: unknown): Draft {
+    this.drafts ??= [];
+    for (const draft of this.drafts) if (draft.channel === channel) return draft;
+    const isList = channel.builtIn === "append";
+    if (isList && !Array.isArray(before)) throw new TypeError(`it holds ${describe(before)}, which is no list`);
+    const draft = { channel, value: isList ? Array.from(before as unknown[]) : { ...(before as Fields) } };
+    this.drafts.push(draft);
+    return draft;
+  }
+
   /** Gives the state, which only Millrace's own code may hold. Freezing it would cost a fifth of a super-step. */
   endStep(): Fields {
     if (this.versions !== undefined) this.changed = [];
+    if (this.drafts !== undefined) {
+      for (const { channel, value } of this.drafts) {
+        channel.field.set(
+          this.values,
+          this.hasOpen && Object.values(value).some(isOpen) ? value : Object.freeze(value),
+        );
+      }
+      this.drafts = undefined;
+    }
     return { ...this.values };
   }
 

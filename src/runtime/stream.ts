@@ -93,7 +93,8 @@ export class Stream extends Outlet implements Task {
       clearTimeout(this.frame.timers?.[this.source.slot]);
       return this.unread > 0 ? this.pause() : this.end();
     }
-    if (this.source.authored && !isResult(result.value)) throw badResult(result.value, "yield");
+    if (this.source.authored && this.source.plan === undefined && !isResult(result.value))
+      throw badResult(result.value, "yield");
     this.addItem(result.value);
     if (this.ended) return undefined;
     if (this.unfinished + this.unread >= this.scope.window) return this.pause();

@@ -12,7 +12,7 @@ import type { HandlerInput } from "../graph/policies.js";
 import { obtain } from "../maps.js";
 import { lonePlan } from "../plan/compile.js";
 import { type Plan, type Step, StepKind } from "../plan/plan.js";
-import { copy, unshare } from "../values.js";
+import { copy, holdsLive, unshare } from "../values.js";
 import type { Report } from "./breaker.js";
 import { occupy, readInput, streamOf } from "./calls.js";
 import type { Effects } from "./context.js";
@@ -66,7 +66,13 @@ export class Supervisor implements Task, Owner {
 
   start(): undefined {
     const { frame, step, policy } = this;
-    if (policy.limiter !== undefined) this.requireFreeOfGroup();
+    const hasHandler = this.stream === undefined && "handler" in Object(policy.onError);
+    const failure = hasHandler ? frame.call.run.journal?.recovering(frame, step) : undefined;
+    if (failure !== undefined) {
+      occupy(frame, step, this);
+      return void this.recover(failure);
+    }
+    if (policy.limiter?.hasSlots) this.requireFreeOfGroup();
     this.cacheKey = policy.cache?.keyOf(this.plainInput());
     const known = policy.cache?.get(this.cacheKey!);
     occupy(frame, step, this);
@@ -82,19 +88,33 @@ export class Supervisor implements Task, Owner {
     return this.step.readsResident ? this.frame.call.run.host.compute.copyOut(this.input) : this.input;
   }
 
-  /** A call that waited for a slot held by the graph around it, or by the generator that feeds it, could wait for ever. */
+  /** A call that shared slots with the graph around it, or with the stream that feeds it, could wait for ever. */
   private requireFreeOfGroup(): void {
+    const sources = this.step.next.flatMap(({ kind, partner }) =>
+      kind === StepKind.CloseChannel ? [partner!.partner!] : [],
+    );
+    const others = sources.flatMap((source) => [source, ...source.inner!.steps]);
     for (
       let frame: Frame | undefined = this.frame;
       frame !== undefined;
       frame = frame.stream?.frame ?? frame.call.caller
     ) {
       const holder = frame.stream === undefined ? frame.call.owner : frame.stream.producer;
-      if (!(holder instanceof Supervisor) || holder.policy.limiter !== this.policy.limiter || holder.handler) continue;
-      if (!holder.policy.limiter!.hasSlots) return;
-      const message = `It is in the same group as "${holder.step.name}", which holds a slot until it is done. Use another group.`;
-      throw new NodeFailure("INVALID_ARGUMENT", message);
+      if (holder instanceof Supervisor && !holder.handler) others.push(holder.step);
     }
+    const other = others.find((step) => this.frame.call.run.host.policies.of(step)?.limiter === this.policy.limiter);
+    if (other === undefined) return;
+    const message = `It is in the same group as "${other.name}", and one may hold the slot that the other needs. Use another group.`;
+    throw new NodeFailure("INVALID_ARGUMENT", message);
+  }
+
+  /** Items that have gone downstream cannot be taken back. */
+  get mayRetry(): boolean {
+    return this.policy.retry !== undefined && !this.handler && !this.stream?.count;
+  }
+
+  get isQueued(): boolean {
+    return this.call === undefined && this.leaveGroup !== undefined;
   }
 
   private attempt(): void {
@@ -124,6 +144,7 @@ export class Supervisor implements Task, Owner {
       if (timeoutMs !== undefined) this.timer = setTimeout(() => this.timeOut(timeoutMs), timeoutMs);
       // What a failed attempt did to its input must not reach the next, or the handler.
       const reread = this.step.spec === undefined && (retry !== undefined || typeof onError === "object");
+      this.epoch = this.frame.call.run.journal?.epoch(this.frame, this.step, this.epoch);
       this.invoke(plan, reread ? unshare(this.input) : this.input, this.stream);
     });
   }
@@ -135,7 +156,7 @@ export class Supervisor implements Task, Owner {
   private invoke(plan: Plan, input: unknown, outlet?: Stream): void {
     const { frame, step } = this;
     const { run } = frame.call;
-    this.epoch = run.journal?.epoch(frame, step, this.epoch);
+    this.epoch ??= run.journal?.epoch(frame, step, undefined);
     this.call = new Invocation(run, plan, input, outlet, frame, step);
     this.call.owner = this;
     this.call.epoch = this.epoch ?? 0;
@@ -146,6 +167,7 @@ export class Supervisor implements Task, Owner {
   release(succeeded?: boolean): void {
     clearTimeout(this.timer);
     this.leaveGroup?.();
+    this.leaveGroup = undefined;
     this.report?.(succeeded);
     this.report = undefined;
   }
@@ -181,8 +203,7 @@ export class Supervisor implements Task, Owner {
     if (call !== undefined) abortTask(call, error);
     if (stream !== undefined) stream.holder = undefined;
     try {
-      // Items that have gone downstream cannot be taken back.
-      const delay = retry && !this.handler && !stream?.count ? retryDelay(retry, error, attempts) : undefined;
+      const delay = this.mayRetry && !holdsLive(this.input) ? retryDelay(retry!, error, attempts) : undefined;
       if (delay === undefined) return this.recover(error);
       run.events?.node("retry", frame, step, error);
       this.timer = setTimeout(() => this.attempt(), delay);
@@ -198,7 +219,7 @@ export class Supervisor implements Task, Owner {
     const { fallback, handler } = onError as { fallback?: object; handler?: object };
     // A handler that is an engine's default would otherwise be called for its own failures, without end.
     const handling = [this, ...supervisorsOf(frame)].some((outer) => outer.handler && outer.handler === handler);
-    if (onError === "fail" || handling) {
+    if (onError === "fail" || handling || run.journal?.mayRecover(frame, step, handler && error) === false) {
       if (attempts > 1 && !this.handler) error.message += ` (after ${attempts} attempts)`;
       return run.raise(frame, step, error);
     }

@@ -113,6 +113,21 @@ describe("retry", () => {
     expect(effects).toEqual(["charge", "mail", "mail"]);
   });
 
+  test("nor when the graph around it yields between two attempts, and so can no longer be retried", async () => {
+    let [charges, calls] = [0, 0];
+    const pay = op("pay", async (_, { once }) => {
+      await once("charge", () => ++charges);
+      return ++calls === 1 ? Promise.reject(new Error("busy")) : {};
+    });
+    const late = op("late", () => sleep(5).then(() => ({ items: [1] })));
+    const inner = graph("inner", () => {
+      pay({}, { retry: { delayMs: 40 } });
+      return stream(each(late()));
+    });
+    await engineFor().run(graph("g", () => collect(inner({}, { retry: 2 }))));
+    expect([charges, calls]).toEqual([1, 2]);
+  });
+
   test("a graph is retried whole, and its first attempt's other nodes are stopped", async () => {
     const { work } = flaky(1);
     const signals: AbortSignal[] = [];
