@@ -1,1 +1,3 @@
-export {};
+/** Reading JSON and YAML documents, and running the conformance cases that are written in them. */
+
+export { parseDocument } from "./parse.js";
