@@ -1,0 +1,47 @@
+/** `drawGraph`: checks its arguments, and sends a graph's figure to the writer of a format. */
+import { describe, MillraceError } from "../../errors.js";
+import type { Runnable } from "../../graph/types.js";
+import { describeGraph } from "./describe.js";
+import { toDot } from "./dot.js";
+import { figureOf, type Limits, printable } from "./figure.js";
+import { layOut } from "./layout.js";
+import { toMermaid } from "./mermaid.js";
+import { toSvg } from "./svg.js";
+
+export type DiagramFormat = "mermaid" | "dot" | "svg";
+
+export interface DrawOptions {
+  /** How many levels of nested graphs to open. With 0, each is one node. By default, all. */
+  readonly depth?: number;
+}
+
+const TEXT_LIMITS = { nodes: 200_000, edges: 1_000_000, advice: 'Draw it with a smaller "depth".' };
+const LIMITS: Readonly<Record<DiagramFormat, Limits>> = {
+  mermaid: { format: "Mermaid", ...TEXT_LIMITS },
+  dot: { format: "DOT", ...TEXT_LIMITS },
+  svg: { format: "SVG", nodes: 500, edges: 1000, advice: 'Draw it as DOT for Graphviz, or with a smaller "depth".' },
+};
+
+/**
+ * Draws a graph, with the graphs inside it.
+ * @example
+ * await writeFile("loud.svg", await drawGraph(loud, "svg"));
+ */
+export async function drawGraph(
+  op: Runnable<never, unknown, boolean>,
+  format: DiagramFormat,
+  { depth = Infinity }: DrawOptions = {},
+): Promise<string> {
+  if (!Object.hasOwn(LIMITS, format))
+    throw new MillraceError(
+      "INVALID_ARGUMENT",
+      `The format must be "mermaid", "dot" or "svg", not ${describe(format)}.`,
+    );
+  if (!(depth === Infinity || (Number.isInteger(depth) && depth >= 0)))
+    throw new MillraceError("INVALID_ARGUMENT", `"depth" must be a whole number from 0, not ${describe(depth)}.`);
+  const description = describeGraph(op);
+  const figure = figureOf(description, depth, LIMITS[format]);
+  const title = printable(description.name);
+  if (format === "svg") return toSvg(await layOut(figure, LIMITS.svg), title);
+  return format === "dot" ? toDot(figure, title) : toMermaid(figure);
+}
