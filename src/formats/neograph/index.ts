@@ -1,1 +1,3 @@
-export {};
+export { importNeoGraph } from "./import.js";
+export type { NeoGraphNode } from "./nodes.js";
+export { isNeoGraph } from "./recognise.js";
