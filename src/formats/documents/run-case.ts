@@ -5,6 +5,7 @@ import type { ResumeOptions } from "../../runtime/run-options.js";
 import { copy, type Fields, isPlain } from "../../values.js";
 import { loadGraph } from "../index.js";
 import type { LoadedOp, LoadOptions } from "../registry.js";
+import { isBreakpoint } from "./breakpoints.js";
 import { type CaseRun, type Expectation, readCase } from "./case-format.js";
 import { differenceOf } from "./difference.js";
 import { stringify } from "./stringify.js";
@@ -36,10 +37,6 @@ function judge(expected: Expectation, actual: Actual): CaseResult {
 function failure(error: unknown): Actual {
   if (error instanceof MillraceError) return { error: error.code, message: error.message };
   return { error: "an error with no code", message: messageOf(error) };
-}
-
-function isBreakpoint({ value }: Interrupt): boolean {
-  return isPlain(value) && Object.keys(value).length === 1 && typeof (value.before ?? value.after) === "string";
 }
 
 /** An object whose keys are all ids of waiting interrupts answers those. Anything releases pauses at named nodes. */

@@ -1,0 +1,28 @@
+/** Tells a person how to go on with a run that has stopped. */
+import type { Interrupt } from "../errors.js";
+import { isBreakpoint } from "../formats/documents/breakpoints.js";
+import { stringify } from "../formats/documents/stringify.js";
+import type { RunningOptions } from "./commands/run.js";
+import { say, sayCommand } from "./output.js";
+import { urlWithoutPassword } from "./passwords.js";
+import { commandLine, quote } from "./shell.js";
+import { isPostgres } from "./stores.js";
+
+export function sayHowToResume(lead: string, file: string, id: string, options: RunningOptions, answer = ""): void {
+  const { graph, ops, store = "", compute, threads, maxSteps, stream } = options;
+  const shown = isPostgres(store) ? urlWithoutPassword(store) : store;
+  const flags = { graph, ops, store: shown, compute, threads, "max-steps": maxSteps, stream };
+  say(`${lead}${shown === store ? "" : ", with the database's password in PGPASSWORD"}:`);
+  sayCommand(commandLine("resume", [file, id], flags, answer));
+}
+
+export function sayPaused(file: string, id: string, options: RunningOptions, interrupts: readonly Interrupt[]): void {
+  const waiting = interrupts.map((interrupt) => `${interrupt.id}: ${stringify(interrupt.value)}`);
+  say([`Run ${id} is paused, waiting on:`, ...waiting].join("\n"));
+  const questions = interrupts.filter((interrupt) => !isBreakpoint(interrupt));
+  if (questions.length === 0) return sayHowToResume("To resume", file, id, options);
+  const byId = `{${questions.map((question) => `${JSON.stringify(question.id)}: ANSWER`).join(", ")}}`;
+  if (questions.length === 1)
+    sayHowToResume("To resume, replace ANSWER with JSON or text", file, id, options, "--answer ANSWER");
+  else sayHowToResume("To resume, replace each ANSWER with JSON", file, id, options, `--answers ${quote(byId)}`);
+}

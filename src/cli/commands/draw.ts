@@ -1,0 +1,26 @@
+/** `millrace draw`. */
+import { extname } from "node:path";
+import { type DiagramFormat, drawGraph } from "../../formats/diagrams/index.js";
+import { EXIT, UsageError } from "../exit.js";
+import { writeText } from "../files.js";
+import { openSource, type SourceOptions } from "../source.js";
+
+const BY_EXTENSION: Readonly<Record<string, DiagramFormat>> = {
+  "": "mermaid",
+  ".mmd": "mermaid",
+  ".mermaid": "mermaid",
+  ".dot": "dot",
+  ".gv": "dot",
+  ".svg": "svg",
+};
+
+export async function draw(
+  file: string,
+  options: SourceOptions & { out?: string; format?: DiagramFormat },
+): Promise<number> {
+  const format = options.format ?? BY_EXTENSION[extname(options.out ?? "").toLowerCase()];
+  if (format === undefined) throw new UsageError(`End ${options.out} in .mmd, .dot or .svg, or give --format.`);
+  const source = await openSource(file, options);
+  await writeText(options.out, await drawGraph(source.load(options.graph), format));
+  return EXIT.done;
+}

@@ -1,0 +1,161 @@
+/** `millrace run` and `millrace resume`. */
+import { createEngine } from "../../create-engine.js";
+import { MillraceError } from "../../errors.js";
+import { parseDocument } from "../../formats/documents/parse.js";
+import { definitionOf } from "../../graph/op.js";
+import type { Engine, Outcome, ResumeOptions } from "../../index.js";
+import type { Store } from "../../journal/index.js";
+import { sayHowToResume, sayPaused } from "../advice.js";
+import { EXIT, report } from "../exit.js";
+import { readObject } from "../files.js";
+import { onInterrupt } from "../interrupt.js";
+import { printJson, say } from "../output.js";
+import { progressSink } from "../progress.js";
+import { openSource, resourcesOf, type Source, type SourceOptions } from "../source.js";
+import { openStore } from "../stores.js";
+
+/** What both commands take. */
+export interface RunningOptions extends SourceOptions {
+  readonly store?: string;
+  readonly stream?: boolean;
+  readonly progress?: boolean;
+  readonly timeout?: number;
+  readonly maxSteps?: number;
+  readonly compute?: "wasm" | "ts";
+  readonly threads?: number;
+  readonly pauseBefore?: string[];
+  readonly pauseAfter?: string[];
+  readonly acceptChange?: string[];
+}
+
+interface RunOptions extends RunningOptions {
+  readonly input?: string;
+  readonly scratch?: string;
+  readonly id?: string;
+  readonly thread?: string;
+}
+
+interface AnswerOptions extends RunningOptions {
+  readonly store: string;
+  readonly answer?: string;
+  readonly answers?: string;
+}
+
+/** Does the run, and prints what it gives. */
+type Work = (engine: Engine, options: ResumeOptions) => Promise<Outcome<unknown>>;
+
+const DONE: Outcome<unknown> = { status: "done", output: undefined };
+
+async function printLines(items: AsyncIterable<unknown> | Iterable<unknown>): Promise<Outcome<unknown>> {
+  try {
+    // Leaving the loop cancels the run, which is what a reader that has gone wants.
+    for await (const item of items) if (!(await printJson(item, 0))) break;
+    return DONE;
+  } catch (error) {
+    if (!(error instanceof MillraceError)) throw error;
+    if (error.code === "PAUSED") return { status: "paused", interrupts: error.interrupts! };
+    return error.code === "CANCELLED" ? { status: "cancelled" } : { status: "failed", error };
+  }
+}
+
+async function printOutput(outcome: Outcome<unknown>): Promise<Outcome<unknown>> {
+  if (outcome.status === "done") await printJson(outcome.output);
+  return outcome;
+}
+
+/** A run that was refused, or stopped before its first save, left nothing to resume. */
+async function isStored(store: Store | undefined, id: string): Promise<boolean> {
+  return (await store?.getState(id).catch(() => undefined)) !== undefined;
+}
+
+async function conclude(
+  file: string,
+  id: string,
+  options: RunningOptions,
+  store: Store | undefined,
+  outcome: Outcome<unknown>,
+): Promise<number> {
+  if (outcome.status === "done") return EXIT.done;
+  if (outcome.status === "paused") {
+    sayPaused(file, id, options, outcome.interrupts);
+    return EXIT.paused;
+  }
+  if (outcome.status === "cancelled") {
+    if (await isStored(store, id)) sayHowToResume(`Run ${id} was cancelled. To resume`, file, id, options);
+    else
+      say(store ? "Cancelled before the run began." : "Cancelled. With --store runs.db, it could have been resumed.");
+    return EXIT.interrupted;
+  }
+  const { code, node } = outcome.error;
+  const exitCode = report(outcome.error);
+  if (code === "NO_STORE") say("On the command line, add --store runs.db.");
+  const gotGoing = node !== undefined || code === "TIMEOUT";
+  if (exitCode === EXIT.failed && gotGoing && (await isStored(store, id))) {
+    sayHowToResume("To go on from where it failed", file, id, options);
+  }
+  return exitCode;
+}
+
+async function perform(
+  file: string,
+  id: string,
+  options: RunningOptions,
+  source: Source,
+  store: Store | undefined,
+  work: Work,
+): Promise<number> {
+  const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChange } = options;
+  const sinks = options.progress ? [progressSink()] : undefined;
+  const engine = createEngine({ compute, threads, store, resources: resourcesOf(source) });
+  const signal = onInterrupt();
+  try {
+    const common = {
+      signal,
+      timeoutMs: timeout,
+      maxSteps,
+      pauseBefore,
+      pauseAfter,
+      acceptChanges: acceptChange,
+      sinks,
+    };
+    return await conclude(file, id, options, store, await work(engine, common));
+  } finally {
+    await engine.close();
+  }
+}
+
+export async function run(file: string, options: RunOptions): Promise<number> {
+  const source = await openSource(file, options);
+  const graph = source.load(options.graph);
+  const input = source.inputFor(options.graph, (await readObject("--input", options.input)) ?? {});
+  const scratch = await readObject("--scratch", options.scratch);
+  const store = options.store === undefined ? undefined : await openStore(options.store, true);
+  const id = options.id ?? crypto.randomUUID();
+  // Said first, so that a run that is killed can be found again.
+  if (store !== undefined && options.id === undefined) say(`Starting run ${id}.`);
+  return perform(file, id, options, source, store, async (engine, common) => {
+    const all = { ...common, id, scratch, thread: options.thread };
+    return options.stream
+      ? printLines(engine.stream(graph, input, all))
+      : printOutput(await engine.start(graph, input, all).outcome);
+  });
+}
+
+/** Text that is meant as JSON must be valid JSON. Any other text stands for itself. */
+function answerOf(text: string | undefined): unknown {
+  const isJson =
+    text !== undefined && /^\s*([{["]|(true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?)\s*$)/.test(text);
+  return isJson ? parseDocument(text, "--answer") : text;
+}
+
+export async function resume(file: string, id: string, options: AnswerOptions): Promise<number> {
+  const store = await openStore(options.store);
+  const source = await openSource(file, options);
+  const graph = source.load(options.graph);
+  const answers = { answer: answerOf(options.answer), answers: await readObject("--answers", options.answers) };
+  return perform(file, id, options, source, store, async (engine, common) => {
+    const outcome = await engine.resume(graph, id, { ...common, ...answers }).outcome;
+    if (outcome.status !== "done" || !options.stream) return printOutput(outcome);
+    return printLines(definitionOf(graph).yields ? (outcome.output as unknown[]) : [outcome.output]);
+  });
+}

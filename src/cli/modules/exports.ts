@@ -1,0 +1,31 @@
+/** Finds the graphs among a module's exports. */
+import { quoted, shorten } from "../../errors.js";
+import { suggest } from "../../formats/names.js";
+import { type LoadedOp, type Registry, Resolver } from "../../formats/registry.js";
+import { definitionOf, isOp } from "../../graph/op.js";
+import { UsageError } from "../exit.js";
+
+export function isGraph(value: unknown): value is LoadedOp {
+  return isOp(value) && definitionOf(value).kind === "graph";
+}
+
+/** The export's name for each of its graphs, or for each of its ops if it has no graph. */
+export function graphNames(exports: Registry): string[] {
+  const wanted = Object.values(exports).some(isGraph) ? isGraph : isOp;
+  const entries = Object.entries(exports).filter(([, value]) => wanted(value));
+  return [...new Map(entries.map(([name, value]) => [value, name])).values()];
+}
+
+/** `name` is an export's name or an op's own. Without it: the default export, or else the only graph. */
+export function chooseExport(file: string, exports: Registry, name: string | undefined): LoadedOp {
+  const resolver = new Resolver(exports);
+  const names = graphNames(exports);
+  const chosen =
+    name ?? (typeof exports.default === "function" ? "default" : names.length === 1 ? names[0] : undefined);
+  if (chosen === undefined) {
+    if (names.length > 0) throw new UsageError(`${file} exports ${quoted(names)}. Choose one with --graph NAME.`);
+    throw new UsageError(`${file} exports no graph. Add "export default" before one, or name a function with --graph.`);
+  }
+  if (resolver.has(chosen) && typeof resolver.entry(chosen, "graph", "") === "function") return resolver.op(chosen, "");
+  throw new UsageError(`${file} exports no graph "${shorten(chosen)}". ${suggest(chosen, names)}`);
+}

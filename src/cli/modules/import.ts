@@ -1,0 +1,43 @@
+/** Imports a user's JavaScript or TypeScript module. */
+import { statSync } from "node:fs";
+import nodeModule from "node:module";
+import { pathToFileURL } from "node:url";
+import type { Registry } from "../../formats/registry.js";
+import { isPlain } from "../../values.js";
+import { inFile } from "../exit.js";
+import { causeOf, unreadable } from "../files.js";
+
+let hooked: Promise<void> | undefined;
+
+async function addHooks(): Promise<void> {
+  // These two run TypeScript themselves.
+  if ("Deno" in globalThis || "Bun" in globalThis) return;
+  process.setSourceMapsEnabled(true);
+  // Node 20 has only `register`, which starts a thread, and which later versions deprecate.
+  const { registerHooks } = nodeModule as { registerHooks?: (hooks: object) => unknown };
+  if (registerHooks === undefined) nodeModule.register("./hooks.js", import.meta.url);
+  else registerHooks({ ...(await import("./hooks.js")) });
+}
+
+export function isModule(file: string): boolean {
+  return /\.(m?ts|[cm]?js)$/.test(file);
+}
+
+/** Its exports. The fields of a default export that is a plain object count too, which covers CommonJS. */
+export async function importModule(file: string): Promise<Registry> {
+  let isFolder: boolean;
+  try {
+    isFolder = statSync(file).isDirectory();
+  } catch (error) {
+    throw unreadable(file, causeOf(error));
+  }
+  if (isFolder || !isModule(file)) throw unreadable(file, "A module is a .ts, .mts, .js, .mjs or .cjs file.");
+  hooked ??= addHooks();
+  await hooked;
+  try {
+    const exports: Registry = await import(pathToFileURL(file).href);
+    return isPlain(exports.default) ? { ...exports.default, ...exports } : { ...exports };
+  } catch (error) {
+    throw inFile(file, error);
+  }
+}

@@ -1,0 +1,46 @@
+/** What a command's FILE holds, be it a module or a spec. The code for specs is loaded only for a spec. */
+import type { LoadedOp, Registry } from "../formats/registry.js";
+import { type Fields, isPlain } from "../values.js";
+import { chooseExport, graphNames } from "./modules/exports.js";
+import { importModule, isModule } from "./modules/import.js";
+
+export interface SourceOptions {
+  readonly graph?: string;
+  readonly ops?: string;
+}
+
+export interface Source {
+  readonly format: "module" | "millrace" | "operonx" | "neograph";
+  /** The graphs to choose from. It is empty if there is no choice. */
+  readonly names: readonly string[];
+  /** A module's own exports. */
+  readonly exports: Registry;
+  /** The exports of the `--ops` module. */
+  readonly ops: Registry;
+  load(name: string | undefined): LoadedOp;
+  /** The part of an input file that is meant for that graph. */
+  inputFor(name: string | undefined, input: Fields): Fields;
+}
+
+export async function importOps(file: string | undefined): Promise<Registry> {
+  return file === undefined ? {} : importModule(file);
+}
+
+/** `ctx.resources` is what a module exports as `resources`. */
+export function resourcesOf({ exports, ops }: Pick<Source, "exports" | "ops">): Fields {
+  return Object.assign({}, ...[exports.resources, ops.resources].filter(isPlain));
+}
+
+export async function openSource(file: string, options: SourceOptions): Promise<Source> {
+  const ops = await importOps(options.ops);
+  if (!isModule(file)) return (await import("./specs.js")).openSpec(file, ops);
+  const exports = await importModule(file);
+  return {
+    format: "module",
+    names: graphNames(exports),
+    exports,
+    ops,
+    load: (name) => chooseExport(file, exports, name),
+    inputFor: (_name, input) => input,
+  };
+}

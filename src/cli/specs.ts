@@ -1,0 +1,69 @@
+/** Loads a spec from a file, against the built-in ops and the user's. */
+import { dirname, isAbsolute, join } from "node:path";
+import { quoted } from "../errors.js";
+import { formatOf, type LoadOptions, loadGraph, parse, prompt, type Registry } from "../formats/index.js";
+import * as kernels from "../ops/index.js";
+import { type Fields, isPlain } from "../values.js";
+import { inFile, UsageError } from "./exit.js";
+import { nameOf, readDocument, readFileDocument } from "./files.js";
+import { warn } from "./output.js";
+import type { Source } from "./source.js";
+
+export function registryWith(ops: Registry): Registry {
+  return { ...kernels, prompt, parse, ...ops };
+}
+
+/** A document that `file` names is found beside it. */
+export function loadOptionsFor(file: string, ops: Registry): LoadOptions {
+  return {
+    registry: registryWith(ops),
+    onWarning: (message) => warn(`${nameOf(file)}: ${message}`),
+    readDocument: (path) => readFileDocument(isAbsolute(path) ? path : join(dirname(file), path)),
+  };
+}
+
+/** The keys of an Operonx bundle, which is an object of specs. Any other document has none. */
+export function bundleKeys(document: unknown): string[] {
+  const isBundle =
+    isPlain(document) && Object.values(document).every((spec) => isPlain(spec) && "schema_version" in spec);
+  return isBundle ? Object.keys(document) : [];
+}
+
+/** A bundle's inputs may be keyed like the bundle, or be those of the one graph. */
+export function partFor(bundle: unknown, key: string, input: Fields): Fields {
+  const { inputs } = ((bundle as Fields)[key] ?? {}) as Fields;
+  const given = Object.keys(input);
+  const keys = bundleKeys(bundle);
+  if (!given.some((name) => keys.includes(name) && isPlain(input[name]) && !Object.hasOwn(Object(inputs), name)))
+    return input;
+  if (Object.hasOwn(input, key) && isPlain(input[key])) return input[key];
+  warn(`The input has no object for "${key}", so that graph is given none. It has ${quoted(given)}.`);
+  return {};
+}
+
+export async function openSpec(file: string, ops: Registry): Promise<Source> {
+  const document = await readDocument(file);
+  const names = bundleKeys(document);
+  const blaming = <T>(work: () => T): T => {
+    try {
+      return work();
+    } catch (error) {
+      throw inFile(nameOf(file), error);
+    }
+  };
+  return {
+    format: blaming(() => formatOf(document)),
+    names,
+    exports: {},
+    ops,
+    load(graph) {
+      if (graph === undefined && names.length > 1) {
+        throw new UsageError(`${nameOf(file)} holds ${quoted(names)}. Choose one with --graph NAME.`);
+      }
+      const loaded = blaming(() => loadGraph(document, { ...loadOptionsFor(file, ops), graph }));
+      if (graph === undefined || names.length > 0 || graph === loaded.name) return loaded;
+      throw new UsageError(`${nameOf(file)} holds only the graph "${loaded.name}". Leave out --graph.`);
+    },
+    inputFor: (graph, input) => (names.length === 0 ? input : partFor(document, graph ?? names[0]!, input)),
+  };
+}
