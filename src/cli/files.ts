@@ -4,6 +4,7 @@ import { dirname } from "node:path";
 import { describe, MillraceError, messageOf } from "../errors.js";
 import { MAX_SIZE } from "../formats/documents/limits.js";
 import { parseDocument } from "../formats/documents/parse.js";
+import { withTypes } from "../formats/documents/typed.js";
 import { type Fields, isPlain } from "../values.js";
 import { UsageError } from "./exit.js";
 import { print } from "./output.js";
@@ -78,9 +79,10 @@ export async function readObject(option: string, given: string | undefined): Pro
   if (given === undefined) return undefined;
   const isInline = /^\s*([{[]|$)/.test(given) && !existsSync(given);
   const value = isInline ? parseDocument(given, option) : await readDocument(given);
-  if (isPlain(value)) return value;
+  const typed = withTypes(value, option.slice(2));
+  if (isPlain(typed)) return typed;
   const source = isInline ? "" : ` (${nameOf(given)})`;
-  throw new UsageError(`${option}${source} must be an object, such as {"text": "a b"}, not ${describe(value)}.`);
+  throw new UsageError(`${option}${source} must be an object, such as {"text": "a b"}, not ${describe(typed)}.`);
 }
 
 /** To `file`, or to stdout without one. */

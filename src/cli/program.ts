@@ -173,6 +173,7 @@ function addGraphTools(program: Command): void {
   withGraph(add(program, "draw", "draw a graph as Mermaid, DOT or SVG", "draw loud.ts --out loud.svg"))
     .addOption(out())
     .addOption(format("mermaid", "dot", "svg"))
+    .option("--depth <count>", "how many levels of nested graphs to open (default: all)", wholeNumber(0))
     .action(lazy(() => import("./commands/draw.js"), "draw"));
 
   add(program, "test", "run a folder of cases", "test cases --ops ops.ts")

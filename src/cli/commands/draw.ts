@@ -16,11 +16,11 @@ const BY_EXTENSION: Readonly<Record<string, DiagramFormat>> = {
 
 export async function draw(
   file: string,
-  options: SourceOptions & { out?: string; format?: DiagramFormat },
+  options: SourceOptions & { out?: string; format?: DiagramFormat; depth?: number },
 ): Promise<number> {
   const format = options.format ?? BY_EXTENSION[extname(options.out ?? "").toLowerCase()];
   if (format === undefined) throw new UsageError(`End ${options.out} in .mmd, .dot or .svg, or give --format.`);
   const source = await openSource(file, options);
-  await writeText(options.out, await drawGraph(source.load(options.graph), format));
+  await writeText(options.out, await drawGraph(source.load(options.graph), format, { depth: options.depth }));
   return EXIT.done;
 }

@@ -2,6 +2,7 @@
 import { createEngine } from "../../create-engine.js";
 import { MillraceError } from "../../errors.js";
 import { parseDocument } from "../../formats/documents/parse.js";
+import { withTypes } from "../../formats/documents/typed.js";
 import { definitionOf } from "../../graph/op.js";
 import type { Engine, Outcome, ResumeOptions } from "../../index.js";
 import type { Store } from "../../journal/index.js";
@@ -145,7 +146,7 @@ export async function run(file: string, options: RunOptions): Promise<number> {
 function answerOf(text: string | undefined): unknown {
   const isJson =
     text !== undefined && /^\s*([{["]|(true|false|null|-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?)\s*$)/.test(text);
-  return isJson ? parseDocument(text, "--answer") : text;
+  return isJson ? withTypes(parseDocument(text, "--answer"), "answer") : text;
 }
 
 export async function resume(file: string, id: string, options: AnswerOptions): Promise<number> {

@@ -3,6 +3,7 @@ import { describe, shorten } from "../../errors.js";
 import { type Fields, isPlain } from "../../values.js";
 import { suggest } from "../names.js";
 import { specError } from "../registry.js";
+import { withTypes } from "./typed.js";
 
 export type Expectation = { readonly output: unknown } | { readonly error: string };
 
@@ -30,7 +31,8 @@ function codeAt(value: unknown, path: string): string {
 function readRun(value: unknown, at: number): CaseRun {
   const path = `runs[${at}]`;
   const run = fieldsOf(value, "run", path, ["about", "input", "scratch", "answers", "output", "error"]);
-  const { input = {}, scratch, answers = [] } = run;
+  // These are copies, so an op that changes its input cannot change the next engine's case.
+  const [input = {}, scratch, answers = []] = ["input", "scratch", "answers"].map((key) => withTypes(run[key], `${path}.${key}`));
   if ("output" in run === "error" in run) throw specError(path, 'A run needs either "output" or "error".');
   if (scratch !== undefined && !isPlain(scratch)) {
     throw specError(`${path}.scratch`, `Expected an object, not ${describe(scratch)}.`);

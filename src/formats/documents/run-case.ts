@@ -2,8 +2,8 @@
 import { type Interrupt, MillraceError, messageOf } from "../../errors.js";
 import type { Engine } from "../../runtime/engine-types.js";
 import type { ResumeOptions } from "../../runtime/run-options.js";
-import { copy, type Fields, isPlain } from "../../values.js";
-import { loadGraph } from "../index.js";
+import { type Fields, isPlain } from "../../values.js";
+import { loadGraph } from "../load.js";
 import type { LoadedOp, LoadOptions } from "../registry.js";
 import { isBreakpoint } from "./breakpoints.js";
 import { type CaseRun, type Expectation, readCase } from "./case-format.js";
@@ -49,8 +49,7 @@ function answering(given: unknown, interrupts: readonly Interrupt[]): ResumeOpti
 }
 
 async function perform(graph: LoadedOp, run: CaseRun, { engine, timeoutMs }: CaseOptions): Promise<CaseResult> {
-  // Copied, so that an op that changes its input cannot change the next engine's case.
-  const { input, scratch, answers, expected } = copy(run);
+  const { input, scratch, answers, expected } = run;
   const unused = [...answers];
   let actual: Actual;
   try {
