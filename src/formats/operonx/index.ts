@@ -1,1 +1,3 @@
-export {};
+/** Operonx 0.8 graphs, and the two ops that they have built in. */
+export { isOperonx } from "./detect.js";
+export { importOperonx } from "./import.js";

@@ -1,0 +1,115 @@
+/** Python's operators on JSON values. Each throws where Python would raise. */
+import { shorten } from "../../../errors.js";
+import { isPlain } from "../../../values.js";
+import { checkLength, compare, equals, isInt, isNumeric, isTruthy, repr, typeName } from "./values.js";
+
+type Binary = (left: unknown, right: unknown) => unknown;
+
+function mismatch(symbol: string, left: unknown, right: unknown): never {
+  throw new Error(`"${symbol}" does not apply to ${typeName(left)} and ${typeName(right)}.`);
+}
+
+/** Adding zero turns JavaScript's -0 into the 0 that Python's integers give. */
+function numeric(symbol: string, apply: (left: number, right: number) => number, otherwise?: Binary): Binary {
+  return (left, right) => {
+    if (isNumeric(left) && isNumeric(right)) return apply(Number(left), Number(right)) + 0;
+    return otherwise?.(left, right) ?? mismatch(symbol, left, right);
+  };
+}
+
+function divisor(value: number): number {
+  if (value === 0) throw new Error("Division by zero.");
+  return value;
+}
+
+function modulo(left: number, right: number): number {
+  const rest = left % divisor(right);
+  return rest !== 0 && rest < 0 !== right < 0 ? rest + right : rest;
+}
+
+function power(base: number, exponent: number): number {
+  if (exponent < 0) divisor(base);
+  const result = base ** exponent;
+  if (Number.isFinite(result) || !Number.isFinite(base + exponent)) return result;
+  throw new Error(Number.isNaN(result) ? "The power is a complex number." : "The power is too large.");
+}
+
+function concatenate(left: unknown, right: unknown): unknown {
+  const texts = typeof left === "string" && typeof right === "string";
+  if (!texts && !(Array.isArray(left) && Array.isArray(right))) return undefined;
+  checkLength((left as string).length + (right as string).length);
+  return (left as string).concat(right as string);
+}
+
+function repeat(left: unknown, right: unknown): unknown {
+  const [items, count] = isInt(left) ? [right, left] : [left, right];
+  if (!isInt(count) || (typeof items !== "string" && !Array.isArray(items))) return undefined;
+  const times = items.length === 0 ? 0 : Math.max(0, Number(count));
+  // A list's items take more room, and more time, than characters.
+  checkLength(items.length * times * (typeof items === "string" ? 1 : 64));
+  return typeof items === "string" ? items.repeat(times) : new Array<unknown[]>(times).fill(items).flat();
+}
+
+export const ARITHMETIC: ReadonlyMap<string, Binary> = new Map([
+  ["add", numeric("+", (left, right) => left + right, concatenate)],
+  ["sub", numeric("-", (left, right) => left - right)],
+  ["mul", numeric("*", (left, right) => left * right, repeat)],
+  ["truediv", numeric("/", (left, right) => left / divisor(right))],
+  // Not the floor of the quotient, which rounding can carry up: 1 // 0.1 is 9.
+  ["floordiv", numeric("//", (left, right) => Math.round((left - modulo(left, right)) / right))],
+  ["mod", numeric("%", modulo)],
+  ["pow", numeric("**", power)],
+  ["matmul", (left, right) => mismatch("@", left, right)],
+]);
+
+export const COMPARISONS: ReadonlyMap<string, Binary> = new Map<string, Binary>([
+  ["eq", (left, right) => equals(left, right)],
+  ["ne", (left, right) => !equals(left, right)],
+  ["lt", (left, right) => compare(left, right) < 0],
+  ["le", (left, right) => compare(left, right) <= 0],
+  ["gt", (left, right) => compare(left, right) > 0],
+  ["ge", (left, right) => compare(left, right) >= 0],
+]);
+
+function numberOf(value: unknown): number {
+  if (isNumeric(value)) return Number(value);
+  throw new Error(`Expected a number, not ${typeName(value)}.`);
+}
+
+export const UNARY: ReadonlyMap<string, (value: unknown) => unknown> = new Map<string, (value: unknown) => unknown>([
+  ["neg", (value) => 0 - numberOf(value)],
+  ["pos", numberOf],
+  ["abs", (value) => Math.abs(numberOf(value))],
+  ["not_", (value) => !isTruthy(value)],
+]);
+
+export function hasKey(fields: object, key: unknown): key is string {
+  if (typeof key === "object" && key !== null) throw new Error(`A ${typeName(key)} cannot be a key.`);
+  return typeof key === "string" && Object.hasOwn(fields, key);
+}
+
+export function contains(container: unknown, member: unknown): boolean {
+  if (Array.isArray(container)) return container.some((item) => equals(item, member));
+  if (isPlain(container)) return hasKey(container, member);
+  if (typeof container === "string" && typeof member === "string") return container.includes(member);
+  return mismatch("in", member, container);
+}
+
+export function getItem(container: unknown, key: unknown): unknown {
+  if (isPlain(container)) {
+    if (hasKey(container, key)) return container[key] ?? null;
+    throw new Error(`There is no key ${shorten(repr(key))}.`);
+  }
+  const items = typeof container === "string" ? Array.from(container) : container;
+  if (!Array.isArray(items) || !isInt(key)) return mismatch("[]", container, key);
+  const index = Number(key);
+  if (index >= -items.length && index < items.length) return items.at(index) ?? null;
+  throw new Error(`The index ${index} is out of range.`);
+}
+
+/** An object's own fields stand for a Python object's attributes. */
+export function getAttribute(value: unknown, name: unknown): unknown {
+  const isObject = typeof value === "object" && value !== null && !Array.isArray(value);
+  if (isObject && hasKey(value, name)) return (value as Record<string, unknown>)[name] ?? null;
+  throw new Error(`A ${typeName(value)} has no attribute ${shorten(repr(name))}.`);
+}
