@@ -2,6 +2,8 @@
 import { describe } from "../errors.js";
 import { aFunction, anObject, requireOptions, someText } from "../graph/options.js";
 import { type Fields, isPlain } from "../values.js";
+import { importNeoGraph, isNeoGraph } from "./neograph/index.js";
+import { importOperonx, isOperonx } from "./operonx/index.js";
 import { type LoadedOp, type LoadOptions, specError } from "./registry.js";
 import { loadSpec } from "./spec/load.js";
 
@@ -9,6 +11,8 @@ export type Format = "millrace" | "operonx" | "neograph";
 
 export function formatOf(document: unknown): Format {
   if (isPlain(document) && Object.hasOwn(document, "millrace")) return "millrace";
+  if (isOperonx(document)) return "operonx";
+  if (isNeoGraph(document)) return "neograph";
   const given = isPlain(document) ? "this has the marks of none" : `this is ${describe(document)}`;
   throw specError(
     "",
@@ -28,6 +32,7 @@ export function loadGraph(document: unknown, options: LoadOptions = {}): LoadedO
     onWarning: aFunction,
     readDocument: aFunction,
   });
-  formatOf(document);
-  return loadSpec(document as Fields, options);
+  const format = formatOf(document);
+  if (format === "millrace") return loadSpec(document as Fields, options);
+  return (format === "operonx" ? importOperonx : importNeoGraph)(document, options);
 }
