@@ -62,6 +62,19 @@ for (const { name, command, script = stopped, wasm = stopped, ending = [] } of [
   });
 }
 
+for (const [name, command] of Object.entries({ "Node 24": node24, Deno: [...deno, "--allow-write"], Bun: bun })) {
+  test(`${name} pauses and resumes a run with its own SQLite`, async () => {
+    const pruned = await reportOf([...command, entry("sqlite"), elsewhere(`sqlite/${name}.db`)]);
+    assert.equal(pruned.runs, 1);
+  });
+}
+
+test("the SQLite and PostgreSQL stores name the driver that Node 20 lacks", async () => {
+  const [sqlite, postgres] = await reportOf([...node20, entry("missing-drivers")]);
+  assert.match(sqlite, /^MISSING_PACKAGE: .*npm install better-sqlite3$/);
+  assert.match(postgres, /^MISSING_PACKAGE: .*npm install pg$/);
+});
+
 test("Node without permission for workers runs inline and names the flag", async (t) => {
   const command = [...node24, "--permission", `--allow-fs-read=${app}`, entry("server")];
   assertPassed(t, await reportOf(command), /--allow-worker/);
@@ -155,6 +168,30 @@ test("on workerd, overlapping requests share an engine built at module scope", {
   await post("/abandon?size=1500");
   await work(600);
 });
+
+const serveSharedEngine = async (t) => serveWorker(t, await bundleWorker(entry("shared-engine"), elsewhere("shared")));
+
+test("on workerd, a run that pauses in one request is resumed in the next", async (t) => {
+  const post = await serveSharedEngine(t);
+  assert.equal((await post("/pause")).status, "paused");
+  assert.deepEqual(await post("/resume", "yes"), { status: "done", output: { log: [1, "yes"] } });
+  assert.deepEqual((await post("/facts")).usedWhileBuilding, []);
+});
+
+for (const limit of ["group", "maxRuns"]) {
+  test(`on workerd, overlapping requests share a ${limit} limit`, { timeout: 60_000 }, async (t) => {
+    const post = await serveSharedEngine(t);
+    const bodies = ["a", "b", "c", "d"];
+    const answers = await Promise.all(bodies.map((body) => post(`/${limit}`, body)));
+    assert.deepEqual(
+      answers,
+      bodies.map((body) => ({ body })),
+    );
+    const { most } = await post("/facts");
+    assert.ok(most.requests > 1, "The requests did not overlap.");
+    assert.equal(most.calls, 1);
+  });
+}
 
 test("workerd's refusal to compile bytes comes with the fix", async (t) => {
   const bundle = await bundleWorker(entry("module-scope"), elsewhere("no-condition"), { conditions: [] });

@@ -4,10 +4,18 @@
 import { createEngine } from "millrace";
 import { graphCases } from "./graphs.js";
 import { kernelCases } from "./kernels.js";
+import { stateCases } from "./state.js";
 import { urlCases, userOpCases } from "./user-ops.js";
 
 export async function runSuite(host, ownCases = {}) {
-  const cases = { ...graphCases, ...kernelCases, ...userOpCases, ...(host.fixtures && urlCases), ...ownCases };
+  const cases = {
+    ...graphCases,
+    ...stateCases,
+    ...kernelCases,
+    ...userOpCases,
+    ...(host.fixtures && urlCases),
+    ...ownCases,
+  };
   const warnings = [];
   console.warn = (message) => warnings.push(message);
   const results = [];
