@@ -24,6 +24,9 @@ export interface PostgresOptions extends LeaseOptions {
 }
 
 const UNIQUE_VIOLATION = "23505";
+/** It only looks: callers that each tried to take the lock would mistake one another for its holder. */
+const FINDS_PRESENCE = `SELECT 1 FROM pg_locks
+  WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::bigint << 32 | objid::bigint) = ?`;
 
 function ignore(): void {}
 
@@ -124,7 +127,7 @@ class Postgres implements Database {
   }
 
   async isGone(connection: string): Promise<boolean> {
-    return (await this.query("SELECT pg_try_advisory_xact_lock(?) AS gone", [connection]))[0]!.gone === true;
+    return (await this.query(FINDS_PRESENCE, [connection])).length === 0;
   }
 
   async close(): Promise<void> {

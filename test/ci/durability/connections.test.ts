@@ -1,7 +1,7 @@
 import { once } from "node:events";
 import { type AddressInfo, createServer } from "node:net";
 import { inspect } from "node:util";
-import { append } from "millrace";
+import { append, overwrite } from "millrace";
 import { postgresStore } from "millrace/postgres";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { engineFor, failure, range } from "../../helpers.js";
@@ -10,7 +10,7 @@ import { GATED_RESULT, processesFor, type Report } from "../../journal/processes
 import { administer, connect, control, password, postgresSite } from "./cluster.js";
 
 const CONNECTIONS = "FROM pg_stat_activity WHERE application_name = 'millrace'";
-const MOVE_HOLDER = `UPDATE millrace_leases SET holder = (holder::jsonb || '{"host": "elsewhere"}')::text`;
+const MOVE_HOLDER = `UPDATE millrace_leases SET holder = (holder::jsonb || '{"host": "other", "instance": "other"}')::text`;
 const PATIENTLY = { timeout: 30_000 };
 
 const terminateAll = () => administer(`SELECT pg_terminate_backend(pid, 30000) ${CONNECTIONS}`);
@@ -122,6 +122,21 @@ test("all the runs of a dead holder on another host can be resumed at the same t
   const successor = engineFor({ store: site.open() });
   const outcomes = await Promise.all(ids.map((id) => successor.resume(flow, id).outcome));
   expect(outcomes.filter(({ status }) => status !== "done")).toEqual([]);
+});
+
+test("a connected holder is seen to be alive, whatever its random key", async () => {
+  const site = await postgresSite();
+  const rival = engineFor({ store: site.open() });
+  for (const n of range(12)) {
+    const holder = engineFor({ store: site.open() });
+    const flow = chain({ code: overwrite("") }, { only: async () => ({ code: await contest() }) });
+    async function contest() {
+      await site.sql(MOVE_HOLDER);
+      return (await errorOf(rival.resume(flow, `r${n}`))).code;
+    }
+    expect(await holder.run(flow, {}, { id: `r${n}` })).toEqual({ code: "RUN_CONFLICT" });
+    await holder.close();
+  }
 });
 
 describe("a database that cannot be used is named, without its password", () => {
