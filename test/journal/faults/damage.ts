@@ -79,6 +79,13 @@ export function describeDamage(newSite: NewSite) {
       expect(calls).toEqual(["b", "c", "d"]);
     });
 
+    test("the number before a damaged record's serves as a checkpoint", async () => {
+      const { site, store } = await paused();
+      await remove(site, 2);
+      const fork = await store.fork("r", { checkpoint: 1 });
+      expect((await store.getState(fork.id)).values).toEqual({ log: ["a"] });
+    });
+
     test("a fork by step number works from before a damaged record", async () => {
       const { site, store } = await paused();
       await remove(site, (await store.history("r")).find((point) => point.step === 2)!.checkpoint);
