@@ -107,17 +107,35 @@ export class Archive {
     return newest && this.use((backend) => backend.run(newest.id));
   }
 
+  /** A run's entries from the start of its log, as far as they are sound, and what stopped them if not its end. */
+  async soundEntries(row: RunSummary): Promise<{ entries: Loaded[]; damage?: MillraceError }> {
+    const entries: Loaded[] = [];
+    try {
+      return { entries: await this.entries(row, -FAR, undefined, entries) };
+    } catch (error) {
+      if ((error as MillraceError).code !== "JOURNAL_DAMAGED") throw error;
+      return { entries, damage: error as MillraceError };
+    }
+  }
+
   /** A run's entries, after those of its thread from `from` on, under the names that they had at `to`. */
-  async entries(row: RunSummary, from = row.origin, to = row.status === "running" ? FAR : row.last): Promise<Loaded[]> {
+  async entries(
+    row: RunSummary,
+    from = row.origin,
+    to = row.status === "running" ? FAR : row.last,
+    entries: Loaded[] = [],
+  ): Promise<Loaded[]> {
     const records = await this.use((backend) => backend.read(row.log, from, to));
     const name = (seq: number): string => `Record ${seq} of ${describeLog(row.log)}`;
     const missing = (seq: number): MillraceError => damaged(`${name(seq)} is missing`);
-    const entries = records.map(({ seq, data }, at) => {
+    for (const [at, { seq, data }] of records.entries()) {
       if (at > 0 && seq !== records[at - 1]!.seq + 1) throw missing(records[at - 1]!.seq + 1);
       const stored = Object.assign(unpack(data, () => name(seq)) as Entry, { seq, bytes: data.length });
-      if (KINDS.has(stored.kind)) return stored;
-      throw damaged(`${name(seq)}, for the node "${stored.node}", is of the unknown kind "${stored.kind}"`);
-    });
+      if (!KINDS.has(stored.kind)) {
+        throw damaged(`${name(seq)}, for the node "${stored.node}", is of the unknown kind "${stored.kind}"`);
+      }
+      entries.push(stored);
+    }
     // The stretch that was asked for has been pruned.
     if (to < row.last && entries.every(({ kind }) => kind === "scratch")) return [];
     const last = Math.min(to, row.last);

@@ -102,9 +102,11 @@ export function condense(entries: readonly Loaded[], first: number): { kept: Ent
 
 async function entriesUpTo(archive: Archive, row: RunRow, { checkpoint, step }: ForkOptions): Promise<Loaded[]> {
   if (checkpoint === undefined && step === undefined) return archive.entries(row);
-  const own = async (to?: number): Promise<Loaded[]> =>
-    (await archive.entries(row, -FAR, to)).filter(({ seq }) => seq >= row.first);
-  const seq = checkpoint ?? (await own()).findLast((stored) => isTopStep(stored) && stored.value.step === step)?.seq;
+  const { entries: sound = [], damage } = checkpoint === undefined ? await archive.soundEntries(row) : {};
+  const seq =
+    checkpoint ??
+    sound.findLast((stored) => isTopStep(stored) && stored.seq >= row.first && stored.value.step === step)?.seq;
+  if (seq === undefined && damage !== undefined) throw damage;
   const inRun = seq !== undefined && seq >= row.first && (row.status === "running" || seq <= row.last);
   const entries = inRun ? await archive.entries(row, -FAR, seq) : [];
   if (entries.length > 0 && entries.at(-1)!.seq === seq) return entries;

@@ -79,7 +79,7 @@ export function unpack(bytes: Uint8Array, name: () => string): unknown {
 export function damaged(what: string): MillraceError {
   return new MillraceError(
     "JOURNAL_DAMAGED",
-    `${what}. Restore the store from a backup, or fork from an earlier checkpoint.`,
+    `${what}. Restore the store from a backup, or fork the run from before it: a checkpoint is a record's number.`,
   );
 }
 

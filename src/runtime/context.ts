@@ -66,25 +66,20 @@ export class CallContext implements OpContext, Task {
         throw new NodeFailure("INVALID_ARGUMENT", `ctx.once takes a key and a function, not ${given}.`);
       }
       this.signal.throwIfAborted();
-      const kept = this.#effects();
+      this.#extras ??= { interrupts: 0 };
+      const outers = supervisorsOf(this.#frame);
       const name = JSON.stringify([this.idempotencyKey, key]);
       const result =
-        kept.find((effects) => effects.has(name))?.get(name) ??
+        [this.#extras, ...outers].find((keeper) => keeper.effects?.has(name))?.effects!.get(name) ??
         this.#frame.call.run.journal?.once(this.#frame, this.#step, key, effect) ??
         Promise.resolve().then(effect);
-      for (const effects of kept) effects.set(name, result);
-      result.catch(() => kept.map((effects) => effects.delete(name)));
+      // It is kept by this call, and by each supervisor whose retry could call this op again.
+      for (const keeper of [this.#extras, ...outers.filter((outer) => outer.mayRetry)]) {
+        keeper.effects = (keeper.effects ?? new Map()).set(name, result);
+        result.catch(() => keeper.effects!.delete(name));
+      }
       return copy(await result) as Result;
     };
-  }
-
-  /** They are kept by this call, and by each supervisor whose retry could call this op again. */
-  #effects(): Effects[] {
-    this.#extras ??= { interrupts: 0 };
-    return [this.#extras, ...supervisorsOf(this.#frame).filter((outer) => outer.mayRetry)].map((keeper) => {
-      keeper.effects ??= new Map();
-      return keeper.effects;
-    });
   }
 
   get memory(): Memory {

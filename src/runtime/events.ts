@@ -60,6 +60,7 @@ export class EventHub {
   /** Keeps what ops emit for the first caller of `events()`. */
   private early: Listener | undefined = undefined;
   private ended = false;
+  private failed: { readonly frame: Frame; readonly step: Step } | undefined = undefined;
   private readonly run: Run;
 
   constructor(run: Run, keepsEarly: boolean) {
@@ -80,6 +81,9 @@ export class EventHub {
   }
 
   node(phase: NodePhase, frame: Frame, step: Step, error?: MillraceError): void {
+    // A node that has failed is stopped with the rest of its graph, and is not reported twice.
+    if (phase === "cancel" && this.failed?.frame === frame && this.failed.step === step) return;
+    if (phase === "fail") this.failed = { frame, step };
     this.stats?.note(phase, frame, step);
     if (step.name === "" || !this.wants("node")) return;
     this.publish({ type: "node", phase, ...locate(frame, step), ...(error && { error }) });

@@ -94,6 +94,24 @@ describe("kinds", () => {
     ]);
   });
 
+  test("the other nodes of a failed attempt are cancelled", async () => {
+    const inner = graph("inner", () => [
+      op("wait", () => gate<object>().opened)(),
+      op("bad", () => Promise.reject(new Error("no")))(),
+    ]);
+    const events = await toArray(
+      engineFor()
+        .start(graph("g", () => inner({}, { onError: "skip" })))
+        .events(),
+    );
+    expect(events.filter(({ phase }) => phase !== "start").map(({ phase, node }) => `${phase} ${node}`)).toEqual([
+      "fail g/inner/bad",
+      "cancel g/inner/wait",
+      "recover g/inner",
+      "skip g/inner",
+    ]);
+  });
+
   test("no event tells of a step before it has been saved", async () => {
     const store = memoryStore();
     const run = engineFor({ store }).start(talk);

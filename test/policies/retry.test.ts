@@ -128,6 +128,21 @@ describe("retry", () => {
     expect([charges, calls]).toEqual([1, 2]);
   });
 
+  test("nor when the graph's next attempt yields before it gets to the effect", async () => {
+    let [charges, attempts] = [0, 0];
+    const start = op("start", () => ({ items: ++attempts === 1 ? [] : [1] }));
+    const pay = op("pay", async (_, { once }) => {
+      await sleep(5).then(() => once("charge", () => ++charges));
+      return attempts === 1 ? Promise.reject(new Error("busy")) : {};
+    });
+    const inner = graph("inner", () => {
+      pay();
+      return stream(each(start()));
+    });
+    await engineFor().run(graph("g", () => collect(inner({}, { retry: soon }))));
+    expect([charges, attempts]).toEqual([1, 2]);
+  });
+
   test("a graph is retried whole, and its first attempt's other nodes are stopped", async () => {
     const { work } = flaky(1);
     const signals: AbortSignal[] = [];

@@ -1,0 +1,1 @@
+export { createEngine, graph, op } from "millrace";

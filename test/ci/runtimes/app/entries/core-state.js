@@ -1,0 +1,1 @@
+export { append, createEngine, END, overwrite, START, stateGraph } from "millrace";
