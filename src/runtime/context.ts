@@ -70,7 +70,7 @@ export class CallContext implements OpContext, Task {
       const outers = supervisorsOf(this.#frame);
       const name = JSON.stringify([this.idempotencyKey, key]);
       const result =
-        [this.#extras, ...outers].find((keeper) => keeper.effects?.has(name))?.effects!.get(name) ??
+        [this.#extras, ...outers].find((keeper) => keeper.effects?.has(name))?.effects?.get(name) ??
         this.#frame.call.run.journal?.once(this.#frame, this.#step, key, effect) ??
         Promise.resolve().then(effect);
       // It is kept by this call, and by each supervisor whose retry could call this op again.
