@@ -1,1 +1,4 @@
-export {};
+/** Reading JSON and YAML documents, and running the conformance cases that are written in them. */
+
+export { parseDocument } from "./parse.js";
+export { type CaseOptions, type CaseResult, runCase } from "./run-case.js";
