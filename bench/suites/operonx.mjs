@@ -34,4 +34,17 @@ export const suites = {
       yield { ...row, measured: `${row.measured}; ${times.join(", ")}` };
     }
   },
+
+  async *specs() {
+    for (const [format, rounds] of Object.entries({ JSON: 11, YAML: 5 })) {
+      const [large, small] = await alternate(
+        rounds,
+        ...[50_000, 5000].map((nodes) => ["specs", "load", format, nodes]),
+      );
+      const ratio = median(large.map((ms, round) => ms / small[round]));
+      const work = `Loading a ${format} spec: 50,000 nodes over 5,000`;
+      const measured = `${figure(ratio)}× (${time(median(large))} against ${time(median(small))})`;
+      yield { work, measured, target: "about 10×, under 15×", met: ratio < 15 };
+    }
+  },
 };
