@@ -2,6 +2,7 @@
 import { dirname, isAbsolute, join } from "node:path";
 import { quoted } from "../errors.js";
 import { formatOf, type LoadOptions, loadGraph, parse, prompt, type Registry } from "../formats/index.js";
+import { isOperonx, isOperonxGraph } from "../formats/operonx/detect.js";
 import * as kernels from "../ops/index.js";
 import { type Fields, isPlain } from "../values.js";
 import { inFile, UsageError } from "./exit.js";
@@ -24,9 +25,7 @@ export function loadOptionsFor(file: string, ops: Registry): LoadOptions {
 
 /** The keys of an Operonx bundle, which is an object of specs. Any other document has none. */
 export function bundleKeys(document: unknown): string[] {
-  const isBundle =
-    isPlain(document) && Object.values(document).every((spec) => isPlain(spec) && "schema_version" in spec);
-  return isBundle ? Object.keys(document) : [];
+  return isOperonx(document) && !isOperonxGraph(document) ? Object.keys(document as Fields) : [];
 }
 
 /** A bundle's inputs may be keyed like the bundle, or be those of the one graph. */

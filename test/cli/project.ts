@@ -20,7 +20,10 @@ export function project(files: Record<string, string | object>) {
   afterAll(() => rmSync(folder, { recursive: true, force: true }));
   for (const [name, content] of Object.entries(files)) {
     mkdirSync(dirname(join(folder, name)), { recursive: true });
-    writeFileSync(join(folder, name), typeof content === "string" || content instanceof Uint8Array ? content : JSON.stringify(content));
+    writeFileSync(
+      join(folder, name),
+      typeof content === "string" || content instanceof Uint8Array ? content : JSON.stringify(content),
+    );
   }
 
   function launch(command: string, args: string[]) {
@@ -50,7 +53,8 @@ export function project(files: Record<string, string | object>) {
       return JSON.parse(stdout);
     },
     /** Pastes the command on the last line of a message into a shell. */
-    paste: (stderr: string, edit = (line: string) => line) => launch("bash", ["-c", edit(stderr.trimEnd().split("\n").at(-1)!)]),
+    paste: (stderr: string, edit = (line: string) => line) =>
+      launch("bash", ["-c", edit(stderr.trimEnd().split("\n").at(-1)!)]),
   };
 }
 
@@ -69,7 +73,12 @@ export default graph("loud", (input: Ref<{ text: string }>) => ({
 `;
 
 /** A spec that gives its input to one op. */
-export const calling = (op: string) => ({ millrace: 1, name: "main", nodes: { only: { op, input: "$input" } }, result: "$only" });
+export const calling = (op: string) => ({
+  millrace: 1,
+  name: "main",
+  nodes: { only: { op, input: "$input" } },
+  result: "$only",
+});
 
 /** An Operonx graph that gives its input "x" to one function. */
 export const operonx = (name: string, func_name: string) => ({

@@ -14,10 +14,14 @@ const { millrace, json } = project({
     export const only = graph("only", () => matmul({ a: matrix, b: matrix }));`,
   "parts/size.ts": "export enum Size { Two = 2 }\nexport interface Shape { data: unknown; rows: number; cols: number }",
   "parts/index.ts": 'export * from "./ones.ts";',
-  "parts/ones.ts": Buffer.from("\ufeffexport const ones = (count: number) => new Float32Array(count).fill(1);", "utf16le"),
+  "parts/ones.ts": Buffer.from(
+    "\ufeffexport const ones = (count: number) => new Float32Array(count).fill(1);",
+    "utf16le",
+  ),
   "two.mjs": 'import { graph } from "millrace"; export const a = graph("a", () => ({})), b = graph("b", () => ({}));',
   "broken.ts": "export const a = 1;\nconst b: = 2;",
-  "throws.ts": 'interface Unused {\n  a: 1;\n}\nexport default function burst(): object {\n  throw new Error("bad \\x1b[2J");\n}',
+  "throws.ts":
+    'interface Unused {\n  a: 1;\n}\nexport default function burst(): object {\n  throw new Error("bad \\x1b[2J");\n}',
   "odd.mjs": `
     console.log("loading");
     setInterval(() => {}, 1000);
@@ -34,17 +38,27 @@ const { millrace, json } = project({
   "scratch.yaml": Buffer.from("\ufeffseen: é\r\n", "utf16le"),
   "product.json": calling("matmul"),
   "misspelt.json": calling("matmull"),
-  "bundle.json": { twice: operonx("twice", "double"), squared: operonx("squared", "square"), bad: operonx("bad", "failing") },
+  "bundle.json": {
+    twice: operonx("twice", "double"),
+    squared: operonx("squared", "square"),
+    bad: operonx("bad", "failing"),
+  },
   "inputs.json": { twice: { x: 4 }, squared: { x: 5 } },
   "neo/outer.json": {
     channels: { x: { reducer: "overwrite" } },
     nodes: { sub: { type: "subgraph", definition: "inner.json" } },
-    edges: [{ from: "__start__", to: "sub" }, { from: "sub", to: "__end__" }],
+    edges: [
+      { from: "__start__", to: "sub" },
+      { from: "sub", to: "__end__" },
+    ],
   },
   "neo/inner.json": {
     channels: { x: { reducer: "overwrite" } },
     nodes: { add: { type: "increment" } },
-    edges: [{ from: "__start__", to: "add" }, { from: "add", to: "__end__" }],
+    edges: [
+      { from: "__start__", to: "add" },
+      { from: "add", to: "__end__" },
+    ],
   },
   "neo/ops.cjs": "module.exports = { increment: ({ x }) => ({ x: x + 1 }) };",
   "comma.json": '{\n  "text": "a",\n}',
@@ -63,26 +77,46 @@ describe.concurrent("run", () => {
   test("streams a chosen export as JSON Lines, from stdin, with progress on stderr", async () => {
     const running = millrace("run", "loud.ts", "--graph", "words", "--input", "-", "--stream", "--progress");
     running.child.stdin.end("text: a b");
-    expect(await running).toEqual({ code: 0, stdout: '{"word":"a"}\n{"word":"b"}\n', stderr: expect.stringMatching(/words start\n.*words end/s) });
+    expect(await running).toEqual({
+      code: 0,
+      stdout: '{"word":"a"}\n{"word":"b"}\n',
+      stderr: expect.stringMatching(/words start\n.*words end/s),
+    });
   });
 
   test("prints only the result to stdout, whatever its types, and ends though a timer is left", async () => {
     const { stdout, stderr } = await millrace("run", "odd.mjs");
     expect(stderr).toBe("loading\nworking\nraw");
-    expect(JSON.parse(stdout)).toEqual({ big: "1180591620717411303424", map: [[1, ["a"]]], at: "1970-01-01T00:00:00.000Z", bytes: [7], nan: "NaN" });
+    expect(JSON.parse(stdout)).toEqual({
+      big: "1180591620717411303424",
+      map: [[1, ["a"]]],
+      at: "1970-01-01T00:00:00.000Z",
+      bytes: [7],
+      nan: "NaN",
+    });
   });
 
   test("runs a YAML spec with plain functions, scratch and resources", async () => {
-    expect(await json("run", "peek.yaml", "--ops", "ops.mjs", "--scratch", "scratch.yaml")).toEqual({ seen: "é", region: "north" });
+    expect(await json("run", "peek.yaml", "--ops", "ops.mjs", "--scratch", "scratch.yaml")).toEqual({
+      seen: "é",
+      region: "north",
+    });
   });
 
   test("gives JSON to a built-in kernel, as plain or typed arrays", async () => {
-    const input = { a: { data: [2], rows: 1, cols: 1 }, b: { data: { $type: "Float32Array", value: [0.1] }, rows: 1, cols: 1 } };
-    expect((await json("run", "product.json", "-i", JSON.stringify(input))).product.data).toEqual([2 * Math.fround(0.1)]);
+    const input = {
+      a: { data: [2], rows: 1, cols: 1 },
+      b: { data: { $type: "Float32Array", value: [0.1] }, rows: 1, cols: 1 },
+    };
+    expect((await json("run", "product.json", "-i", JSON.stringify(input))).product.data).toEqual([
+      2 * Math.fround(0.1),
+    ]);
   });
 
   test("runs a graph of an Operonx bundle on its part of the inputs", async () => {
-    expect(await json("run", "bundle.json", "--graph", "squared", "--ops", "ops.mjs", "-i", "inputs.json")).toEqual({ result: 25 });
+    expect(await json("run", "bundle.json", "--graph", "squared", "--ops", "ops.mjs", "-i", "inputs.json")).toEqual({
+      result: 25,
+    });
   });
 
   test("warns of a failed Operonx op", async () => {
@@ -114,6 +148,10 @@ describe.concurrent("run", () => {
     [2, "loud.ts --input [1]", /--input must be an object/],
     [2, "loud.ts --timeout 5", /a number and a unit/],
   ])("exits with %i for %s", async (code, args, says) => {
-    expect(await millrace("run", ...args.split(" "))).toEqual({ code, stdout: "", stderr: expect.stringMatching(says) });
+    expect(await millrace("run", ...args.split(" "))).toEqual({
+      code,
+      stdout: "",
+      stderr: expect.stringMatching(says),
+    });
   });
 });

@@ -30,7 +30,10 @@ describe.concurrent("pausing and resuming", () => {
     const paused = await millrace("run", FILE, "--graph", "one", "--store", "my $runs.db", "--id", "-a 'b'\n\u009b!");
     expect(paused).toMatchObject({ code: 3, stdout: "", stderr: expect.stringContaining('one/ask#0: "Refund?"') });
     expect(paused.stderr).not.toContain("\u009b");
-    expect(await paste(paused.stderr, (line) => line.replace("ANSWER", "yes"))).toMatchObject({ code: 0, stdout: '{"answer":"yes"}\n' });
+    expect(await paste(paused.stderr, (line) => line.replace("ANSWER", "yes"))).toMatchObject({
+      code: 0,
+      stdout: '{"answer":"yes"}\n',
+    });
   });
 
   test("several questions are answered by id, also when streaming", async () => {
@@ -38,11 +41,16 @@ describe.concurrent("pausing and resuming", () => {
     expect(paused.code).toBe(3);
     const ambiguous = await millrace("resume", FILE, "r", "--graph", "both", "--store", "both.db", "--answer", "1");
     expect(ambiguous).toMatchObject({ code: 2, stderr: expect.stringContaining("AMBIGUOUS_ANSWER") });
-    expect((await paste(paused.stderr, (line) => line.replace("ANSWER", "true").replace("ANSWER", "[2]"))).stdout).toBe('{"a":true,"b":[2]}\n');
+    expect((await paste(paused.stderr, (line) => line.replace("ANSWER", "true").replace("ANSWER", "[2]"))).stdout).toBe(
+      '{"a":true,"b":[2]}\n',
+    );
   });
 
   test("a question without a store says what to add", async () => {
-    expect(await millrace("run", FILE, "--graph", "one")).toMatchObject({ code: 1, stderr: expect.stringContaining("add --store") });
+    expect(await millrace("run", FILE, "--graph", "one")).toMatchObject({
+      code: 1,
+      stderr: expect.stringContaining("add --store"),
+    });
   });
 
   async function interrupted(...args: string[]) {
@@ -75,16 +83,28 @@ describe.concurrent("runs", () => {
     const page = await millrace("runs", "list", ...store, "--limit", "1");
     expect(JSON.parse(page.stdout)).toMatchObject([{ id: "second", status: "paused", thread: "t" }]);
     expect(page.stderr).toContain("--before second");
-    expect(await json("runs", "show", "second", ...store, "--history")).toMatchObject({ values: { count: 4 }, history: [{ step: 1 }, { step: 0 }] });
-    expect(await json("runs", "fork", "first", ...store, "--step", "1", "--id", "copy")).toMatchObject({ id: "copy", status: "paused" });
+    expect(await json("runs", "show", "second", ...store, "--history")).toMatchObject({
+      values: { count: 4 },
+      history: [{ step: 1 }, { step: 0 }],
+    });
+    expect(await json("runs", "fork", "first", ...store, "--step", "1", "--id", "copy")).toMatchObject({
+      id: "copy",
+      status: "paused",
+    });
     expect(await json("resume", ...counter, "copy")).toEqual({ count: 3 });
     expect(await json("runs", "abandon", "second", ...store)).toMatchObject({ status: "cancelled" });
     expect(await json("runs", "prune", ...store, "--older-than", "0s")).toMatchObject({ runs: 3 });
-    expect(await millrace("runs", "show", "first", ...store)).toMatchObject({ code: 2, stderr: expect.stringContaining("RUN_NOT_FOUND") });
+    expect(await millrace("runs", "show", "first", ...store)).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("RUN_NOT_FOUND"),
+    });
   });
 
   test.each([[["runs", "list"]], [["resume", FILE, "id"]]])("%j does not make a store", async (args) => {
-    expect(await millrace(...args, "--store", "typo/runs.db")).toMatchObject({ code: 2, stderr: expect.stringContaining("no store at typo/runs.db") });
+    expect(await millrace(...args, "--store", "typo/runs.db")).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("no store at typo/runs.db"),
+    });
     expect(existsSync(join(folder, "typo"))).toBe(false);
   });
 });

@@ -32,7 +32,9 @@ describe.concurrent("tools", () => {
   test("pack writes a module's graphs in full, as a spec that runs with the module's ops", async () => {
     expect(await millrace("pack", "loud.ts", "--out", "out/loud.yaml")).toEqual({ code: 0, stdout: "", stderr: "" });
     expect(read("out/loud.yaml")).toMatch(/^millrace: 1\nname: loud\n.*graphs:\n {2}inner:/s);
-    expect(await json("run", "out/loud.yaml", "--ops", "loud.ts", "-i", '{"text": "a b"}')).toEqual({ results: ["A", "B"] });
+    expect(await json("run", "out/loud.yaml", "--ops", "loud.ts", "-i", '{"text": "a b"}')).toEqual({
+      results: ["A", "B"],
+    });
   });
 
   test("pack warns of an op that is not exported", async () => {
@@ -42,7 +44,14 @@ describe.concurrent("tools", () => {
   });
 
   test("check goes through every file and every graph of a bundle", async () => {
-    const { code, stdout, stderr } = await millrace("check", "misspelt.json", "bundle.json", "product.json", "--ops", "ops.mjs");
+    const { code, stdout, stderr } = await millrace(
+      "check",
+      "misspelt.json",
+      "bundle.json",
+      "product.json",
+      "--ops",
+      "ops.mjs",
+    );
     expect(code).toBe(2);
     expect(stderr).toMatch(/misspelt\.json: .*"double"/);
     expect(JSON.parse(stdout)).toMatchObject([
@@ -77,18 +86,30 @@ describe.concurrent("tools", () => {
   });
 
   test("test does not pass a folder with no cases", async () => {
-    expect(await millrace("test", "none")).toMatchObject({ code: 2, stderr: expect.stringContaining("no cases in none") });
+    expect(await millrace("test", "none")).toMatchObject({
+      code: 2,
+      stderr: expect.stringContaining("no cases in none"),
+    });
   });
 
   test("bench times both paths", async () => {
     const matrix = { data: [1, 2, 3, 4], rows: 2, cols: 2 };
     const times = await json("bench", "product.json", "-i", JSON.stringify({ a: matrix, b: matrix }), "--time", "20ms");
-    expect(times).toEqual({ graph: "main", wasmMs: expect.any(Number), tsMs: expect.any(Number), speedup: expect.any(Number) });
+    expect(times).toEqual({
+      graph: "main",
+      wasmMs: expect.any(Number),
+      tsMs: expect.any(Number),
+      speedup: expect.any(Number),
+    });
   });
 
   test("help goes to stdout, and a wrong command is bad usage", async () => {
     expect(await millrace("--help")).toMatchObject({ code: 0, stdout: expect.stringContaining("Exit codes") });
-    expect(await millrace("rnu")).toMatchObject({ code: 2, stdout: "", stderr: expect.stringContaining("Did you mean run") });
+    expect(await millrace("rnu")).toMatchObject({
+      code: 2,
+      stdout: "",
+      stderr: expect.stringContaining("Did you mean run"),
+    });
   });
 
   test("every command's help has an example", () => {

@@ -33,7 +33,8 @@ describe.each([
     ["UTF-16BE with a BOM", big(`\ufeff${text}`)],
     ["CR alone", text.replaceAll("\n", "\r")],
   ])("reads the same as %s, with or without its name", (_, source) => {
-    for (const name of [file, undefined]) expect(parseDocument(source, name)).toEqual({ 名前: "é 🙂", lines: "a\nb\n" });
+    for (const name of [file, undefined])
+      expect(parseDocument(source, name)).toEqual({ 名前: "é 🙂", lines: "a\nb\n" });
   });
 });
 
@@ -106,9 +107,24 @@ describe("limits", () => {
     { what: "deep JSON", file: "a.json", source: () => nested(1e6), says: "256 levels" },
     { what: "deep flow YAML", file: "a.yaml", source: () => nested(1e6), says: "256 levels" },
     { what: "deep block YAML", file: "a.yaml", source: () => "- ".repeat(1e6), says: "256 levels" },
-    { what: "depth made of aliases", file: "a.yaml", source: () => ["a0: &a0 x", ...chain].join("\n"), says: "256 levels" },
-    { what: "aliases that multiply", file: "a.yaml", source: () => ["a0: &a0 x", ...laughs].join("\n"), says: "aliases" },
-    { what: "a long text aliased often", file: "a.yaml", source: () => `- &a ${"x".repeat(1e6)}\n${"- *a\n".repeat(400)}`, says: "aliases" },
+    {
+      what: "depth made of aliases",
+      file: "a.yaml",
+      source: () => ["a0: &a0 x", ...chain].join("\n"),
+      says: "256 levels",
+    },
+    {
+      what: "aliases that multiply",
+      file: "a.yaml",
+      source: () => ["a0: &a0 x", ...laughs].join("\n"),
+      says: "aliases",
+    },
+    {
+      what: "a long text aliased often",
+      file: "a.yaml",
+      source: () => `- &a ${"x".repeat(1e6)}\n${"- *a\n".repeat(400)}`,
+      says: "aliases",
+    },
     { what: "large YAML", file: "a.yaml", source: () => "- 1\n".repeat(2 ** 22 + 1), says: "16 MiB" },
     { what: "a large file", file: "a.json", source: () => new Uint8Array(2 ** 28 + 1), says: "256 MiB" },
   ])("$what is refused quickly", async ({ file, source, says }) => {
@@ -118,8 +134,20 @@ describe("limits", () => {
   });
 
   test.each([
-    { file: "a.json", head: '{"retry": 3', line: (at: number) => `"n${at}": {"op": "add", "input": {"x": "$n${at - 1}.x"}}`, joint: ",\n", tail: "}" },
-    { file: "a.yaml", head: "retry: &r 3", line: (at: number) => `n${at}: {op: add, retry: *r}`, joint: "\n", tail: "" },
+    {
+      file: "a.json",
+      head: '{"retry": 3',
+      line: (at: number) => `"n${at}": {"op": "add", "input": {"x": "$n${at - 1}.x"}}`,
+      joint: ",\n",
+      tail: "}",
+    },
+    {
+      file: "a.yaml",
+      head: "retry: &r 3",
+      line: (at: number) => `n${at}: {op: add, retry: *r}`,
+      joint: "\n",
+      tail: "",
+    },
   ])("50,000 nodes in $file take about ten times as long as 5,000", ({ file, head, line, joint, tail }) => {
     const cpuTime = (count: number) => {
       const text = [head, ...range(count).map(line)].join(joint) + tail;
@@ -135,7 +163,23 @@ describe("limits", () => {
 describe("fuzzing", () => {
   const settings = { seed: 5, numRuns: 2000 };
   const files = fc.constantFrom("a.json", "a.yaml", undefined);
-  const pieces = [...'{}[],:"\'\\-?&*!|>#%@`\n\t\r 01.ea', "  ", ": ", "- ", "&a ", "*a", "<<: ", "---\n", "!!", "null", "%YAML 1.1\n", "\ufeff", "\u0002", "\u0018", "\u001f"];
+  const pieces = [
+    ..."{}[],:\"'\\-?&*!|>#%@`\n\t\r 01.ea",
+    "  ",
+    ": ",
+    "- ",
+    "&a ",
+    "*a",
+    "<<: ",
+    "---\n",
+    "!!",
+    "null",
+    "%YAML 1.1\n",
+    "\ufeff",
+    "\u0002",
+    "\u0018",
+    "\u001f",
+  ];
   const soup = fc.array(fc.constantFrom(...pieces), { maxLength: 30, size: "max" }).map((parts) => parts.join(""));
   const damaged = fc
     .tuple(fc.json(), fc.nat(), fc.nat(2), fc.constantFrom("", ...pieces))
@@ -152,7 +196,10 @@ describe("fuzzing", () => {
 
   test("any bytes or text give a value or a coded error", () => {
     const sources = fc.oneof(fc.uint8Array(), soup, soup, damaged, soup.map(big));
-    fc.assert(fc.property(sources, files, (source, file) => void attempt(source, file)), { ...settings, numRuns: 10_000 });
+    fc.assert(
+      fc.property(sources, files, (source, file) => void attempt(source, file)),
+      { ...settings, numRuns: 10_000 },
+    );
   });
 
   test("JSON is accepted just when JSON.parse accepts it, but for repeated keys", () => {
@@ -180,10 +227,18 @@ describe("runCase", () => {
     matmul,
     echo: (input: object) => input,
     count: ({ list }: { list: number[] }, ctx: OpContext) => ({ length: list.push(0), seen: ctx.scratch.get("seen") }),
-    ask: async (_: object, ctx: OpContext) => ({ got: [await ctx.interrupt("first?"), await ctx.interrupt("second?")] }),
+    ask: async (_: object, ctx: OpContext) => ({
+      got: [await ctx.interrupt("first?"), await ctx.interrupt("second?")],
+    }),
   };
-  const calling = (op: string, options = {}) => ({ millrace: 1, name: "g", nodes: { n: { op, input: "$input", ...options } }, result: "$n" });
-  const run = (document: unknown) => runCase(document, { engine: engineFor({ store: memoryStore(), threads: 0 }), registry });
+  const calling = (op: string, options = {}) => ({
+    millrace: 1,
+    name: "g",
+    nodes: { n: { op, input: "$input", ...options } },
+    result: "$n",
+  });
+  const run = (document: unknown) =>
+    runCase(document, { engine: engineFor({ store: memoryStore(), threads: 0 }), registry });
   const PASSED = { passed: true };
 
   test("gives a result for each run, with the first difference", async () => {
@@ -194,8 +249,18 @@ describe("runCase", () => {
     ];
     expect(await run({ about: "echo", graph: calling("echo"), runs })).toEqual([
       PASSED,
-      { passed: false, expected: { output: { b: [2] } }, actual: { output: { b: [2, 3] } }, problem: "At output.b[1]: expected nothing, but got 3." },
-      { passed: false, expected: { error: "OP_FAILED" }, actual: { output: {} }, problem: "Expected OP_FAILED, but there was no error." },
+      {
+        passed: false,
+        expected: { output: { b: [2] } },
+        actual: { output: { b: [2, 3] } },
+        problem: "At output.b[1]: expected nothing, but got 3.",
+      },
+      {
+        passed: false,
+        expected: { error: "OP_FAILED" },
+        actual: { output: {} },
+        problem: "Expected OP_FAILED, but there was no error.",
+      },
     ]);
   });
 
@@ -210,7 +275,10 @@ describe("runCase", () => {
   });
 
   test("seeds the scratch map, and leaves the case as it was", async () => {
-    const document = { graph: calling("count"), runs: [{ input: { list: [] }, scratch: { seen: 7 }, output: { length: 1, seen: 7 } }] };
+    const document = {
+      graph: calling("count"),
+      runs: [{ input: { list: [] }, scratch: { seen: 7 }, output: { length: 1, seen: 7 } }],
+    };
     expect([await run(document), await run(document)]).toEqual([[PASSED], [PASSED]]);
   });
 
@@ -220,8 +288,14 @@ describe("runCase", () => {
       { answers: [1], error: "PAUSED" },
       { answers: [1, 2, 3], output: { got: [1, 2] } },
     ];
-    expect(await run({ graph: calling("ask"), runs })).toMatchObject([PASSED, PASSED, { problem: "The run paused for only 2 of its 3 answers." }]);
-    expect(await run({ graph: calling("echo", { pauseBefore: true }), runs: [{ answers: [{}], output: {} }] })).toEqual([PASSED]);
+    expect(await run({ graph: calling("ask"), runs })).toMatchObject([
+      PASSED,
+      PASSED,
+      { problem: "The run paused for only 2 of its 3 answers." },
+    ]);
+    expect(await run({ graph: calling("echo", { pauseBefore: true }), runs: [{ answers: [{}], output: {} }] })).toEqual(
+      [PASSED],
+    );
   });
 
   test("tells a graph that must not load from a run that must fail", async () => {
@@ -239,6 +313,9 @@ describe("runCase", () => {
     [{ graph: {}, runs: [{ output: {}, answers: 1 }] }, "At runs[0].answers"],
     [{ graph: {}, runs: [{ output: {}, input: { a: { $type: "Int8Array", value: [300] } } }] }, "At runs[0].input.a"],
   ])("refuses the malformed case %j", async (document, says) => {
-    expect(await failure(run(document))).toMatchObject({ code: "INVALID_SPEC", message: expect.stringContaining(says) });
+    expect(await failure(run(document))).toMatchObject({
+      code: "INVALID_SPEC",
+      message: expect.stringContaining(says),
+    });
   });
 });

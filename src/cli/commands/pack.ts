@@ -17,7 +17,9 @@ interface PackOptions extends SourceOptions {
 /** What is in the registry is packed by name, so the module's own graphs stay out of it, to be packed in full. */
 function registryFor({ exports, ops }: Source): Registry {
   const ownGraphs = new Set<unknown>(Object.values(exports).filter(isGraph));
-  const named = Object.entries({ ...exports, ...ops }).filter(([name, value]) => name !== "default" && !ownGraphs.has(value));
+  const named = Object.entries({ ...exports, ...ops }).filter(
+    ([name, value]) => name !== "default" && !ownGraphs.has(value),
+  );
   return registryWith(Object.fromEntries(named));
 }
 

@@ -32,7 +32,9 @@ function readRun(value: unknown, at: number): CaseRun {
   const path = `runs[${at}]`;
   const run = fieldsOf(value, "run", path, ["about", "input", "scratch", "answers", "output", "error"]);
   // These are copies, so an op that changes its input cannot change the next engine's case.
-  const [input = {}, scratch, answers = []] = ["input", "scratch", "answers"].map((key) => withTypes(run[key], `${path}.${key}`));
+  const [input = {}, scratch, answers = []] = ["input", "scratch", "answers"].map((key) =>
+    withTypes(run[key], `${path}.${key}`),
+  );
   if ("output" in run === "error" in run) throw specError(path, 'A run needs either "output" or "error".');
   if (scratch !== undefined && !isPlain(scratch)) {
     throw specError(`${path}.scratch`, `Expected an object, not ${describe(scratch)}.`);
