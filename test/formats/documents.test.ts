@@ -125,12 +125,15 @@ describe("limits", () => {
       source: () => `- &a ${"x".repeat(1e6)}\n${"- *a\n".repeat(400)}`,
       says: "aliases",
     },
+    { what: "dense JSON", file: "a.json", source: () => `[${"0,".repeat(16e6)}0]`, says: "16000000 values" },
+    { what: "dense YAML", file: "a.yaml", source: () => `[${"0,".repeat(21e5)}0]`, says: "6000000 tokens" },
+    { what: "YAML full of mistakes", file: "a.yaml", source: () => `[${",".repeat(2e5)}]`, says: "Unexpected ," },
     { what: "large YAML", file: "a.yaml", source: () => "- 1\n".repeat(2 ** 22 + 1), says: "16 MiB" },
     { what: "a large file", file: "a.json", source: () => new Uint8Array(2 ** 28 + 1), says: "256 MiB" },
   ])("$what is refused quickly", async ({ file, source, says }) => {
-    const start = performance.now();
+    const start = process.cpuUsage();
     expect(await refusal(source(), file)).toContain(says);
-    expect(performance.now() - start).toBeLessThan(5000);
+    expect(process.cpuUsage(start).user / 1000).toBeLessThan(5000);
   });
 
   test.each([

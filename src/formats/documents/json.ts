@@ -4,7 +4,7 @@
  */
 import { shorten } from "../../errors.js";
 import { Flaw } from "./flaw.js";
-import { MAX_DEPTH, TOO_DEEP } from "./limits.js";
+import { MAX_DEPTH, MAX_JSON_VALUES, TOO_DEEP } from "./limits.js";
 
 const SCALAR = /true|false|null|-?(?:0|[1-9]\d*)(?:\.\d+)?(?:[eE][+-]?\d+)?/y;
 const ESCAPE = /\\(?:["\\/bfnrt]|u[0-9a-fA-F]{4})/y;
@@ -22,6 +22,7 @@ const HINTS: readonly (readonly [RegExp, string])[] = [
 class Checker {
   private readonly text: string;
   private at = 0;
+  private values = 0;
 
   constructor(text: string) {
     this.text = text;
@@ -63,6 +64,7 @@ class Checker {
   }
 
   private value(depth: number): void {
+    if (++this.values > MAX_JSON_VALUES) throw new Flaw(`It has more than ${MAX_JSON_VALUES} values, which is the limit.`);
     const first = this.peek();
     if (first === '"') this.string();
     else if (first === "[") this.items(depth, "]", undefined);

@@ -4,8 +4,11 @@ const MIB = 2 ** 20;
 
 /** In bytes, or in characters for a string. */
 export const MAX_SIZE = 256 * MIB;
-/** Lower, because the YAML parser needs about a hundred times the text's size in memory. */
 export const MAX_YAML_SIZE = 16 * MIB;
+/** Size alone does not bound memory: a value can be two characters long. */
+export const MAX_JSON_VALUES = 16_000_000;
+/** The YAML parser was measured to hold up to 350 bytes for each. A typical node of a spec is about 50. */
+export const MAX_YAML_TOKENS = 6_000_000;
 export const MAX_DEPTH = 256;
 /** How many values a YAML document's aliases may stand for, all told. */
 export const MAX_ALIASED_VALUES = 5_000_000;

@@ -2,22 +2,55 @@
  * Reads YAML 1.2 with merge keys, as plain data. The `yaml` package parses it. The values are built here, because its
  * own checks for duplicate keys and for aliases take quadratic time.
  */
-import { Composer, type CST, isAlias, isMap, isScalar, Lexer, type ParsedNode, Parser, type YAMLMap } from "yaml";
+import { Composer, type CST, type Document, isAlias, isMap, isScalar, Lexer, type ParsedNode, Parser, type YAMLMap } from "yaml";
 import { shorten } from "../../errors.js";
 import { Flaw } from "./flaw.js";
-import { CHARACTERS_PER_VALUE, MAX_ALIASED_VALUES, MAX_DEPTH, MAX_YAML_SIZE, TOO_DEEP, tooLarge } from "./limits.js";
+import { CHARACTERS_PER_VALUE, MAX_ALIASED_VALUES, MAX_DEPTH, MAX_YAML_SIZE, MAX_YAML_TOKENS, TOO_DEEP, tooLarge } from "./limits.js";
 
 /** The parser's stack also holds the document and the scalar that it is reading. */
 const STACK_MARGIN = 4;
+const LONGEST_MESSAGE = 200;
+
+/** Where the composer says a problem is: an offset, a range or a token. */
+type Where = number | readonly number[] | { readonly offset: number };
+
+function requireFewTokens(text: string): void {
+  // A character makes at most two tokens, so most documents need no count.
+  if (2 * text.length < MAX_YAML_TOKENS) return;
+  let count = 0;
+  for (const _ of new Lexer().lex(text)) {
+    if (++count > MAX_YAML_TOKENS) throw new Flaw(`It has more than ${MAX_YAML_TOKENS} tokens, which is the limit for YAML. Write it as JSON.`);
+  }
+}
 
 /** Stops at the depth limit before the composer, which is recursive, sees anything. */
 function* tokensOf(text: string): Generator<CST.Token> {
   const parser = new Parser();
   for (const lexeme of new Lexer().lex(text)) {
-    yield* parser.next(lexeme);
+    for (const token of parser.next(lexeme)) {
+      yield token;
+      if (token.type === "error") return;
+    }
     if (parser.stack.length > MAX_DEPTH + STACK_MARGIN) throw new Flaw(TOO_DEEP, text, parser.offset);
   }
   yield* parser.end();
+}
+
+/** The first two documents, which is enough to tell that there are too many. */
+function compose(text: string): [first: Document.Parsed, second: Document.Parsed | undefined] {
+  const composer = new Composer({ schema: "core", merge: false, resolveKnownTags: false, uniqueKeys: false });
+  let flaw: Flaw | undefined;
+  // Its own handler keeps an Error for every problem, and a file of commas has millions.
+  const onError = (where: Where, code: string, message: string, isWarning?: boolean): void => {
+    if (isWarning && code !== "TAG_RESOLVE_FAILED") return;
+    const offset = typeof where === "number" ? where : "offset" in where ? where.offset : where[0];
+    flaw ??= new Flaw(`${message.slice(0, LONGEST_MESSAGE)}.`, text, offset);
+    throw flaw;
+  };
+  Object.assign(composer, { onError });
+  const [first, second] = composer.compose(tokensOf(text), true, text.length);
+  for (const { pos, code, message } of first!.errors) onError(pos, code, message);
+  return [first!, second];
 }
 
 interface Anchored {
@@ -121,12 +154,10 @@ class Builder {
 export function parseYaml(source: string): unknown {
   if (source.length > MAX_YAML_SIZE) throw new Flaw(`${tooLarge(MAX_YAML_SIZE)} for YAML. Write it as JSON.`);
   const text = source.replace(/\r\n?/g, "\n");
-  const composer = new Composer({ schema: "core", merge: false, resolveKnownTags: false, uniqueKeys: false });
-  const [document, another] = composer.compose(tokensOf(text), true, text.length);
-  const problem = document!.errors[0] ?? document!.warnings.find(({ code }) => code === "TAG_RESOLVE_FAILED");
-  if (problem !== undefined) throw new Flaw(`${problem.message.slice(0, 200)}.`, text, problem.pos[0]);
+  requireFewTokens(text);
+  const [document, another] = compose(text);
   if (another !== undefined)
     throw new Flaw("A second document starts here. Keep one in a file.", text, another.range[0]);
-  if (document!.contents === null) throw new Flaw("It holds nothing but comments.");
-  return new Builder(text).value(document!.contents, 0);
+  if (document.contents === null) throw new Flaw("It holds nothing but comments.");
+  return new Builder(text).value(document.contents, 0);
 }
