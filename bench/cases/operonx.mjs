@@ -1,9 +1,11 @@
 // Operonx's six headline patterns. `rivals/operonx` has the same graphs and op bodies in Python and Rust.
 import assert from "node:assert/strict";
+import { readFileSync } from "node:fs";
 import { branch, createEngine, expr, graph, op } from "millrace";
 import { matmul } from "millrace/ops";
+import { importOperonx } from "millrace/spec";
 import { sampler } from "../measure.mjs";
-import { start } from "../rivals/operonx/index.mjs";
+import { bundle, start } from "../rivals/operonx/index.mjs";
 
 /** @typedef {keyof typeof PATTERNS} Pattern */
 
@@ -142,6 +144,13 @@ function timed(pattern, runnable, options) {
 /** @param {Pattern} pattern @param {import("millrace").EngineOptions} options */
 export function native(pattern, options) {
   return timed(pattern, graph(pattern, BUILDERS[pattern]), options);
+}
+
+/** The graph that the Rust runtime loads, through the importer. @param {Pattern} pattern one with no matrix op */
+export function imported(pattern) {
+  const document = JSON.parse(readFileSync(bundle, "utf8"))[pattern];
+  const registry = { noop, classify, processGrade, mergeTwo };
+  return timed(pattern, importOperonx(document, { registry }), { threads: 0 });
 }
 
 /** @param {Pattern} pattern @param {"python" | "rust"} runtime */

@@ -21,10 +21,11 @@ export const suites = {
       const isEngine = ENGINE_PATTERNS.includes(pattern);
       const beside = {
         TypeScript: ["operonx", "native", pattern, { compute: "ts", threads: 0 }],
+        ...(isEngine && { imported: ["operonx", "imported", pattern] }),
         Python: ["operonx", "rival", pattern, "python"],
       };
       const [ours, rust, ...others] = await alternate(
-        31,
+        25,
         ["operonx", "native", pattern, { threads: 0 }],
         ["operonx", "rival", pattern, "rust"],
         ...Object.values(beside),
@@ -36,7 +37,7 @@ export const suites = {
   },
 
   async *specs() {
-    for (const [format, rounds] of Object.entries({ JSON: 11, YAML: 5 })) {
+    for (const [format, rounds] of Object.entries({ JSON: 7, YAML: 3 })) {
       const [large, small] = await alternate(
         rounds,
         ...[50_000, 5000].map((nodes) => ["specs", "load", format, nodes]),
