@@ -23,9 +23,7 @@ fn noop(inputs: Inputs) -> Outputs {
 }
 
 fn square(size: usize, element: impl Fn(usize, usize) -> usize) -> Vec<Vec<f64>> {
-    (0..size)
-        .map(|row| (0..size).map(|col| element(row, col) as f64).collect())
-        .collect()
+    (0..size).map(|row| (0..size).map(|col| element(row, col) as f64).collect()).collect()
 }
 
 fn matrix(inputs: Inputs) -> Outputs {
