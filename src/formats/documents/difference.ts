@@ -1,6 +1,8 @@
 /** Finds where two JSON values first differ. The order of keys does not count. */
 import { shorten } from "../../errors.js";
 
+const SHOWN_START = 40;
+
 function shown(value: unknown): string {
   return value === undefined ? "nothing" : shorten(JSON.stringify(value));
 }
@@ -15,6 +17,13 @@ function isContainer(value: unknown): value is object {
 
 /** A sentence, or undefined if they are equal. */
 export function differenceOf(expected: unknown, actual: unknown, path = "output"): string | undefined {
+  if (typeof expected === "string" && typeof actual === "string" && expected !== actual) {
+    let from = 0;
+    while (expected[from] === actual[from]) from++;
+    // Otherwise both would be cut short before they differ.
+    if (from > SHOWN_START)
+      return differenceOf(expected.slice(from), actual.slice(from), `${path}, from character ${from}`);
+  }
   if (!isContainer(expected) || !isContainer(actual) || Array.isArray(expected) !== Array.isArray(actual)) {
     return expected === actual ? undefined : `At ${path}: expected ${shown(expected)}, but got ${shown(actual)}.`;
   }

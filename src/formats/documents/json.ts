@@ -16,6 +16,7 @@ const SPACE = 0x20;
 const HINTS: readonly (readonly [RegExp, string])[] = [
   [/^['‘’“”]$/, " JSON strings take straight double quotes."],
   [/^[/#]$/, " JSON has no comments; a .yaml file may."],
+  [/^`$/, " Remove the Markdown fence."],
   [/^(True|False|None)$/, " JSON spells these true, false and null."],
 ];
 
@@ -64,7 +65,8 @@ class Checker {
   }
 
   private value(depth: number): void {
-    if (++this.values > MAX_JSON_VALUES) throw new Flaw(`It has more than ${MAX_JSON_VALUES} values, which is the limit.`);
+    if (++this.values > MAX_JSON_VALUES)
+      throw new Flaw(`It has more than ${MAX_JSON_VALUES} values, which is the limit.`);
     const first = this.peek();
     if (first === '"') this.string();
     else if (first === "[") this.items(depth, "]", undefined);

@@ -2,10 +2,29 @@
  * Reads YAML 1.2 with merge keys, as plain data. The `yaml` package parses it. The values are built here, because its
  * own checks for duplicate keys and for aliases take quadratic time.
  */
-import { Composer, type CST, type Document, isAlias, isMap, isScalar, Lexer, type ParsedNode, Parser, type YAMLMap } from "yaml";
+import {
+  Composer,
+  type CST,
+  type Document,
+  isAlias,
+  isMap,
+  isScalar,
+  Lexer,
+  type ParsedNode,
+  Parser,
+  type YAMLMap,
+} from "yaml";
 import { shorten } from "../../errors.js";
 import { Flaw } from "./flaw.js";
-import { CHARACTERS_PER_VALUE, MAX_ALIASED_VALUES, MAX_DEPTH, MAX_YAML_SIZE, MAX_YAML_TOKENS, TOO_DEEP, tooLarge } from "./limits.js";
+import {
+  CHARACTERS_PER_VALUE,
+  MAX_ALIASED_VALUES,
+  MAX_DEPTH,
+  MAX_YAML_SIZE,
+  MAX_YAML_TOKENS,
+  TOO_DEEP,
+  tooLarge,
+} from "./limits.js";
 
 /** The parser's stack also holds the document and the scalar that it is reading. */
 const STACK_MARGIN = 4;
@@ -19,7 +38,8 @@ function requireFewTokens(text: string): void {
   if (2 * text.length < MAX_YAML_TOKENS) return;
   let count = 0;
   for (const _ of new Lexer().lex(text)) {
-    if (++count > MAX_YAML_TOKENS) throw new Flaw(`It has more than ${MAX_YAML_TOKENS} tokens, which is the limit for YAML. Write it as JSON.`);
+    if (++count > MAX_YAML_TOKENS)
+      throw new Flaw(`It has more than ${MAX_YAML_TOKENS} tokens, which is the limit for YAML. Write it as JSON.`);
   }
 }
 
@@ -36,6 +56,15 @@ function* tokensOf(text: string): Generator<CST.Token> {
   yield* parser.end();
 }
 
+const NO_BREAK_SPACE = "This line has a no-break space (U+00A0), which is not a space to YAML. Retype it.";
+
+/** For text that was pasted from a web page, whose real fault the parser's message does not name. */
+function hintAt(text: string, offset = 0): string {
+  const [line = ""] = text.slice(text.lastIndexOf("\n", offset - 1) + 1).split("\n", 1);
+  if (line.startsWith("```")) return " Remove the Markdown fence.";
+  return line.includes("\u00a0") ? ` ${NO_BREAK_SPACE}` : "";
+}
+
 /** The first two documents, which is enough to tell that there are too many. */
 function compose(text: string): [first: Document.Parsed, second: Document.Parsed | undefined] {
   const composer = new Composer({ schema: "core", merge: false, resolveKnownTags: false, uniqueKeys: false });
@@ -44,7 +73,7 @@ function compose(text: string): [first: Document.Parsed, second: Document.Parsed
   const onError = (where: Where, code: string, message: string, isWarning?: boolean): void => {
     if (isWarning && code !== "TAG_RESOLVE_FAILED") return;
     const offset = typeof where === "number" ? where : "offset" in where ? where.offset : where[0];
-    flaw ??= new Flaw(`${message.slice(0, LONGEST_MESSAGE)}.`, text, offset);
+    flaw ??= new Flaw(`${message.slice(0, LONGEST_MESSAGE)}.${hintAt(text, offset)}`, text, offset);
     throw flaw;
   };
   Object.assign(composer, { onError });
@@ -123,6 +152,9 @@ class Builder {
 
   private key(node: ParsedNode, depth: number): string {
     const key = this.value(node, depth);
+    // As indentation, it would silently move the key to another level.
+    if (isScalar(node) && node.type === "PLAIN" && node.source.startsWith("\u00a0"))
+      throw this.flaw(NO_BREAK_SPACE, node);
     // As it was written, so that the key 1.10 does not become "1.1".
     if (isScalar(node)) return node.source;
     if (typeof key !== "object") return String(key);
