@@ -1,8 +1,11 @@
 /** Keeps database passwords out of what is printed. */
 
-/** For prose, in which a URL ends at white space. */
+/** For prose. A database's password may hold any character, but another URL's port must not be taken for one. */
 export function withoutPasswords(text: string): string {
-  return text.replace(/(:\/\/[^\s:/]{0,200}):\S{0,2000}@/g, "$1@").replace(/([?&]\w{0,8}password=)[^\s&]*/gi, "$1...");
+  return text
+    .replace(/(postgres(?:ql)?:\/\/[^\s:/]{0,200}):[^\s"]{0,2000}@/g, "$1@")
+    .replace(/(:\/\/[^\s:/"]{0,200}):[^\s/"]{0,2000}@/g, "$1@")
+    .replace(/([?&]\w{0,8}password=)[^\s&"]*/gi, "$1...");
 }
 
 /** The same database, for a client that finds the password elsewhere, such as in `PGPASSWORD`. */

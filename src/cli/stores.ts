@@ -1,5 +1,5 @@
 /** Opens the store that `--store` names, loading only its own driver. */
-import { statSync } from "node:fs";
+import { existsSync, statSync } from "node:fs";
 import { resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import type { Store } from "../journal/index.js";
@@ -20,7 +20,7 @@ function pathOf(place: string): string {
 export async function openStore(place: string, mayCreate = false): Promise<Store> {
   if (isPostgres(place)) return (await import("../journal/stores/postgres.js")).postgresStore(place);
   const path = pathOf(place);
-  const found = statSync(path, { throwIfNoEntry: false });
+  const found = existsSync(path) ? statSync(path) : undefined;
   if (found?.isDirectory()) throw new UsageError(`The store ${path} is a folder. Name a file, such as runs.db.`);
   if (found === undefined && !mayCreate) {
     throw new UsageError(`There is no store at ${path}. "millrace run --store" makes one.`);

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { urlWithoutPassword } from "../../dist/cli/passwords.js";
+import { urlWithoutPassword, withoutPasswords } from "../../dist/cli/passwords.js";
 import { project } from "./project.js";
 
 const { folder, millrace, json, paste } = project({
@@ -117,6 +117,11 @@ describe.concurrent("passwords", () => {
     ["postgres://ada@db:5432/runs", "postgres://ada@db:5432/runs"],
   ])("%s is printed as %s", (url, shown) => {
     expect(urlWithoutPassword(url)).toBe(shown);
+  });
+
+  test("a message keeps a URL that only looks as if it had one", () => {
+    const question = '{"url":"http://shop:8080/a","mail":"ada@example.com"}';
+    expect(withoutPasswords(question)).toBe(question);
   });
 
   test("no error repeats one", async () => {

@@ -7,7 +7,7 @@ import { definitionOf } from "../../graph/op.js";
 import type { Engine, Outcome, ResumeOptions } from "../../index.js";
 import type { Store } from "../../journal/index.js";
 import { sayHowToResume, sayPaused } from "../advice.js";
-import { EXIT, report } from "../exit.js";
+import { EXIT, report, UsageError } from "../exit.js";
 import { readObject } from "../files.js";
 import { onInterrupt } from "../interrupt.js";
 import { printJson, say } from "../output.js";
@@ -126,6 +126,9 @@ async function perform(
 }
 
 export async function run(file: string, options: RunOptions): Promise<number> {
+  if (options.store === undefined && (options.thread ?? options.pauseBefore ?? options.pauseAfter) !== undefined) {
+    throw new UsageError("--thread, --pause-before and --pause-after need a store. Add --store runs.db.");
+  }
   const source = await openSource(file, options);
   const graph = source.load(options.graph);
   const input = source.inputFor(options.graph, (await readObject("--input", options.input)) ?? {});

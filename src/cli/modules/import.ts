@@ -19,6 +19,16 @@ async function addHooks(): Promise<void> {
   else registerHooks({ ...(await import("./hooks.js")) });
 }
 
+/** Node gives no position for a syntax error in JavaScript, but the TypeScript parser does. */
+async function located(file: string, error: SyntaxError): Promise<unknown> {
+  try {
+    if (/\.m?js$/.test(file)) (await import("./typescript.js")).transpile(pathToFileURL(file).href);
+    return error;
+  } catch (better) {
+    return better;
+  }
+}
+
 export function isModule(file: string): boolean {
   return /\.(m?ts|[cm]?js)$/.test(file);
 }
@@ -38,6 +48,6 @@ export async function importModule(file: string): Promise<Registry> {
     const exports: Registry = await import(pathToFileURL(file).href);
     return isPlain(exports.default) ? { ...exports.default, ...exports } : { ...exports };
   } catch (error) {
-    throw inFile(file, error);
+    throw inFile(file, error instanceof SyntaxError ? await located(file, error) : error);
   }
 }
