@@ -3,13 +3,14 @@ import { type Fields, isPlain } from "../../values.js";
 
 export type Condition = (state: Fields) => unknown;
 
-/** Whether the newest assistant message has a tool call that no later message answers. */
+/** Whether an assistant message has a tool call that no later message answers. */
 function hasToolCalls({ messages }: Fields): string {
-  const list = Array.isArray(messages) ? messages.filter(isPlain) : [];
-  const at = list.findLastIndex(({ role }) => role === "assistant");
-  const calls = list[at]?.tool_calls;
-  const answered = new Set(list.slice(at + 1).flatMap(({ role, tool_call_id: id }) => (role === "tool" ? [id] : [])));
-  return String(Array.isArray(calls) && calls.some((call) => !answered.has(call?.id)));
+  const waiting = new Set<unknown>();
+  for (const { role, tool_calls: calls, tool_call_id: id } of Array.isArray(messages) ? messages.filter(isPlain) : []) {
+    if (role === "tool") waiting.delete(id);
+    else if (role === "assistant" && Array.isArray(calls)) for (const call of calls) waiting.add(call?.id);
+  }
+  return String(waiting.size > 0);
 }
 
 function routeChannel({ __route__: route }: Fields): string {

@@ -82,9 +82,9 @@ export function importEdges(definition: Definition, conditions: Resolver, place:
     const all = exits.get(from) ?? [];
     const chosen = all.find(({ choice }) => choice !== undefined);
     for (const exit of all) {
-      const isFollowed = chosen === undefined || exit === chosen;
-      for (const [to, at] of exit.targets) if (to !== END && (isFollowed || place.isStrict)) requireNode(to, nodes, at);
-      if (!isFollowed) exit.place.warn(`It is never followed, as "${from}" takes only its first conditional edge.`);
+      if (chosen !== undefined && exit !== chosen)
+        exit.place.doubt(`The first conditional edge from "${from}" replaces its other edges.`, "This one is ignored.");
+      else for (const [to, at] of exit.targets) if (to !== END) requireNode(to, nodes, at);
     }
     if (chosen?.choice !== undefined) {
       const { condition: name, routes } = chosen.choice;

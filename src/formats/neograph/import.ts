@@ -25,7 +25,8 @@ function readBarrier(name: string, given: Fields, nodes: Names, wiring: Wiring, 
   for (const [index, source] of sources.entries()) {
     const at = place.at("wait_for", index);
     const outcome = "The barrier never opens.";
-    if (isNode(source, nodes, at, outcome) && !wiring.connects(source, name))
+    if (source === name) at.doubt("It waits for its own node.", "It opens only once that has run some other way.");
+    else if (isNode(source, nodes, at, outcome) && !wiring.connects(source, name))
       at.doubt(`No edge leads from "${source}" to "${name}".`, outcome);
   }
   return { waitFor: new Set(sources), place };
