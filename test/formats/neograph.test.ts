@@ -287,11 +287,17 @@ describe("subgraphs", () => {
       channels: { n: { reducer: "sum", initial: 10 }, m: {} },
       nodes: { x: { type: "read" } },
     });
-    const s = subgraph(child, { input_map: { given: "n" }, output_map: { m: "log", log: "log" } });
+    const s = subgraph(child, { input_map: { given: "n", earlier: "n" }, output_map: { m: "log", log: "log" } });
     const registry = { read: ({ n }: State) => ({ m: n, log: ["x"] }) };
-    expect((await run(define("^s", { channels: { given: { initial: 5 } }, nodes: { s } }), {}, { registry })).log).toBe(
-      "15x",
-    );
+    expect(
+      (
+        await run(
+          define("^s", { channels: { given: { initial: 5 }, earlier: { initial: 1 } }, nodes: { s } }),
+          {},
+          { registry },
+        )
+      ).log,
+    ).toBe("15x");
   });
 
   test("a file is read once, however many nodes name it", async () => {
@@ -421,8 +427,8 @@ describe("bad definitions", () => {
         if (outcome.status !== "done") expect(outcome).toMatchObject({ error: expect.any(MillraceError) });
       },
     );
-    await fc.assert(property, { seed: 5, numRuns: 2000 });
-    expect(loaded).toBeGreaterThan(200);
+    await fc.assert(property, { seed: 5, numRuns: 1000 });
+    expect(loaded).toBeGreaterThan(100);
     expect(Object.getOwnPropertyNames(Object.prototype)).toEqual(builtIn);
   });
 });

@@ -3,6 +3,7 @@ import type { Channel } from "../../graph/channels.js";
 import { copy, type Fields } from "../../values.js";
 import type { LoadedOp } from "../registry.js";
 import type { ChannelMap } from "./channels.js";
+import { byCodePoint } from "./naming.js";
 import type { ImportedNode } from "./nodes.js";
 
 export interface ImportedGraph {
@@ -28,6 +29,8 @@ export function subgraphNode(
   const inputs = [...(inputMap.size > 0 ? inputMap : shared)].filter(
     ([from, to]) => parent.has(from) && channels.has(to),
   );
+  // Of two channels that are mapped to one, the later name wins.
+  inputs.sort(([left], [right]) => byCodePoint(left, right));
   return {
     run: op,
     input: (state: Fields) =>
