@@ -17,6 +17,7 @@ import { Order, type Plan, type Reader, type Scope, Step, StepKind } from "./pla
 import { compileReader, slotReader } from "./readers.js";
 import { Residency } from "./residency.js";
 import { checker, withSchemas } from "./schemas.js";
+import { addShortcuts } from "./shortcuts.js";
 import { type Streams, TOP } from "./streams.js";
 import { Wiring } from "./wiring.js";
 
@@ -69,6 +70,7 @@ export class Lowering {
       if (this.latest.length === 0) scope.line = lineOf(scope);
     }
     const [root] = wiring.scopes as [Scope];
+    addShortcuts(root);
     return {
       name: graph.name,
       graph,
@@ -214,7 +216,12 @@ export class Lowering {
   }
 
   private lowerRoute(node: NodeOf<"route">, scope: Scope): Step {
-    const step = this.addStep(StepKind.Value, scope, node.name, node.guard);
+    const step = this.addStep(
+      scope.parent === undefined ? StepKind.Route : StepKind.Value,
+      scope,
+      node.name,
+      node.guard,
+    );
     const tests = node.conditions.map((value) =>
       value.kind === "ref" && this.conditions.has(value.node)
         ? this.inlineCondition(step, this.graph.nodes[value.node] as NodeOf<"expr">)

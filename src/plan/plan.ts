@@ -25,6 +25,8 @@ export const enum StepKind {
   Source,
   /** Gives what `read` computes. */
   Value,
+  /** The same for a branch outside any stream, where the value is the arm. */
+  Route,
   /** Settles `partner` with its value, unless another candidate already has. */
   Candidate,
   /** Settled by its candidates. Never run. */
@@ -81,6 +83,16 @@ export type Reader = (frame: Slots) => unknown;
 /** Marks steps by `id`. */
 export type StepMask = Uint8Array;
 
+/** What follows when a branch chooses one arm. */
+export interface Shortcut {
+  /** The slots of steps in its other arms. */
+  readonly skipped: readonly number[];
+  /** The steps that wait for the branch or for those, once for each. */
+  readonly next: readonly Step[];
+  /** Whether any of them can tell that something was skipped. */
+  readonly isSeen: boolean;
+}
+
 const NO_OPTIONS: NodeDefaults = {};
 
 /** One class for every kind of step, so that the scheduler's property reads stay monomorphic. */
@@ -119,6 +131,8 @@ export class Step {
   options: NodeDefaults = NO_OPTIONS;
   /** For a candidate of `first`: its place among them. */
   rank = -1;
+  /** For a route: by arm. */
+  shortcuts: readonly Shortcut[] | undefined = undefined;
   machine: MachineSpec | undefined = undefined;
   partner: Step | undefined = undefined;
   inner: Scope | undefined = undefined;

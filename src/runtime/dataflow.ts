@@ -11,7 +11,7 @@ import { abortTask, type Frame, State } from "./frame.js";
 import { admit, isSkipped, Verdict } from "./gate.js";
 import { startManaged } from "./managed.js";
 import { outletOf, settleOffer } from "./outlet.js";
-import { proceed, reportToCloser, settle, skip } from "./settle.js";
+import { choose, proceed, reportToCloser, settle, skip } from "./settle.js";
 import { NO_ITEM, type Stream } from "./stream.js";
 
 /** What a `MachineSpec` is. */
@@ -38,6 +38,8 @@ export function execute(frame: Frame, step: Step): Step | undefined {
       return outletOf(frame, step).offer(frame, step, readInput(frame, step));
     case StepKind.Value:
       return settle(frame, step, readInput(frame, step));
+    case StepKind.Route:
+      return choose(frame, step, readInput(frame, step) as number);
     case StepKind.Gather:
       (frame.stream!.frame.values[step.partner!.slot] as unknown[])[frame.index] = readInput(frame, step);
       reportToCloser(frame, step.partner!);

@@ -25,14 +25,13 @@ function leaveGate(frame: Frame, step: Step): void {
   }
 }
 
-function finish(frame: Frame, step: Step, state: number): Step | undefined {
+function finish(frame: Frame, step: Step, state: number, next: readonly Step[] = step.next): Step | undefined {
   if (step.gated) leaveGate(frame, step);
   const { states } = frame;
   states[step.slot] = state;
   if (--frame.pending === 0) return frame.scope.retire;
   // One ready successor is returned rather than queued, so a chain never touches the queue.
   let direct: Step | undefined;
-  const { next } = step;
   for (let index = 0; index < next.length; index++) {
     const successor = next[index]!;
     if (--states[successor.slot]! !== State.Ready) continue;
@@ -51,6 +50,18 @@ export function settle(frame: Frame, step: Step, value: unknown): Step | undefin
     run.events?.node("end", frame, step);
   }
   return finish(frame, step, State.Done);
+}
+
+/** Settles a route with its arm. A run that is observed must hear of each skipped node, and takes no shortcut. */
+export function choose(frame: Frame, route: Step, arm: number): Step | undefined {
+  const shortcut = route.shortcuts![arm];
+  if (shortcut === undefined || frame.call.run.observed) return settle(frame, route, arm);
+  const { skipped } = shortcut;
+  for (let index = 0; index < skipped.length; index++) frame.states[skipped[index]!] = State.Skipped;
+  frame.pending -= skipped.length;
+  if (shortcut.isSeen) frame.irregular = true;
+  frame.values[route.slot] = arm;
+  return finish(frame, route, State.Done, shortcut.next);
 }
 
 /** Leaves the step without a value. The caller must run or queue the step returned. */

@@ -216,7 +216,7 @@ test("every export for an edge worker is under 30 kB gzipped", { todo: "missed: 
 });
 
 test("edge bundles have no kernels, Node modules or eval, and keep to their gzipped sizes", async (t) => {
-  for (const [name, most] of Object.entries({ "core-dataflow": 30_000, "core-state": 35_000, core: 46_000 })) {
+  for (const [name, most] of Object.entries({ "core-dataflow": 30_000, "core-state": 36_000, core: 46_000 })) {
     const length = await gzippedBytes(t, name);
     assert.ok(length < most, `${name} is ${length} bytes.`);
   }

@@ -1,6 +1,6 @@
 // Makes a user's project in a temporary folder: the packed tarball installed, with the suite and examples beside it.
 import { execFile } from "node:child_process";
-import { cpSync, mkdtempSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
+import { cpSync, mkdtempSync, readdirSync, readFileSync, realpathSync, writeFileSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { fileURLToPath } from "node:url";
@@ -33,6 +33,14 @@ export async function createWorkspace() {
   for (const name of ["js-tiktoken", "base64-js"]) {
     cpSync(join(repository, "node_modules", name), join(app, "node_modules", name), { recursive: true });
   }
+
+  // The conformance cases, as one module, since some runtimes have no files to read.
+  for (const name of ["conformance.mjs", "ops.mjs"]) cpSync(join(repository, "spec", name), join(app, "spec", name));
+  const cases = readdirSync(join(repository, "spec/cases")).map((file) => [
+    file,
+    readFileSync(join(repository, "spec/cases", file), "utf8"),
+  ]);
+  writeFileSync(join(app, "spec/cases.js"), `export default ${JSON.stringify(cases)};\n`);
 
   const wasm = join(app, "fixtures/user.wasm");
   const asc = [process.execPath, join(repository, "node_modules/assemblyscript/bin/asc.js")];

@@ -4,6 +4,7 @@
 import { createEngine } from "millrace";
 import { graphCases } from "./graphs.js";
 import { kernelCases } from "./kernels.js";
+import { specCases } from "./spec.js";
 import { stateCases } from "./state.js";
 import { urlCases, userOpCases } from "./user-ops.js";
 
@@ -12,6 +13,7 @@ export async function runSuite(host, ownCases = {}) {
     ...graphCases,
     ...stateCases,
     ...kernelCases,
+    ...specCases,
     ...userOpCases,
     ...(host.fixtures && urlCases),
     ...ownCases,
