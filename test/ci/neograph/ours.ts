@@ -18,7 +18,7 @@ export interface Result {
   readonly calls?: Readonly<Record<string, number>>;
   /** From NeoGraph: the most super-steps that any graph took. */
   readonly steps?: number;
-  /** From Millrace: the nodes of each super-step of the outermost graph. */
+  /** From Millrace: the nodes of each super-step of the outermost graph, including one that failed. */
   readonly waves?: readonly (readonly string[])[];
 }
 
@@ -62,8 +62,9 @@ export async function runOurs({ definition, files, input, hasStore }: Case): Pro
   }
   const store = hasStore ? memoryStore() : undefined;
   await using engine = createEngine({ threads: 0, ...(store && { store }) });
-  const waves: (readonly string[])[] = [];
-  const options = { maxSteps: MAX_STEPS, onStep: ({ ran }: StepReport) => waves.push(ran) };
+  const edges = definition.edges as { from: string; to: string }[];
+  const waves: (readonly string[])[] = [edges.filter(({ from }) => from === "__start__").map(({ to }) => to)];
+  const options = { maxSteps: MAX_STEPS, onStep: ({ next }: StepReport) => waves.push(next) };
   const pauses: unknown[] = [];
   let outcome = await engine.start(graph, input, { id: "run", ...options }).outcome;
   while (outcome.status === "paused") {
