@@ -5,6 +5,8 @@ import { definitionOf } from "../../graph/op.js";
 import { suggest } from "../names.js";
 import { type Resolver, specError } from "../registry.js";
 import { branchCallee } from "./branch.js";
+import { parse } from "./parse.js";
+import { prompt } from "./prompt.js";
 import type { OpSpec, ParamSpec } from "./spec.js";
 
 export interface Callee {
@@ -47,6 +49,8 @@ const TYPES = new Map<string, Mapping>([
   ["code", code],
   ["lambda", code],
   ["branch", branchCallee],
+  ["prompt", (op) => calling(prompt, op)],
+  ["parser", (op) => calling(parse, op)],
   ["llm", model],
   ["embedding", model],
   ["rerank", model],

@@ -23,7 +23,7 @@ import { type RowShape, unbatch } from "./results.js";
 import { type GraphSpec, initialValue, type OpSpec, PARENT, type RefSpec, type Variable } from "./spec.js";
 import { compileRef } from "./transforms.js";
 
-const onError = { handler: makeOp("operonx:failure", markFailure) };
+const onError = { handler: /* @__PURE__ */ makeOp("operonx:failure", markFailure) };
 
 export interface PassOptions {
   readonly graph: GraphSpec;

@@ -3,8 +3,9 @@ import { shorten } from "../../errors.js";
 import { isPlain } from "../../values.js";
 import { suggest } from "../names.js";
 import { specError } from "../registry.js";
+import { contains, getAttribute, getItem } from "./python/lookup.js";
 import { callMethod, METHOD_NAMES } from "./python/methods.js";
-import { ARITHMETIC, COMPARISONS, contains, getAttribute, getItem, UNARY } from "./python/operators.js";
+import { ARITHMETIC, COMPARISONS, UNARY } from "./python/operators.js";
 import { isTruthy, repr } from "./python/values.js";
 import type { RefSpec, TransformSpec } from "./spec.js";
 

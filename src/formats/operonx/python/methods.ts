@@ -1,6 +1,7 @@
 /** The methods of Python's strings, lists and dicts that a ref or an `until` may call. None changes its receiver. */
 import { type Fields, isPlain } from "../../../values.js";
-import { hasKey } from "./operators.js";
+import { hasKey } from "./lookup.js";
+import { formatTemplate } from "./template.js";
 import { checkLength, equals, isInt, isNone, SPACE, strip, typeName } from "./values.js";
 
 interface Method<Receiver> {
@@ -91,6 +92,7 @@ const STRING = new Map<string, Method<string>>([
   ["lstrip", stripping("left")],
   ["rstrip", stripping("right")],
   ["split", method(0, 2, (whole, [at, most], named) => split(whole, at ?? named.sep, limitOf(most ?? named.maxsplit)))],
+  ["format", method(0, Infinity, (template, args, named) => formatTemplate(template, named, args))],
   ["join", method(1, 1, (separator, [parts]) => join(separator, members(parts).map(text)))],
   ["replace", method(2, 3, replace)],
   ["startswith", method(1, 1, (whole, [start]) => anyOf(start).some((choice) => whole.startsWith(choice)))],

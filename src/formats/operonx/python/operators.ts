@@ -1,13 +1,8 @@
 /** Python's operators on JSON values. Each throws where Python would raise. */
-import { shorten } from "../../../errors.js";
-import { isPlain } from "../../../values.js";
-import { checkLength, compare, equals, isInt, isNumeric, isTruthy, repr, typeName } from "./values.js";
+import { percentFormat } from "./percent.js";
+import { checkLength, compare, equals, isInt, isNumeric, isTruthy, mismatch, typeName } from "./values.js";
 
 type Binary = (left: unknown, right: unknown) => unknown;
-
-function mismatch(symbol: string, left: unknown, right: unknown): never {
-  throw new Error(`"${symbol}" does not apply to ${typeName(left)} and ${typeName(right)}.`);
-}
 
 /** Adding zero turns JavaScript's -0 into the 0 that Python's integers give. */
 function numeric(symbol: string, apply: (left: number, right: number) => number, otherwise?: Binary): Binary {
@@ -57,7 +52,7 @@ export const ARITHMETIC: ReadonlyMap<string, Binary> = new Map([
   ["truediv", numeric("/", (left, right) => left / divisor(right))],
   // Not the floor of the quotient, which rounding can carry up: 1 // 0.1 is 9.
   ["floordiv", numeric("//", (left, right) => Math.round((left - modulo(left, right)) / right))],
-  ["mod", numeric("%", modulo)],
+  ["mod", numeric("%", modulo, (left, right) => (typeof left === "string" ? percentFormat(left, right) : undefined))],
   ["pow", numeric("**", power)],
   ["matmul", (left, right) => mismatch("@", left, right)],
 ]);
@@ -82,34 +77,3 @@ export const UNARY: ReadonlyMap<string, (value: unknown) => unknown> = new Map<s
   ["abs", (value) => Math.abs(numberOf(value))],
   ["not_", (value) => !isTruthy(value)],
 ]);
-
-export function hasKey(fields: object, key: unknown): key is string {
-  if (typeof key === "object" && key !== null) throw new Error(`A ${typeName(key)} cannot be a key.`);
-  return typeof key === "string" && Object.hasOwn(fields, key);
-}
-
-export function contains(container: unknown, member: unknown): boolean {
-  if (Array.isArray(container)) return container.some((item) => equals(item, member));
-  if (isPlain(container)) return hasKey(container, member);
-  if (typeof container === "string" && typeof member === "string") return container.includes(member);
-  return mismatch("in", member, container);
-}
-
-export function getItem(container: unknown, key: unknown): unknown {
-  if (isPlain(container)) {
-    if (hasKey(container, key)) return container[key] ?? null;
-    throw new Error(`There is no key ${shorten(repr(key))}.`);
-  }
-  const items = typeof container === "string" ? Array.from(container) : container;
-  if (!Array.isArray(items) || !isInt(key)) return mismatch("[]", container, key);
-  const index = Number(key);
-  if (index >= -items.length && index < items.length) return items.at(index) ?? null;
-  throw new Error(`The index ${index} is out of range.`);
-}
-
-/** An object's own fields stand for a Python object's attributes. */
-export function getAttribute(value: unknown, name: unknown): unknown {
-  const isObject = typeof value === "object" && value !== null && !Array.isArray(value);
-  if (isObject && hasKey(value, name)) return (value as Record<string, unknown>)[name] ?? null;
-  throw new Error(`A ${typeName(value)} has no attribute ${shorten(repr(name))}.`);
-}

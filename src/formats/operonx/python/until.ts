@@ -6,8 +6,9 @@ import { type MillraceError, shorten } from "../../../errors.js";
 import type { Fields } from "../../../values.js";
 import { suggest } from "../../names.js";
 import { specError } from "../../registry.js";
+import { contains, getAttribute, getItem } from "./lookup.js";
 import { callMethod, METHOD_NAMES } from "./methods.js";
-import { ARITHMETIC, COMPARISONS, contains, getAttribute, getItem, UNARY } from "./operators.js";
+import { ARITHMETIC, COMPARISONS, UNARY } from "./operators.js";
 import { isTruthy } from "./values.js";
 
 type Evaluate = (outputs: Fields) => unknown;

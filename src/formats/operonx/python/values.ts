@@ -36,6 +36,10 @@ export function typeName(value: unknown): string {
   return typeof value === "string" ? "str" : typeof value === "boolean" ? "bool" : typeof value;
 }
 
+export function mismatch(symbol: string, left: unknown, right: unknown): never {
+  throw new Error(`"${symbol}" does not apply to ${typeName(left)} and ${typeName(right)}.`);
+}
+
 export function isTruthy(value: unknown): boolean {
   if (typeof value !== "object" || value === null) return Boolean(value) || Number.isNaN(value);
   if (Array.isArray(value)) return value.length > 0;
@@ -90,7 +94,7 @@ export function floatText(value: number): string {
   return Number.isInteger(value) ? `${value}.0` : String(value);
 }
 
-export function escapePoint(character: string): string {
+function escapePoint(character: string): string {
   const point = character.codePointAt(0)!;
   const [prefix, digits] = point < 0x100 ? ["x", 2] : point < 0x10000 ? ["u", 4] : ["U", 8];
   return `\\${prefix}${point.toString(16).padStart(digits, "0")}`;
@@ -127,4 +131,8 @@ export function repr(value: unknown, depth = 0): string {
 
 export function str(value: unknown): string {
   return typeof value === "string" ? value : repr(value);
+}
+
+export function ascii(value: unknown): string {
+  return repr(value).replace(/\P{ASCII}/gu, escapePoint);
 }

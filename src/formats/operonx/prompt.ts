@@ -1,0 +1,65 @@
+/** `prompt`: fills a template to make chat messages. The rules for fields are in `python/template.ts`. */
+import { describe, messageOf, NodeFailure } from "../../errors.js";
+import { op } from "../../graph/op.js";
+import type { Op } from "../../graph/types.js";
+import { deeper, type Fields, isPlain } from "../../values.js";
+import { formatTemplate } from "./python/template.js";
+
+export type PromptMessage = Record<string, unknown>;
+
+export interface PromptInput {
+  /** A user message, `{ system, user }`, one message, or a list of messages. */
+  readonly template?: string | PromptMessage | readonly PromptMessage[] | null;
+  /** Goes before the last user message, as it is. */
+  readonly conversation_history?: readonly PromptMessage[] | null;
+  /** Goes at the end, as it is. */
+  readonly tool_results?: readonly PromptMessage[] | null;
+  readonly [variable: string]: unknown;
+}
+
+function fill(value: unknown, variables: Fields, depth = 0): unknown {
+  if (typeof value === "string") return value.includes("{") ? formatTemplate(value, variables) : value;
+  if (Array.isArray(value)) return value.map((item) => fill(item, variables, deeper(depth)));
+  if (!isPlain(value)) return value;
+  return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, fill(item, variables, deeper(depth))]));
+}
+
+function messagesOf(template: unknown): unknown[] {
+  if (typeof template === "string") return [{ role: "user", content: template }];
+  if (!isPlain(template)) return listOf("template", template, "a string, an object or an array");
+  const roles = ["system", "user"].filter((role) => Object.hasOwn(template, role));
+  return roles.length === 0 ? [template] : roles.map((role) => ({ role, content: template[role] }));
+}
+
+function listOf(name: string, value: unknown, expected = "an array of messages"): PromptMessage[] {
+  if (value === undefined || value === null) return [];
+  if (Array.isArray(value)) return value;
+  throw new NodeFailure("INVALID_INPUT", `"${name}" must be ${expected}, not ${describe(value)}.`);
+}
+
+function build({ template, conversation_history, tool_results, ...variables }: PromptInput): {
+  messages: PromptMessage[];
+} {
+  const unfilled = messagesOf(template);
+  let messages: PromptMessage[];
+  try {
+    messages = fill(unfilled, variables) as PromptMessage[];
+  } catch (error) {
+    throw new NodeFailure("INVALID_INPUT", `The template cannot be filled. ${messageOf(error)}`);
+  }
+  const lastUser = messages.findLastIndex((message) => message?.role === "user");
+  const at = lastUser < 0 ? messages.length : lastUser;
+  const history = listOf("conversation_history", conversation_history);
+  return {
+    messages: [...messages.slice(0, at), ...history, ...messages.slice(at), ...listOf("tool_results", tool_results)],
+  };
+}
+
+/**
+ * Makes chat messages from a template, by the rules of Python's `str.format`.
+ * @example
+ * const { messages } = prompt({ template: { system: "Be brief.", user: "Define {word}." }, word: input.word });
+ */
+export const prompt: Op<PromptInput, { messages: PromptMessage[] }, false> = /* @__PURE__ */ op("prompt", build, {
+  pure: true,
+});
