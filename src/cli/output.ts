@@ -1,4 +1,5 @@
 /** Results go to stdout, and everything else to stderr. */
+import { stringify } from "../formats/documents/stringify.js";
 import { withoutPasswords } from "./passwords.js";
 import { printable } from "./terminal.js";
 
@@ -25,8 +26,7 @@ export function print(text: string): Promise<boolean> {
 }
 
 /** One line, or indented if a person is reading. */
-export async function printJson(value: unknown, indent = stdout.isTTY ? 2 : 0): Promise<boolean> {
-  const { stringify } = await import("../formats/documents/stringify.js");
+export function printJson(value: unknown, indent = stdout.isTTY ? 2 : 0): Promise<boolean> {
   // JSON.stringify leaves some control characters as they are. They occur only in strings, where an escape is the same.
   return print(stringify(value, indent).replace(/[\u007f-\u009f\u202a-\u202e\u2066-\u2069]/g, printable));
 }
