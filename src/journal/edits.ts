@@ -3,7 +3,7 @@ import { MillraceError, NodeFailure, quoted } from "../errors.js";
 import type { Plan } from "../plan/plan.js";
 import type { StatePlan } from "../plan/state-plan.js";
 import type { Checkpoint } from "../runtime/journal.js";
-import { Routing, storedCalls } from "../runtime/routing.js";
+import { routingOf, storedCalls } from "../runtime/routing.js";
 import type { RunOptions } from "../runtime/run-options.js";
 import { requireUpdate, StateValues } from "../runtime/state-values.js";
 import { type Archive, logOf, unescapeName } from "./archive.js";
@@ -45,7 +45,7 @@ async function amend(
     const from = plan.nodes.get(asNode);
     if (from === undefined)
       throw new NodeFailure("UNKNOWN_NODE", `"asNode" is "${asNode}", but the nodes are ${quoted(plan.nodes.keys())}.`);
-    const routing = new Routing(plan);
+    const routing = routingOf(plan);
     routing.load({ arrived: saved.arrived, next: [] });
     const next = storedCalls((await routing.next(from.alone, undefined, checkpoint.values, values.hasOpen)).calls);
     // It counts as a super-step, so that the new calls do not inherit the results of those that they replace.

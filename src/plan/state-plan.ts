@@ -38,8 +38,6 @@ export interface JoinPlan {
   readonly target: NodePlan;
   /** How many joins into the same node come before it. */
   readonly ordinal: number;
-  /** The nodes that can follow from it. */
-  leadsTo: ReadonlySet<NodePlan>;
 }
 
 export interface NodeCall {

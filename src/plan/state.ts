@@ -8,7 +8,7 @@ import { Field } from "./field.js";
 import { checker } from "./schemas.js";
 import { compileNode } from "./state-node.js";
 import type { ChannelPlan, Exits, JoinPlan, NodePlan, RouterPlan, StatePlan, Target } from "./state-plan.js";
-import { checkTopology, reachableFrom } from "./state-topology.js";
+import { checkTopology } from "./state-topology.js";
 
 const DEFAULT_MAX_STEPS = 10_000;
 const EDGE_FORMS = 'Write ["from", "to"], ["from", router] or [["a", "b"], "join"].';
@@ -50,6 +50,7 @@ export function compileState(name: string, options: StateGraphOptions<Channels>)
   const nodes = new Map<string, NodePlan>(compiled.map((node) => [node.name, node]));
   const entry: Exits = { name: START, targets: [], routers: [], joins: [], goto: [] };
   const joins: JoinPlan[] = [];
+  const joinsInto = new Map<Target, number>();
 
   function find(key: string, special?: string): Target {
     if (key !== special && !nodes.has(key))
@@ -60,9 +61,10 @@ export function compileState(name: string, options: StateGraphOptions<Channels>)
   function addJoin(from: readonly string[], to: string): void {
     const sources = [...new Set(from)].flatMap((key) => find(key) ?? []);
     const target = find(to, END);
-    const ordinal = joins.filter((join) => join.target === target).length;
-    const join = target && sources.length > 1 ? { sources, target, ordinal, leadsTo: new Set<NodePlan>() } : undefined;
+    const ordinal = joinsInto.get(target) ?? 0;
+    const join = target && sources.length > 1 ? { sources, target, ordinal } : undefined;
     if (join) joins.push(join);
+    if (join) joinsInto.set(target, ordinal + 1);
     for (const source of sources) {
       if (join) source.joins.push(join);
       else source.targets.push(target);
@@ -87,7 +89,6 @@ export function compileState(name: string, options: StateGraphOptions<Channels>)
     else fault("INVALID_ARGUMENT", `edges[${index}]`, EDGE_FORMS);
   });
   for (const node of compiled) if (node.declared) node.goto = node.declared.map((key) => find(key, END));
-  for (const join of joins) join.leadsTo = reachableFrom(join.target).add(join.target);
 
   const { maxSteps = DEFAULT_MAX_STEPS, input } = options;
   const initial = Object.fromEntries(Array.from(channels.keys(), (key) => [key, seal(options.channels[key]!.initial)]));

@@ -3,6 +3,7 @@ import { describe, messageOf, NodeFailure, quoted } from "../errors.js";
 import { END, SEND, START } from "../graph/state.js";
 import { obtain } from "../maps.js";
 import type { Exits, JoinPlan, NodeCall, NodePlan, RouterPlan, StatePlan, Wave } from "../plan/state-plan.js";
+import { reachableFrom } from "../plan/state-topology.js";
 import { seal } from "../seal.js";
 import { type Fields, isPlain } from "../values.js";
 import { isThenable } from "./calls.js";
@@ -119,8 +120,11 @@ export class Routing {
   /** Nothing else is left to run, so a join goes on with what has arrived: first one that no other leads to. */
   private giveUpWaiting(arrivals: Map<JoinPlan, unknown>): NodePlan {
     const waiting = this.plan.joins.filter((join) => arrivals.has(join));
+    const following = new Map(
+      waiting.length > 1 ? waiting.map((join) => [join, reachableFrom(join.target).add(join.target)]) : [],
+    );
     const isFed = (join: JoinPlan): boolean =>
-      waiting.some((other) => other !== join && join.sources.some((source) => other.leadsTo.has(source)));
+      waiting.some((other) => other !== join && join.sources.some((source) => following.get(other)!.has(source)));
     const join = waiting.find((candidate) => !isFed(candidate)) ?? waiting[0]!;
     arrivals.delete(join);
     return join.target;
@@ -145,6 +149,11 @@ export class Routing {
     });
     return { calls, next: undefined };
   }
+}
+
+/** A plan may bring rules of its own, as one imported with barriers does. */
+export function routingOf(plan: StatePlan & { readonly routing?: () => Routing }): Routing {
+  return plan.routing?.() ?? new Routing(plan);
 }
 
 export function storedCalls(calls: readonly NodeCall[]): Checkpoint["next"] {

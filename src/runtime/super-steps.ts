@@ -16,7 +16,7 @@ import { enter, type Frame, Invocation, type Owner, type Task } from "./frame.js
 import type { Checkpoint, Write } from "./journal.js";
 import { locate } from "./location.js";
 import { ArrayOutlet } from "./outlet.js";
-import { Routing, storedCalls } from "./routing.js";
+import { type Routing, routingOf, storedCalls } from "./routing.js";
 import type { Run } from "./run.js";
 import { proceed, settle } from "./settle.js";
 import { privateView, requireUpdate, StateValues } from "./state-values.js";
@@ -61,7 +61,7 @@ export class SuperSteps implements Task, Owner {
     this.run = frame.call.run;
     this.values = new StateValues(plan, this.run.journal !== undefined || this.run.options?.onStep !== undefined);
     this.wave = plan.opening;
-    this.routing = new Routing(plan);
+    this.routing = routingOf(plan);
   }
 
   start(given: unknown): undefined {
