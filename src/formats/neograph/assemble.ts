@@ -7,7 +7,6 @@ import { type Channels, END, NodeWithOptions, START, type StateGraphOptions } fr
 import { statePlanOf } from "../../plan/state-node.js";
 import type { JoinPlan, StatePlan } from "../../plan/state-plan.js";
 import type { Startable } from "../../runtime/dataflow.js";
-import { SuperSteps } from "../../runtime/super-steps.js";
 import { stateGraph } from "../../state-graph.js";
 import type { LoadedOp } from "../registry.js";
 import { BarrierRouting, type Barriers } from "./barriers.js";
@@ -37,7 +36,7 @@ function markJoins(plan: StatePlan, barriers: Barriers): void {
   const joins = new Map<string, JoinPlan>();
   for (const [name, { waitFor }] of barriers) {
     const sources = [...waitFor].flatMap((source) => plan.nodes.get(source) ?? []);
-    joins.set(name, { sources, target: plan.nodes.get(name)!, ordinal: 0, leadsTo: new Set() });
+    joins.set(name, { sources, target: plan.nodes.get(name)!, ordinal: 0 });
   }
   for (const { name, targets, joins: own } of plan.nodes.values()) {
     for (const target of new Set(targets.splice(0))) {
@@ -77,11 +76,7 @@ function build({ name, options, nodes, barriers, pauseBefore, pauseAfter }: Part
   }
   if (barriers.size > 0) {
     markJoins(machine, barriers);
-    machine.start = (frame, step, input) => {
-      const steps = new SuperSteps(machine, frame, step);
-      Object.assign(steps, { routing: new BarrierRouting(machine, barriers) });
-      return steps.start(input);
-    };
+    Object.assign(machine, { routing: () => new BarrierRouting(machine, barriers) });
   }
   return [op as unknown as LoadedOp, machine];
 }
