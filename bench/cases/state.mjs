@@ -98,7 +98,8 @@ export async function longRun(folder, steps) {
     assert.equal(result.document, document);
     await engine.close();
     // From the first node's start, so that saving the 5 MB does not count for the first hundred.
-    runs.push({ firstMs: ticks[100] - ticks[0], lastMs: ticks.at(-1) - ticks.at(-101), bytes: statSync(path).size });
+    const took = ticks.slice(1).map((at, step) => at - ticks[step]);
+    runs.push({ first: took.slice(0, 100), last: took.slice(-100), bytes: statSync(path).size });
   }
   // The first few warm up, which would flatter the last hundred steps.
   return { runs: runs.slice(3) };

@@ -29,10 +29,17 @@ export const suites = {
         yield ratioRow(`200 steps on SQLite, synchronous = ${synchronous}`, ...samples, 10, "LangGraph.js");
       }
       const { runs } = await once(["state", "longRun", folder, 2000]);
-      const ratio = median(runs.map(({ firstMs, lastMs }) => lastMs / firstMs));
-      const times = ["lastMs", "firstMs"].map((key) => time(median(runs.map((run) => run[key])))).join(" against ");
-      const work = "2,000 steps beside 5 MB: the last 100 over the first";
-      yield { work, measured: `${figure(ratio)}× (${times})`, target: "at most 1.5×", met: ratio <= 1.5 };
+      const summaries = {
+        "2,000 steps beside 5 MB: the last 100 over the first": (steps) => steps.reduce((total, ms) => total + ms),
+        "The same, by their median step": median,
+      };
+      for (const [work, summary] of Object.entries(summaries)) {
+        const ratio = median(runs.map(({ first, last }) => summary(last) / summary(first)));
+        const times = ["last", "first"]
+          .map((end) => time(median(runs.map((run) => summary(run[end])))))
+          .join(" against ");
+        yield { work, measured: `${figure(ratio)}× (${times})`, target: "at most 1.5×", met: ratio <= 1.5 };
+      }
       const [shorter, longer] = [runs, (await once(["state", "longRun", folder, 4000])).runs].map(
         ([{ bytes }]) => bytes - 5e6,
       );

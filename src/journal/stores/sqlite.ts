@@ -36,8 +36,6 @@ interface Handle {
 type Driver = new (path: string) => Handle;
 
 const IN_MEMORY = ":memory:";
-/** Each checkpoint blocks for two syncs, as long as a hundred steps take. At SQLite's 1,000 pages, that is every 400 steps. */
-const WAL_PAGES = 4000;
 const BUSY_MS = 5000;
 const HOLDS_LEASE = "SELECT 1 FROM millrace_leases WHERE log = ? AND token = ?";
 const ADD_RECORD = "INSERT INTO millrace_records (log, seq, data)";
@@ -146,9 +144,7 @@ async function connect(path: string, synchronous: string): Promise<Database> {
       // It can be chosen only for a new file, and setting it takes the write lock.
       if (handle.prepare("PRAGMA page_count").all()[0]!.page_count === 0)
         handle.exec("PRAGMA auto_vacuum = INCREMENTAL");
-      handle.exec(
-        `PRAGMA journal_mode = WAL; PRAGMA synchronous = ${synchronous}; PRAGMA wal_autocheckpoint = ${WAL_PAGES}`,
-      );
+      handle.exec(`PRAGMA journal_mode = WAL; PRAGMA synchronous = ${synchronous}`);
       return new Sqlite(handle, path !== IN_MEMORY);
     } catch (error) {
       // Two processes that switch a new file to WAL at once do not wait for each other.
