@@ -1,7 +1,9 @@
 /** `importNeoGraph`: reads a definition part by part, and the definitions of its subgraphs in turn. */
 import { MillraceError, messageOf } from "../../errors.js";
+import { definitionOf } from "../../graph/op.js";
 import { obtain } from "../../maps.js";
 import type { Fields } from "../../values.js";
+import { importedFrom } from "../imported.js";
 import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
 import { assemble } from "./assemble.js";
 import type { Barrier } from "./barriers.js";
@@ -145,5 +147,7 @@ class Importer {
  */
 export function importNeoGraph(document: unknown, options: LoadOptions = {}): LoadedOp {
   const place = new Place(options.onWarning ?? ((message) => console.warn(message)));
-  return new Importer(options).graph(frozenJson(document, place), place, 0).op;
+  const { op } = new Importer(options).graph(frozenJson(document, place), place, 0);
+  importedFrom.set(definitionOf(op), "NeoGraph");
+  return op;
 }

@@ -1,15 +1,23 @@
 /** `packGraph`: a graph as plain JSON, with its code as names. */
 import { NodeFailure } from "../../errors.js";
+import type { OpDefinition } from "../../graph/definition.js";
 import { definitionOf } from "../../graph/op.js";
 import { anObject, requireOptions } from "../../graph/options.js";
 import type { Runnable } from "../../graph/types.js";
 import { graphOfOne, whole } from "../../plan/compile.js";
 import { statePlanOf } from "../../plan/state-node.js";
+import { importedFrom } from "../imported.js";
 import type { LoadOptions } from "../registry.js";
 import { packDataflow } from "./pack-dataflow.js";
 import { packState } from "./pack-state.js";
 import { cannotPack, compact, type GraphOp, Packer, unlessEmpty } from "./packer.js";
 import { type GraphSpec, type Spec, VERSION } from "./schema.js";
+
+function requireNative(op: OpDefinition, node: string): void {
+  const format = importedFrom.get(op);
+  if (format !== undefined)
+    throw cannotPack(node, `it was imported from ${format}. Keep that file, which loads as it is.`);
+}
 
 function packOne({ graph, defaults }: Pick<GraphOp, "graph" | "defaults">, packer: Packer, path: string): GraphSpec {
   const state = statePlanOf(graph);
@@ -32,6 +40,7 @@ export function packGraph(op: Runnable<never, unknown, boolean>, options: Pick<L
   const packer = new Packer(options.registry);
   const own = definitionOf(op);
   const { name } = own;
+  requireNative(own, name);
   const top =
     own.kind === "graph"
       ? own
@@ -40,6 +49,7 @@ export function packGraph(op: Runnable<never, unknown, boolean>, options: Pick<L
   const graphs: [string, GraphSpec][] = [];
   // The map grows while it is read.
   for (const [nested, { key, caller }] of packer.graphs) {
+    requireNative(nested, caller);
     graphs.push([
       key,
       compact({ name: key === nested.name ? undefined : nested.name, ...packOne(nested, packer, caller) }),
