@@ -10,8 +10,8 @@ import type { Fields } from "../../values.js";
 export interface Emission {
   readonly fired: boolean;
   /**
-   * When Operonx's first-in, first-out queue would have reached the op, in rounds. It stands in for the order of
-   * arrival wherever that decides a result, so that real timing does not.
+   * When Operonx's first-in, first-out queue would have reached the op, in rounds, with a fraction for its place
+   * in the round. It stands in for the order of arrival wherever that decides a result, so that real timing does not.
    */
   readonly time: number;
   readonly outputs: Fields | undefined;
@@ -43,17 +43,19 @@ export interface GateEdge {
   readonly slot: number;
   /** Whether the op at its start can choose a single successor. */
   readonly routed: boolean;
+  /** The rounds that the op at its end takes, plus this edge's place in a round. */
+  readonly takes: number;
 }
 
 /** Gives the time of the op, or `NEVER` if too few of its edges fired. */
 export type Gate = (slots: Slots) => number;
 
-export function compileGate(name: string, edges: readonly GateEdge[], needed: number, rounds: number): Gate {
-  const arrival = (slots: Slots, { slot, routed }: GateEdge): number => {
+export function compileGate(name: string, edges: readonly GateEdge[], needed: number): Gate {
+  const arrival = (slots: Slots, { slot, routed, takes }: GateEdge): number => {
     const emission = slots[slot];
     if (emission === undefined || !emission.fired) return NEVER;
     const target = routed ? emission.outputs![BRANCH_TARGET] : undefined;
-    return target && target !== name ? NEVER : emission.time + rounds;
+    return target && target !== name ? NEVER : Math.floor(emission.time) + takes;
   };
   const [only] = edges as [GateEdge];
   if (edges.length === 1) return (slots) => arrival(slots, only);

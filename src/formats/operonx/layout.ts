@@ -8,7 +8,7 @@ import { quoted } from "../../errors.js";
 import { obtain } from "../../maps.js";
 import { specError } from "../registry.js";
 import { ASYNC_ROUNDS } from "./emission.js";
-import type { GraphSpec, OpSpec } from "./spec.js";
+import { type GraphSpec, type OpSpec, PARENT } from "./spec.js";
 
 const DEEPEST_STREAM = 64;
 
@@ -50,8 +50,28 @@ interface Incoming {
   readonly soft: boolean;
 }
 
-export function roundsOf(op: OpSpec): number {
+function roundsOf(op: OpSpec): number {
   return op.isAsync ? ASYNC_ROUNDS : 1;
+}
+
+/** `prompt` and `parser` are coroutines in Operonx, but never wait for anything. */
+function waits({ type, isAsync, delayMs, graph }: OpSpec): boolean {
+  if (graph !== undefined) return [...graph.ops.values()].some(waits);
+  return delayMs > 0 || (isAsync && type !== "prompt" && type !== "parser");
+}
+
+/** Numbers the edges depth first, from 0 to 1. Ops that start in the same round do so in the order of their edges. */
+function rankEdges(graph: GraphSpec): Map<string, Map<string, number>> {
+  const ranks = new Map<string, Map<string, number>>();
+  const total = [...graph.successors.values()].reduce((sum, edges) => sum + edges.length, graph.entries.size + 1);
+  const pending = Array.from(graph.entries, (to) => ({ from: PARENT, to })).reverse();
+  for (let count = 0; pending.length > 0; count++) {
+    const { from, to } = pending.pop()!;
+    const next = ranks.has(to) ? [] : (graph.successors.get(to) ?? []);
+    for (const edge of next.toReversed()) pending.push({ from: to, to: edge.to });
+    obtain(ranks, to, () => new Map()).set(from, count / total);
+  }
+  return ranks;
 }
 
 export function encloses(outer: Context, inner: Context): boolean {
@@ -104,10 +124,12 @@ export class Layout {
   private readonly byName = new Map<string, Instance[]>();
   /** Per op, the generators that are upstream of it or are it. */
   private readonly generators = new Map<OpSpec, ReadonlySet<OpSpec>>();
+  private readonly ranks: ReadonlyMap<string, ReadonlyMap<string, number>>;
   private readonly yields: (op: OpSpec) => boolean;
   private readonly budget: Budget;
 
   constructor(graph: GraphSpec, yields: (op: OpSpec) => boolean, budget: Budget) {
+    this.ranks = rankEdges(graph);
     this.yields = yields;
     this.budget = budget;
     const incoming = new Map<string, Incoming[]>();
@@ -126,6 +148,11 @@ export class Layout {
 
   instancesOf(name: string): readonly Instance[] {
     return this.byName.get(name) ?? [];
+  }
+
+  /** What an edge adds to the time. An entry's has no `from`. */
+  takes(from: OpSpec | undefined, to: OpSpec): number {
+    return roundsOf(to) + this.ranks.get(to.name)!.get(from?.name ?? PARENT)!;
   }
 
   private noteGenerators(op: OpSpec, edges: readonly Incoming[]): void {
@@ -173,7 +200,7 @@ export class Layout {
       throw specError(op.path, `Generators are nested over ${DEEPEST_STREAM} levels deep.`, "UNSUPPORTED");
     }
     const epochs = new Set(after.flatMap(({ epoch }) => epoch ?? []));
-    instance.epoch = op.isAsync || epochs.size > 1 ? instance : [...epochs][0];
+    instance.epoch = waits(op) || epochs.size > 1 ? instance : [...epochs][0];
     this.instances.push(instance);
     obtain(this.byName, op.name, () => []).push(instance);
   }

@@ -8,16 +8,7 @@ import { closingBody, functionBody, generatorBody, markFailure, openingBody, typ
 import type { Callee } from "./callees.js";
 import { BRANCH_TARGET, compileGate } from "./emission.js";
 import { compileInputs, type Finder, type Source } from "./inputs.js";
-import {
-  areUnrelated,
-  type Budget,
-  type Context,
-  encloses,
-  type Instance,
-  Layout,
-  refuseJoin,
-  roundsOf,
-} from "./layout.js";
+import { areUnrelated, type Budget, type Context, encloses, type Instance, Layout, refuseJoin } from "./layout.js";
 import { functionOp, type NodeSettings, type Nodes, refTo } from "./nodes.js";
 import { type RowShape, unbatch } from "./results.js";
 import { type GraphSpec, initialValue, type OpSpec, PARENT, type RefSpec, type Variable } from "./spec.js";
@@ -158,11 +149,16 @@ export class Pass {
       const race = this.addRace(instance);
       for (const [position, earlier] of after.entries()) slots.set(earlier, items.push(refTo(race, `${position}`)) - 1);
     }
-    const edges = after.map((earlier) => ({ slot: slotOf(earlier), routed: routes(earlier) }));
-    if (edges.length === 0) edges.push({ slot: slotOf(undefined), routed: false });
+    const takes = (from: OpSpec | undefined): number => this.layout.takes(from, op);
+    const edges = after.map((earlier) => ({
+      slot: slotOf(earlier),
+      routed: routes(earlier),
+      takes: takes(earlier.op),
+    }));
+    if (edges.length === 0) edges.push({ slot: slotOf(undefined), routed: false, takes: takes(undefined) });
     const site = {
       fullName: op.fullName,
-      gate: compileGate(op.name, edges, needed, roundsOf(op)),
+      gate: compileGate(op.name, edges, needed),
       read: compileInputs(op, callee.params, this.finder(instance, slotOf)),
       showsInputs: this.shown.has(op.name),
       warn: this.options.warn,

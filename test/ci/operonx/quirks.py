@@ -1,0 +1,79 @@
+"""Patches that each take one quirk out of Operonx's engine, so that a difference can be traced to its cause."""
+
+import sys
+from contextlib import ExitStack, contextmanager
+from unittest.mock import patch
+
+from operonx.core.ops.base import BaseOp
+from operonx.core.ops.graph import task_scheduler
+from operonx.core.states.cell import Cell
+
+
+def no_restart(seen):
+    """A nested loop that stops at its cap is restarted by its parent, often for ever. This one is always applied."""
+    evaluate = task_scheduler._evaluate_until
+
+    def replacement(config, outputs):
+        if sys._getframe(1).f_code.co_name != "_on_eof":
+            return evaluate(config, outputs)
+        try:
+            if not evaluate(config, outputs) and config.max_iterations > 1:
+                seen.add("restart")
+        except Exception:
+            seen.add("restart")
+        return True
+
+    return patch.object(task_scheduler, "_evaluate_until", replacement)
+
+
+def fresh_passes():
+    """Later passes of a loop see what its ops gave in the first."""
+    run_once = task_scheduler.Scheduler._run_once
+
+    def replacement(self, state, context, *rest):
+        if sys._getframe(1).f_locals.get("n_iters"):
+            for owner, variable in state.schema:
+                if owner.startswith(self.graph.full_name + "."):
+                    state.get_cell(owner, variable).contexts.clear()
+        return run_once(self, state, context, *rest)
+
+    return patch.object(task_scheduler.Scheduler, "_run_once", replacement)
+
+
+def separate_items():
+    """The items of generators that run side by side share contexts, and some are lost."""
+    run = BaseOp.run
+
+    def replacement(self, state, context=None):
+        class Labelled(tuple):
+            def __add__(outer, label):
+                return (*outer, self.full_name + label[0])
+
+        return run(self, state, Labelled(context) if self.is_gen else context)
+
+    return patch.object(BaseOp, "run", replacement)
+
+
+REPAIRS = {"stale first pass": fresh_passes, "shared item contexts": separate_items}
+
+
+@contextmanager
+def watching(seen):
+    """Notes when an item looked for a value from outside its stream before that was written."""
+    read, write, misses = Cell.__getitem__, Cell.__setitem__, {}
+
+    def on_read(cell, context=None):
+        value = read(cell, context)
+        if value is None and context:
+            misses.setdefault(cell, set()).update(context[:size] for size in range(1, len(context)))
+        return value
+
+    def on_write(cell, context, value):
+        if value is not None and context in misses.get(cell, ()):
+            seen.add("late side input")
+        write(cell, context, value)
+
+    with ExitStack() as stack:
+        for change in [patch.object(Cell, "__getitem__", on_read), patch.object(Cell, "__setitem__", on_write), no_restart(seen)]:
+            stack.enter_context(change)
+        yield stack
