@@ -1,7 +1,7 @@
 // Installs dependencies and builds `dist`, skipping whatever is up to date. It needs only Node and npm.
 // All output goes to stderr, so that `npm start -- --json` prints nothing but JSON.
 import { spawnSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { digest, readStamp, root } from "./digest.mjs";
 import { writeKernelLoaders } from "./kernel-loaders.mjs";
@@ -56,9 +56,18 @@ whenChanged("kernels", ["wasm", "asconfig.json"], () => {
 
 whenChanged("loaders", ["wasm", "asconfig.json", "rust-ops/pkg", "scripts/kernel-loaders.mjs"], writeKernelLoaders);
 
+// Under the "node" condition the package is CommonJS, which breaks in an ESM bundle, and reads the environment for every
+// token, which needs a permission on Deno. Its portable build does neither, but its exports hide that from Node.
+whenChanged("yaml", [], () => {
+  rmSync(join(root, "dist/yaml"), { recursive: true, force: true });
+  for (const path of ["browser/index.js", "browser/dist", "LICENSE"]) {
+    cpSync(join(root, "node_modules/yaml", path), join(root, "dist/yaml", path), { recursive: true });
+  }
+});
+
 whenChanged("typescript", ["src", "tsconfig.json"], () => {
   for (const name of readdirSync(join(root, "dist"))) {
-    if (name !== "wasm" && name !== ".stamps") rmSync(join(root, "dist", name), { recursive: true });
+    if (![".stamps", "wasm", "yaml"].includes(name)) rmSync(join(root, "dist", name), { recursive: true });
   }
   tool("typescript", "tsc", []);
 });

@@ -1,5 +1,5 @@
 /** `millrace pack`: writes a graph as a spec. */
-import { stringify as toYaml } from "yaml";
+import { stringify as toYaml } from "#yaml";
 import { messageOf } from "../../errors.js";
 import { loadGraph, packGraph, type Registry, type Spec } from "../../formats/index.js";
 import { EXIT, inFile } from "../exit.js";

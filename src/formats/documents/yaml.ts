@@ -13,7 +13,7 @@ import {
   type ParsedNode,
   Parser,
   type YAMLMap,
-} from "yaml";
+} from "#yaml";
 import { shorten } from "../../errors.js";
 import { Flaw } from "./flaw.js";
 import {
