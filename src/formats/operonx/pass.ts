@@ -6,7 +6,7 @@ import { obtain } from "../../maps.js";
 import { withSchemas } from "../../plan/schemas.js";
 import { closingBody, functionBody, generatorBody, markFailure, openingBody, type Site, type Warn } from "./bodies.js";
 import type { Callee } from "./callees.js";
-import { BRANCH_TARGET, compileGate } from "./emission.js";
+import { BRANCH_TARGET, compileGate, type Emission } from "./emission.js";
 import { compileInputs, type Finder, type Source } from "./inputs.js";
 import { areUnrelated, type Budget, type Context, encloses, type Instance, Layout, refuseJoin } from "./layout.js";
 import { functionOp, type NodeSettings, type Nodes, refTo } from "./nodes.js";
@@ -37,6 +37,10 @@ function routes({ op }: Instance): boolean {
 /** Whether real time decides which of its soft edges fires first. */
 function isRace({ after, needed }: Instance): boolean {
   return needed === 1 && new Set(after.map(({ epoch }) => epoch)).size > 1 && !after.some(routes);
+}
+
+function anyFired(emissions: Record<string, Emission | undefined>): object {
+  return { ...emissions, fired: Object.values(emissions).some((emission) => emission?.fired) };
 }
 
 export function sentToGraph(op: OpSpec): [output: string, variable: string][] {
@@ -96,14 +100,16 @@ export class Pass {
     return rowOf(this.layout.top);
   }
 
-  /** Gives an object that holds only the first of the emissions to fire, under its position. */
+  /** Gives the emissions of the first epoch in which an edge fires, each under its position. */
   private addRace({ op, after }: Instance): number {
     const { nodes } = this.options;
-    const candidates = after.map((earlier, position) => {
-      const node = this.nodeOf.get(earlier)!;
-      const { route } = nodes.ifFired(earlier.op.name, node);
-      const arm: Value = { kind: "object", keys: [String(position)], items: [refTo(node)] };
-      return refTo(nodes.add(`${earlier.op.name}:edge`, { kind: "select", route, arms: [arm] }));
+    const epochs = new Map<Instance | undefined, number[]>();
+    for (const [position, { epoch }] of after.entries()) obtain(epochs, epoch, () => []).push(position);
+    const candidates = Array.from(epochs.values(), (positions) => {
+      const items = positions.map((position) => refTo(this.nodeOf.get(after[position]!)!));
+      const group = nodes.helper(`${op.name}:edges`, anyFired, { kind: "object", keys: positions.map(String), items });
+      const { route } = nodes.ifFired(`${op.name}:edges`, group);
+      return refTo(nodes.add(`${op.name}:arrived`, { kind: "select", route, arms: [refTo(group)] }));
     });
     return nodes.add(`${op.name}:first`, { kind: "first", candidates });
   }

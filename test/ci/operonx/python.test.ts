@@ -10,6 +10,7 @@ import * as registry from "./twins.js";
 type Fields = Record<string, unknown>;
 type Outcome = { value?: unknown; raises?: true; reason?: string };
 type Parsing = { input: ParseInput; python: Fields };
+type Run = { repairs: string[]; seen: string[]; outcome: Outcome };
 
 interface Recorded {
   seed: number;
@@ -17,7 +18,9 @@ interface Recorded {
   inputs: Fields;
   scratch: Fields;
   /** The first has no repairs. */
-  runs: { repairs: string[]; seen: string[]; outcome: Outcome }[];
+  runs: Run[];
+  /** For a graph in which soft edges raced: a run with every op made synchronous. */
+  synchronous?: Run;
 }
 
 const records = JSON.parse(readFileSync(process.env.OPERONX_RECORDS!, "utf8"));
@@ -39,7 +42,7 @@ function unordered({ value }: Outcome): unknown {
 }
 
 /** "same", or the deliberate difference in `docs/operonx.md` that accounts for the result. */
-async function verdict({ graph, inputs, scratch, runs }: Recorded): Promise<string> {
+async function verdict({ graph, inputs, scratch, runs, synchronous }: Recorded): Promise<string> {
   let ours: Outcome;
   try {
     ours = await outcomeOf(engine.run(load(graph), inputs, { scratch }));
@@ -56,15 +59,21 @@ async function verdict({ graph, inputs, scratch, runs }: Recorded): Promise<stri
   const reordered = runs.some(({ outcome }) => isDeepStrictEqual(unordered(outcome), unordered(ours)));
   if ((streams || concurrent) && reordered) return "differs: order of a list";
   if (runs.at(-1)!.seen.includes("late side input")) return "differs: late side input";
-  if (process.env.DUMP) console.log(JSON.stringify(ours), JSON.stringify(runs.at(-1)), { streams, concurrent });
-  return "unexplained";
+  if (streams && !concurrent && runs.at(-1)!.seen.includes("race")) return "differs: race in a stream";
+  if (synchronous === undefined) return "unexplained";
+  // Timing is to blame only if the engines agree once it is taken out.
+  const untimed = JSON.parse(
+    text.replaceAll('"bound":"io"', '"bound":"sync"').replaceAll('"is_async":true', '"is_async":false'),
+  );
+  const again = await verdict({ seed: 0, graph: untimed, inputs, scratch, runs: [synchronous] });
+  if (again.startsWith("same")) return "differs: race between async ops";
+  return again;
 }
 
 test("generated graphs give Python's results", async () => {
   const seeds = new Map<string, number[]>();
   for (const record of records.graphs as Recorded[]) {
     const found = await verdict(record);
-    if (found === "unexplained" && process.env.DUMP) console.log(record.seed);
     seeds.set(found, [...(seeds.get(found) ?? []), record.seed]);
   }
   console.log([...seeds].map(([found, { length }]) => `${length} ${found}`).join("\n"));

@@ -54,12 +54,46 @@ def separate_items():
     return patch.object(BaseOp, "run", replacement)
 
 
+def make_synchronous(op):
+    """Takes the event loop's timing out of a graph that is not yet built. No function here waits for anything real."""
+    for child in getattr(op, "_ops", {}).values():
+        make_synchronous(child)
+    if op.bound != "io":
+        return
+    core = op.core
+
+    def finish(coroutine):
+        try:
+            while True:
+                coroutine.send(None)
+        except StopIteration as stop:
+            return stop.value
+
+    def drain(**inputs):
+        items = core(**inputs)
+        while (item := finish(anext(items, None))) is not None:
+            yield item
+
+    op.core = drain if op.is_gen else lambda **inputs: finish(core(**inputs))
+    op.bound = "sync"
+
+
 REPAIRS = {"stale first pass": fresh_passes, "shared item contexts": separate_items}
 
 
 @contextmanager
 def watching(seen):
-    """Notes when an item looked for a value from outside its stream before that was written."""
+    """Notes when an item looked for a value from outside its stream too soon, and when two soft edges to one op fired."""
+    store, arrived = BaseOp.store_result, set()
+
+    def on_store(op, state, result, context):
+        for link in op.parent._adj[op.name]:
+            key = (op.parent.full_name, link.dst, context)
+            if link.soft and key in arrived:
+                seen.add("race")
+            arrived.add(key)
+        store(op, state, result, context)
+
     read, write, misses = Cell.__getitem__, Cell.__setitem__, {}
 
     def on_read(cell, context=None):
@@ -74,6 +108,7 @@ def watching(seen):
         write(cell, context, value)
 
     with ExitStack() as stack:
+        stack.enter_context(patch.object(BaseOp, "store_result", on_store))
         for change in [patch.object(Cell, "__getitem__", on_read), patch.object(Cell, "__setitem__", on_write), no_restart(seen)]:
             stack.enter_context(change)
         yield stack

@@ -14,8 +14,10 @@ from operonx import Operon
 from operonx.tools.pack import _scrub
 
 
-async def run(seed, repairs):
+async def run(seed, repairs, synchronous=False):
     graph, inputs, scratch = graphs.generate(seed)
+    if synchronous:
+        quirks.make_synchronous(graph)
     seen = set()
     with quirks.watching(seen) as patches:
         for name in repairs:
@@ -32,7 +34,11 @@ async def record_graph(seed):
     graph, inputs, scratch = graphs.generate(seed)
     graph.build()
     runs = [await run(seed, repairs) for repairs in [[], *([name] for name in quirks.REPAIRS), list(quirks.REPAIRS)]]
-    return {"seed": seed, "graph": {**_scrub(graph.serialize()), "schema_version": "1.0"}, "inputs": inputs, "scratch": scratch, "runs": runs}
+    spec = {**_scrub(graph.serialize()), "schema_version": "1.0"}
+    record = {"seed": seed, "graph": spec, "inputs": inputs, "scratch": scratch, "runs": runs}
+    if graph.bound == "io" and "race" in runs[-1]["seen"]:
+        record["synchronous"] = await run(seed, list(quirks.REPAIRS), synchronous=True)
+    return record
 
 
 async def main(seed, count, path):
