@@ -1,4 +1,4 @@
-import { graph, type OpContext, op, type Ref } from "millrace";
+import { graph, type OpContext, op, type Ref, stream } from "millrace";
 import { memoryStore } from "millrace/journal";
 import { matmul } from "millrace/ops";
 import { importOperonx, isOperonx, type Registry } from "millrace/spec";
@@ -190,6 +190,31 @@ describe("streams, loops and nesting", () => {
     [2, { x: 1 }],
     [6, { x: [1, 3, 5] }],
   ])("%i items give %j", async (x, result) => expect(await resultOf(odds, { x })).toEqual(result));
+
+  test("a parallel policy lets items overlap, and they keep their order", async () => {
+    const lastStarted = gate();
+    const hold = async ({ x }: X) => {
+      if (x === 2) lastStarted.open();
+      return lastStarted.opened.then(() => ({ x }));
+    };
+    const x = { ref: { ...ref("main.a", "x"), stream_policy: { parallel: true } } };
+    const ops = { a: step("count", PARENT), b: code("hold", { x }, { x: out("x") }) };
+    expect(await resultOf(spec(ops, "a>b"), { x: 3 }, { hold })).toEqual({ x: [0, 1, 2] });
+  });
+
+  test("a generator may return an array, or be a graph that fails after an item", async () => {
+    const document = spec({ a: last("items", PARENT, { is_generator: true }) });
+    expect(await resultOf(document, { x: 0 }, { items: () => [{ x: 1 }, { x: 2 }] })).toEqual({ x: [1, 2] });
+    const brittle = op("brittle", function* ({ x }: X) {
+      yield { x };
+      throw new Error("No more.");
+    });
+    const items = graph("items", (input: Ref<X>) => stream(brittle({ x: input.x })));
+    expect(await run(document, { x: 4 }, { items })).toEqual({
+      result: { x: 4 },
+      warnings: [expect.stringContaining("No more.")],
+    });
+  });
 
   test("a nested graph with a generator streams on", async () => {
     const inner = spec({ a: last("count", PARENT) }, "", { inputs: passing.inputs });

@@ -55,9 +55,11 @@ async function awaited(
   }
 }
 
+/** The node may be given its one emission bare, which spares the plan's slower way of building an array. */
 export function functionBody(site: Site, body: OpBody): OpBody {
   const { gate, read } = site;
-  return (slots: Slots, context) => {
+  return (given: Slots | Emission, context) => {
+    const slots: Slots = Array.isArray(given) ? given : [given];
     const time = gate(slots);
     if (time === NEVER) return IDLE;
     let inputs: Fields | undefined;

@@ -196,7 +196,8 @@ export class Pass {
     if (definition.kind === "function" && Object.keys(policies).length === 0 && !cache && op.delayMs === 0) {
       const body = withSchemas(definition.body, definition.yields, definition.schemas);
       const wrapped = yields ? generatorBody(site, body) : functionBody(site, body);
-      return nodes.call(name, functionOp(definition.name, wrapped, yields, definition.defaults), slots, settings);
+      const input = !yields && slots.kind === "array" && slots.items.length === 1 ? slots.items[0]! : slots;
+      return nodes.call(name, functionOp(definition.name, wrapped, yields, definition.defaults), input, settings);
     }
 
     const opening = nodes.call(`${name}:inputs`, functionOp("inputs", openingBody(site, op.delayMs)), slots, settings);

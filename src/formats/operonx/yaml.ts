@@ -3,7 +3,7 @@ import { parse, type ScalarTag, type Tags } from "yaml";
 import { copy } from "../../values.js";
 
 /** PyYAML's version 1.1 has no `y` or `n`, no `09`, and needs a point and a signed exponent in `1.0e+3`. */
-const STRINGS = /^(?:[yYnN]|[-+]?0[\d_]*[89][\d_]*|[-+]?[\d_]*[eE].*|.*[\d.][eE]\d+|[-+]\.\d.*|[-+]?\._*)$/;
+const STRINGS = /^(?:[yYnN]|[-+]?0[0-7_]*[89][\d_]*|[-+]?[\d_]*[eE].*|.*[\d.][eE]\d+|[-+]\.\d.*|[-+]?\._*)$/;
 
 function narrow(tags: Tags): Tags {
   return (tags as ScalarTag[])
