@@ -223,6 +223,12 @@ describe("streams, loops and nesting", () => {
     });
   });
 
+  test("a graph around it streams on too, or emits once if there were no items", async () => {
+    const inner = spec({ a: last("count", PARENT) }, "", passing);
+    const document = spec({ outer: spec({ inner }, "", passing) });
+    expect([await resultOf(document, { x: 2 }), await resultOf(document, { x: 0 })]).toEqual([{ x: [0, 1] }, { x: 0 }]);
+  });
+
   test("a failure in a nested graph gives nulls", async () => {
     const inner = spec({ a: code("odd", { x: from(PARENT, "x") }, { x: out("y") }) }, "", {
       ...passing,

@@ -27,6 +27,8 @@ export interface Instance {
   readonly needed: number;
   /** The asynchronous op or join that it last waited for. Within one epoch, nothing depends on real time. */
   epoch: Instance | undefined;
+  /** A graph whose only streams are in graphs nested in it emits once, outside any stream, if those have no items. */
+  readonly whenEmpty?: Instance;
 }
 
 /** Bounds a translation, since instances and refs to shared variables can multiply. */
@@ -185,7 +187,7 @@ export class Layout {
   private checkJoin(op: OpSpec, hard: readonly Incoming[]): void {
     let inner = this.top;
     for (const { from } of hard) {
-      const [earlier, another] = this.instancesOf(from.name);
+      const [earlier, another] = this.instancesOf(from.name).filter(({ whenEmpty }) => !whenEmpty);
       if (earlier === undefined || another !== undefined) continue;
       if (areUnrelated(inner, earlier.givesIn)) refuseJoin(op.path, [inner, earlier.givesIn]);
       if (earlier.givesIn.depth > inner.depth) inner = earlier.givesIn;
@@ -201,7 +203,10 @@ export class Layout {
     }
     const epochs = new Set(after.flatMap(({ epoch }) => epoch ?? []));
     instance.epoch = waits(op) || epochs.size > 1 ? instance : [...epochs][0];
-    this.instances.push(instance);
-    obtain(this.byName, op.name, () => []).push(instance);
+    const isGenerator = (child: OpSpec): boolean => child.graph === undefined && this.yields(child);
+    const mayBeEmpty = instance.givesIn !== runsIn && op.graph && ![...op.graph.ops.values()].some(isGenerator);
+    const added = mayBeEmpty ? [instance, { ...instance, givesIn: runsIn, whenEmpty: instance }] : [instance];
+    this.instances.push(...added);
+    obtain(this.byName, op.name, () => []).push(...added);
   }
 }

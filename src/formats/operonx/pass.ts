@@ -52,6 +52,8 @@ export class Pass {
   private readonly options: PassOptions;
   /** The node whose value is the emission, for each instance added so far. */
   private readonly nodeOf = new Map<Instance, number>();
+  /** From the node that streams a nested graph's items to the one that calls it. */
+  private readonly batches = new Map<number, number>();
   private readonly senders = new Map<string, { from: Instance; output: string }[]>();
   private readonly shown = new Set<string>();
   /** The last synchronous op of each context and epoch. */
@@ -61,15 +63,18 @@ export class Pass {
     const { graph, callees, budget } = options;
     this.options = options;
     this.layout = new Layout(graph, (op) => callees.get(op)!.yields, budget);
-    for (const { params } of callees.values()) {
-      for (const { ref } of params.values()) {
+    for (const op of graph.ops.values()) {
+      for (const { ref } of callees.get(op)!.params.values()) {
         for (const { owner, name } of ref === undefined ? [] : compileRef(ref).variables) {
           if (graph.ops.get(owner)?.inputs.has(name)) this.shown.add(owner);
         }
       }
     }
     for (const instance of this.layout.instances) {
-      this.nodeOf.set(instance, this.add(instance));
+      this.nodeOf.set(
+        instance,
+        instance.whenEmpty ? this.batches.get(this.nodeOf.get(instance.whenEmpty)!)! : this.add(instance),
+      );
       for (const [output, { ref }] of instance.op.outputs) {
         if (ref !== undefined) obtain(this.senders, keyOf(ref), () => []).push({ from: instance, output });
       }
@@ -204,7 +209,10 @@ export class Pass {
     const guard = nodes.ifFired(name, opening);
     if (op.graph !== undefined) {
       const called = nodes.call(name, definition, refTo(opening), { guard, options: settings.options });
-      return yields ? nodes.helper(`${name}:items`, unbatch, refTo(called), true) : called;
+      if (!yields) return called;
+      const items = nodes.helper(`${name}:items`, unbatch, refTo(called), true);
+      this.batches.set(items, called);
+      return items;
     }
     const handled = definition.defaults.onError === undefined ? { onError } : {};
     const options = { ...settings.options, ...handled, ...(cache ? { cache: definition.defaults.cache ?? true } : {}) };

@@ -20,9 +20,9 @@ export interface RowShape {
 type Row = readonly unknown[];
 type Write = (variable: string, value: unknown) => void;
 
-/** The emission of a nested graph with streams. */
+/** The emission of a nested graph with streams. It fires only where it stands in for the items. */
 export interface Batch extends Emission {
-  readonly items: readonly Fields[];
+  readonly items?: readonly Fields[];
 }
 
 interface LoopState extends Emission {
@@ -128,7 +128,7 @@ export class Results {
     const items: Fields[] = [];
     this.items(row, (item, writes) => items.push(this.outputsOf(start, item, writes)));
     const kept = items.filter((item) => Object.values(item).some((value) => value !== null));
-    return { ...emitted(start.time, {}), items: items.length > 0 || hasGenerators ? kept : [last] };
+    return items.length > 0 || hasGenerators ? { ...IDLE, time: start.time, items: kept } : emitted(start.time, last);
   }
 
   /** The body of the graph's last node, which reads the top row, or for a loop its last state. */
@@ -181,5 +181,5 @@ export class Results {
 
 /** Streams on from a nested graph. */
 export function* unbatch(batch: Batch): Generator<Emission> {
-  if (batch.fired) for (const item of batch.items) yield emitted(batch.time, item);
+  for (const item of batch.items ?? []) yield emitted(batch.time, item);
 }

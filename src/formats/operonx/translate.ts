@@ -17,6 +17,8 @@ interface Translation {
   readonly resolver: Resolver;
   readonly warn: Warn;
   readonly budget: Budget;
+  /** Those of every op translated so far, at any depth. */
+  readonly callees: Map<OpSpec, Callee>;
 }
 
 function asOp(graph: GraphDefinition): OpDefinition {
@@ -24,15 +26,12 @@ function asOp(graph: GraphDefinition): OpDefinition {
 }
 
 function translateGraph(op: OpSpec, isRoot: boolean, translation: Translation): Callee {
-  const { resolver, warn, budget } = translation;
+  const { resolver, warn, budget, callees } = translation;
   const graph = op.graph!;
   const children = [...graph.ops.values()];
-  const callees = new Map(
-    children.map((child) => [
-      child,
-      child.graph ? translateGraph(child, false, translation) : calleeOf(child, resolver),
-    ]),
-  );
+  for (const child of children) {
+    callees.set(child, child.graph ? translateGraph(child, false, translation) : calleeOf(child, resolver));
+  }
 
   const outer = new Nodes();
   const given = refTo(isRoot ? outer.helper("inputs", rootInputs(op), refTo(0)) : 0);
@@ -56,5 +55,5 @@ function translateGraph(op: OpSpec, isRoot: boolean, translation: Translation): 
 }
 
 export function translate(root: OpSpec, resolver: Resolver, warn: Warn): OpDefinition {
-  return translateGraph(root, true, { resolver, warn, budget: new Budget() }).definition;
+  return translateGraph(root, true, { resolver, warn, budget: new Budget(), callees: new Map() }).definition;
 }

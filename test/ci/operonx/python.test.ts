@@ -19,7 +19,7 @@ interface Recorded {
   scratch: Fields;
   /** The first has no repairs. */
   runs: Run[];
-  /** For a graph in which soft edges raced: a run with every op made synchronous. */
+  /** For a graph in which async ops raced for a soft edge or may have for a scratch entry: a run with every op made synchronous. */
   synchronous?: Run;
 }
 

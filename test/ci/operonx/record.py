@@ -36,7 +36,7 @@ async def record_graph(seed):
     runs = [await run(seed, repairs) for repairs in [[], *([name] for name in quirks.REPAIRS), list(quirks.REPAIRS)]]
     spec = {**_scrub(graph.serialize()), "schema_version": "1.0"}
     record = {"seed": seed, "graph": spec, "inputs": inputs, "scratch": scratch, "runs": runs}
-    if graph.bound == "io" and "race" in runs[-1]["seen"]:
+    if graph.bound == "io" and ("race" in runs[-1]["seen"] or "remember" in json.dumps(spec)):
         record["synchronous"] = await run(seed, list(quirks.REPAIRS), synchronous=True)
     return record
 
