@@ -6,7 +6,7 @@ import { obtain } from "../../maps.js";
 import { withSchemas } from "../../plan/schemas.js";
 import { closingBody, functionBody, generatorBody, markFailure, openingBody, type Site, type Warn } from "./bodies.js";
 import type { Callee } from "./callees.js";
-import { BRANCH_TARGET, compileGate } from "./emission.js";
+import { BRANCH_TARGET, compileGate, type Emission } from "./emission.js";
 import { compileInputs, type Finder, type Source } from "./inputs.js";
 import { areUnrelated, type Budget, type Context, encloses, type Instance, Layout, refuseJoin } from "./layout.js";
 import { functionOp, type NodeSettings, type Nodes, refTo } from "./nodes.js";
@@ -39,6 +39,10 @@ function isRace({ after, needed }: Instance): boolean {
   return needed === 1 && new Set(after.map(({ epoch }) => epoch)).size > 1 && !after.some(routes);
 }
 
+function anyFired(emissions: Record<string, Emission | undefined>): object {
+  return { ...emissions, fired: Object.values(emissions).some((emission) => emission?.fired) };
+}
+
 export function sentToGraph(op: OpSpec): [output: string, variable: string][] {
   return [...op.outputs].flatMap(([output, { ref }]) => (ref?.owner === PARENT ? [[output, ref.name]] : []));
 }
@@ -48,6 +52,8 @@ export class Pass {
   private readonly options: PassOptions;
   /** The node whose value is the emission, for each instance added so far. */
   private readonly nodeOf = new Map<Instance, number>();
+  /** From the node that streams a nested graph's items to the one that calls it. */
+  private readonly batches = new Map<number, number>();
   private readonly senders = new Map<string, { from: Instance; output: string }[]>();
   private readonly shown = new Set<string>();
   /** The last synchronous op of each context and epoch. */
@@ -57,15 +63,18 @@ export class Pass {
     const { graph, callees, budget } = options;
     this.options = options;
     this.layout = new Layout(graph, (op) => callees.get(op)!.yields, budget);
-    for (const { params } of callees.values()) {
-      for (const { ref } of params.values()) {
+    for (const op of graph.ops.values()) {
+      for (const { ref } of callees.get(op)!.params.values()) {
         for (const { owner, name } of ref === undefined ? [] : compileRef(ref).variables) {
           if (graph.ops.get(owner)?.inputs.has(name)) this.shown.add(owner);
         }
       }
     }
     for (const instance of this.layout.instances) {
-      this.nodeOf.set(instance, this.add(instance));
+      this.nodeOf.set(
+        instance,
+        instance.whenEmpty ? this.batches.get(this.nodeOf.get(instance.whenEmpty)!)! : this.add(instance),
+      );
       for (const [output, { ref }] of instance.op.outputs) {
         if (ref !== undefined) obtain(this.senders, keyOf(ref), () => []).push({ from: instance, output });
       }
@@ -96,14 +105,16 @@ export class Pass {
     return rowOf(this.layout.top);
   }
 
-  /** Gives an object that holds only the first of the emissions to fire, under its position. */
+  /** Gives the emissions of the first epoch in which an edge fires, each under its position. */
   private addRace({ op, after }: Instance): number {
     const { nodes } = this.options;
-    const candidates = after.map((earlier, position) => {
-      const node = this.nodeOf.get(earlier)!;
-      const { route } = nodes.ifFired(earlier.op.name, node);
-      const arm: Value = { kind: "object", keys: [String(position)], items: [refTo(node)] };
-      return refTo(nodes.add(`${earlier.op.name}:edge`, { kind: "select", route, arms: [arm] }));
+    const epochs = new Map<Instance | undefined, number[]>();
+    for (const [position, { epoch }] of after.entries()) obtain(epochs, epoch, () => []).push(position);
+    const candidates = Array.from(epochs.values(), (positions) => {
+      const items = positions.map((position) => refTo(this.nodeOf.get(after[position]!)!));
+      const group = nodes.helper(`${op.name}:edges`, anyFired, { kind: "object", keys: positions.map(String), items });
+      const { route } = nodes.ifFired(`${op.name}:edges`, group);
+      return refTo(nodes.add(`${op.name}:arrived`, { kind: "select", route, arms: [refTo(group)] }));
     });
     return nodes.add(`${op.name}:first`, { kind: "first", candidates });
   }
@@ -190,14 +201,18 @@ export class Pass {
     if (definition.kind === "function" && Object.keys(policies).length === 0 && !cache && op.delayMs === 0) {
       const body = withSchemas(definition.body, definition.yields, definition.schemas);
       const wrapped = yields ? generatorBody(site, body) : functionBody(site, body);
-      return nodes.call(name, functionOp(definition.name, wrapped, yields, definition.defaults), slots, settings);
+      const input = !yields && slots.kind === "array" && slots.items.length === 1 ? slots.items[0]! : slots;
+      return nodes.call(name, functionOp(definition.name, wrapped, yields, definition.defaults), input, settings);
     }
 
     const opening = nodes.call(`${name}:inputs`, functionOp("inputs", openingBody(site, op.delayMs)), slots, settings);
     const guard = nodes.ifFired(name, opening);
     if (op.graph !== undefined) {
       const called = nodes.call(name, definition, refTo(opening), { guard, options: settings.options });
-      return yields ? nodes.helper(`${name}:items`, unbatch, refTo(called), true) : called;
+      if (!yields) return called;
+      const items = nodes.helper(`${name}:items`, unbatch, refTo(called), true);
+      this.batches.set(items, called);
+      return items;
     }
     const handled = definition.defaults.onError === undefined ? { onError } : {};
     const options = { ...settings.options, ...handled, ...(cache ? { cache: definition.defaults.cache ?? true } : {}) };
