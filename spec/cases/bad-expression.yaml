@@ -3,4 +3,4 @@ graph:
   millrace: 1
   name: bad-expression
   result: { $expr: "input.constructor.constructor('return 1')()" }
-error: INVALID_GRAPH
+error: INVALID_SPEC

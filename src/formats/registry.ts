@@ -46,12 +46,12 @@ export class Resolver {
     return this.entries.has(name);
   }
 
-  /** `what` says what is wanted, such as `"reducer"`. */
-  entry(name: string, what: string, path: string): unknown {
+  /** `what` says what is wanted, such as `"reducer"`. `builtIn` names are suggested too. */
+  entry(name: string, what: string, path: string, builtIn: Iterable<string> = []): unknown {
     if (this.entries.has(name)) return this.entries.get(name);
     throw specError(
       path,
-      `The registry has no ${what} "${shorten(name)}". ${suggest(name, this.entries.keys())}`,
+      `The registry has no ${what} "${shorten(name)}". ${suggest(name, [...builtIn, ...this.entries.keys()])}`,
       "UNKNOWN_NAME",
     );
   }

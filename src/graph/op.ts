@@ -96,3 +96,11 @@ export function op(name: string, body: OpBody, options?: OpOptions): unknown {
   const yields = isGeneratorFunction(body);
   return createOp({ kind: "function", name, body, yields, schemas, defaults: pickDefaults(options) });
 }
+
+export const builtInGraphs = /* @__PURE__ */ new WeakSet<OpDefinition>();
+
+/** Marks a graph whose own ops are not exported, so that a spec names it as it would an op. */
+export function builtIn<Graph>(graph: Graph): Graph {
+  builtInGraphs.add(definitionOf(graph));
+  return graph;
+}

@@ -2,7 +2,7 @@
 import { type KernelSteps, kernelOp } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
 import { iterate, stream } from "../graph/forms.js";
-import { op } from "../graph/op.js";
+import { builtIn, op } from "../graph/op.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
 import { type Frames, wholeWindows } from "./frames.js";
@@ -124,11 +124,10 @@ const judge = /* @__PURE__ */ op(
 );
 
 /** `detectVoice` for a live stream. Put end to end, its items are what one call would give. */
-export const detectVoiceStream: Op<StreamInput, VoiceActivity, true> = /* @__PURE__ */ graph(
-  "detectVoiceStream",
-  (input: Ref<StreamInput>) => {
+export const detectVoiceStream: Op<StreamInput, VoiceActivity, true> = /* @__PURE__ */ builtIn(
+  /* @__PURE__ */ graph("detectVoiceStream", (input: Ref<StreamInput>) => {
     const { sampleRate, size, hop } = input;
     const { energies } = detectVoice({ samples: cut(input).samples, sampleRate, size, hop });
     return stream(judge({ options: input, pieces: iterate(energies) }));
-  },
+  }),
 );

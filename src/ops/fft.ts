@@ -3,7 +3,7 @@ import { type KernelSteps, kernelOp } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
 import { NodeFailure } from "../errors.js";
 import { stream } from "../graph/forms.js";
-import { op } from "../graph/op.js";
+import { builtIn, op } from "../graph/op.js";
 import { oneOf, type Rule } from "../graph/options.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
@@ -115,6 +115,8 @@ const cut = /* @__PURE__ */ op("cut", async function* (input: StreamInput) {
 });
 
 /** `fft` for a live stream. Stacked, its items are the rows that one call would give. */
-export const fftStream: Op<StreamInput, Spectra, true> = /* @__PURE__ */ graph("fftStream", (input: Ref<StreamInput>) =>
-  stream(fft({ samples: cut(input).samples, size: input.size, hop: input.hop, window: input.window })),
+export const fftStream: Op<StreamInput, Spectra, true> = /* @__PURE__ */ builtIn(
+  /* @__PURE__ */ graph("fftStream", (input: Ref<StreamInput>) =>
+    stream(fft({ samples: cut(input).samples, size: input.size, hop: input.hop, window: input.window })),
+  ),
 );

@@ -3,7 +3,7 @@ import { type KernelSteps, kernelOp } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
 import { NodeFailure } from "../errors.js";
 import { stream } from "../graph/forms.js";
-import { op } from "../graph/op.js";
+import { builtIn, op } from "../graph/op.js";
 import { wholeNumber } from "../graph/options.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
@@ -109,10 +109,9 @@ const cut = /* @__PURE__ */ op("cut", async function* (input: StreamInput) {
 });
 
 /** `logMel` for a live stream. Stacked, its items are the rows that one call would give. */
-export const logMelStream: Op<StreamInput, { features: Matrix<Float32Array> }, true> = /* @__PURE__ */ graph(
-  "logMelStream",
-  (input: Ref<StreamInput>) => {
+export const logMelStream: Op<StreamInput, { features: Matrix<Float32Array> }, true> = /* @__PURE__ */ builtIn(
+  /* @__PURE__ */ graph("logMelStream", (input: Ref<StreamInput>) => {
     const { sampleRate, size, hop, bands, minHz, maxHz } = input;
     return stream(logMel({ samples: cut(input).samples, sampleRate, size, hop, bands, minHz, maxHz }));
-  },
+  }),
 );

@@ -2,7 +2,7 @@
 import { type Kernel, type KernelSteps, kernelOp } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
 import { stream } from "../graph/forms.js";
-import { op } from "../graph/op.js";
+import { builtIn, op } from "../graph/op.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
 import { Backlog, checkFrame, checkFrames, type Frames } from "./frames.js";
@@ -106,7 +106,8 @@ const resamplePiece: Op<Stretch, { samples: Float32Array }> = /* @__PURE__ */ ke
 });
 
 /** `resample` for a live stream. Put end to end, its items are the samples that one call would give. */
-export const resampleStream: Op<Rates & { frames: Frames }, { samples: Float32Array }, true> = /* @__PURE__ */ graph(
-  "resampleStream",
-  (input: Ref<Rates & { frames: Frames }>) => stream(resamplePiece(cutStretches(input))),
+export const resampleStream: Op<Rates & { frames: Frames }, { samples: Float32Array }, true> = /* @__PURE__ */ builtIn(
+  /* @__PURE__ */ graph("resampleStream", (input: Ref<Rates & { frames: Frames }>) =>
+    stream(resamplePiece(cutStretches(input))),
+  ),
 );

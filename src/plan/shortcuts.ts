@@ -9,15 +9,10 @@ function shortcutFor(route: Step, arm: number, before: ReadonlyMap<Step, Step[]>
   const skipped = new Set<Step>();
   // A candidate that is the last to be skipped must skip the branch's result too.
   const hasResult = route.next.some(
-    (step) => step.kind === StepKind.Candidate && step.guard === route.slot && step.arm === arm && step.rank < 0,
+    (step) => step.kind === StepKind.Candidate && step.guard === route.slot && step.arm === arm,
   );
   for (const step of route.next) {
-    if (
-      step.guard !== route.slot ||
-      step.arm === arm ||
-      (step.kind === StepKind.Candidate && (!hasResult || step.rank >= 0))
-    )
-      continue;
+    if (step.guard !== route.slot || step.arm === arm || (step.kind === StepKind.Candidate && !hasResult)) continue;
     if (before.get(step)!.every((earlier) => done.has(earlier) || skipped.has(earlier))) skipped.add(step);
   }
   const steps = [...skipped];
@@ -34,7 +29,8 @@ function shortcutFor(route: Step, arm: number, before: ReadonlyMap<Step, Step[]>
 const MOST_ARMS = 16;
 
 export function addShortcuts({ steps }: Scope): void {
-  const routes = steps.filter((step) => step.kind === StepKind.Route);
+  // They change the order in which steps become ready, which `first` could tell.
+  const routes = steps.some((step) => step.rank >= 0) ? [] : steps.filter((step) => step.kind === StepKind.Route);
   const before = new Map<Step, Step[]>(routes.length === 0 ? [] : steps.map((step) => [step, []]));
   for (const step of routes.length === 0 ? [] : steps) for (const next of step.next) before.get(next)!.push(step);
   for (const route of routes) {

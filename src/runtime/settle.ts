@@ -54,7 +54,7 @@ export function settle(frame: Frame, step: Step, value: unknown): Step | undefin
 
 /** Settles a route with its arm. A run that is observed must hear of each skipped node, and takes no shortcut. */
 export function choose(frame: Frame, route: Step, arm: number): Step | undefined {
-  const shortcut = route.shortcuts![arm];
+  const shortcut = route.shortcuts?.[arm];
   if (shortcut === undefined || frame.call.run.observed) return settle(frame, route, arm);
   const { skipped } = shortcut;
   for (let index = 0; index < skipped.length; index++) frame.states[skipped[index]!] = State.Skipped;

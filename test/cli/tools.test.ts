@@ -7,6 +7,8 @@ const bundle = { twice: operonx("twice", "double"), squared: operonx("squared", 
 const { millrace, json, read } = project({
   "loud.ts": LOUD_TS,
   "ops.mjs": ARITHMETIC_JS,
+  "clash.mjs": `import { graph, op } from "millrace"; export default graph("double", (input) => op("double", () => ({}))(input));`,
+  "odd.mjs": `import { graph } from "millrace"; export default graph("g", () => ({ "<<": { a: 1 }, blank: " \\n" }));`,
   "hidden.mjs": 'import { graph, op } from "millrace"; export default graph("g", () => op("secret", () => ({}))({}));',
   "product.json": calling("matmul"),
   "misspelt.json": calling("dubble"),
@@ -35,6 +37,12 @@ describe.concurrent("tools", () => {
     expect(await json("run", "out/loud.yaml", "--ops", "loud.ts", "-i", '{"text": "a b"}')).toEqual({
       results: ["A", "B"],
     });
+  });
+
+  test("pack refuses an op that the module's graph would stand in for, and writes YAML that reads back the same", async () => {
+    expect((await millrace("pack", "clash.mjs")).stderr).toMatch(/not the only one named "double"/);
+    await millrace("pack", "odd.mjs", "--out", "out/odd.yaml");
+    expect(await json("run", "out/odd.yaml")).toEqual({ "<<": { a: 1 }, blank: " \n" });
   });
 
   test("pack warns of an op that is not exported", async () => {

@@ -142,6 +142,25 @@ describe("packing", () => {
     });
   });
 
+  test("a built-in graph goes by name with no registry, and an op with options is not taken for its bare function", async () => {
+    expect(packGraph(fftStream).nodes).toEqual({ fftStream: { op: "fftStream", input: "$input" } });
+    const risky = () => ({});
+    const flow = graph("g", () => op("risky", risky, { retry: 2 })());
+    expect((await failure(() => packGraph(flow, { registry: { risky } }))).message).toContain(
+      'not the only one named "risky"',
+    );
+  });
+
+  test("a reloaded graph that waits twice for one node resumes the original's run", async () => {
+    const engine = engineFor({ store: memoryStore() });
+    const built = graph("g", () => {
+      const first = echo({ x: 1 });
+      return echo({ y: 2 }, { after: [first.x, first], pauseBefore: true });
+    });
+    await interruptsOf(engine.start(built, {}, { id: "r" }));
+    expect(await outputOf(engine.resume(loadGraph(packGraph(built), { registry: { echo } }), "r"))).toEqual({ y: 2 });
+  });
+
   const state = (
     nodes,
     edges = [
@@ -176,6 +195,28 @@ describe("packing", () => {
       says: 'not the only one named "echo"',
       make: () => graph("g", () => [echo(), op("echo", () => ({}))()]),
     },
+    {
+      what: "numbers as names, out of order",
+      node: "g/1",
+      says: "whole numbers",
+      make: () => graph("g", () => [echo({}, { name: "2" }), echo({}, { name: "1" })]),
+    },
+    {
+      what: "a literal too deep to load",
+      node: "g",
+      says: "200 levels",
+      make: () => graph("g", () => range(220).reduce((inner) => [inner], 0)),
+    },
+    {
+      what: "an imported graph",
+      node: "old",
+      says: "imported from NeoGraph",
+      make: () =>
+        loadGraph(
+          { name: "old", channels: {}, nodes: { a: { type: "echo" } }, edges: [{ from: "__start__", to: "a" }] },
+          { registry },
+        ),
+    },
     { what: "a plain node", node: "g/a", says: "not in the registry", make: () => state({ a() {} }) },
     {
       what: "a router",
@@ -207,6 +248,11 @@ describe("packing", () => {
     { config: { api_key: [SECRET] } },
     { db: { password: SECRET } },
     { token: SECRET },
+    { SLACK_TOKEN: SECRET },
+    { credentials: { user: "me", value: SECRET } },
+    { headers: [{ name: "Authorization", value: SECRET }] },
+    { password: 12345678 },
+    { privateKey: Uint8Array.of(1, 2) },
     { headers: [["Authorization", SECRET]] },
     { headers: new Map([["x-api-key", SECRET]]) },
     { url: `postgres://me:${SECRET}@localhost/db` },
@@ -226,7 +272,16 @@ describe("packing", () => {
   });
 
   test("what only sounds like a secret is packed", () => {
-    const literal = { token: "hello", maxTokens: 5, apiKey: "", key: "name", text: "Reset your password" };
+    const literal = {
+      token: "hello",
+      maxTokens: 5,
+      apiKey: "",
+      passwordLabel: "Yours",
+      about: "sk-learn-compatible-estimators",
+      fields: { password: { type: "string" } },
+      key: "name",
+      text: "Reset your password",
+    };
     expect(packGraph(graph("g", (input) => ({ ...literal, password: input.password }))).result).toEqual({
       ...literal,
       password: "$input.password",
@@ -269,6 +324,21 @@ describe("loading", () => {
     [{ result: { $colect: "$input" } }, '"$colect" is not a well-formed one of'],
     [{ result: { $type: "Uint8Array", value: [256] } }, "does not make a Uint8Array"],
     [{ result: "$5" }, 'For text that starts with "$", write "$$".'],
+    [
+      { nodes: { b: { branch: [{ if: "$input.n > 3" }] } } },
+      'At nodes.b.branch[0].if: "$input.n > 3" is more than a ref.',
+    ],
+    [{ result: "$input.rows[0]" }, 'an index is written ".0"'],
+    [{ nodes: { b: { branch: [{ if: null }] } } }, "Expected an expression, a ref or a boolean."],
+    [{ nodes: { b: { branch: [{}] } } }, "At nodes.b.branch[0].if: Expected a value, but it is missing."],
+    [
+      { nodes: { b: { branch: [{ if: "input.n >" }] } } },
+      'At nodes.b.branch[0].if: The expression "input.n >" is wrong',
+    ],
+    [{ result: { $expr: "scratch.k" } }, 'name the entry in "with"'],
+    [{ result: { $type: "Date", value: "2020-02-31" } }, "does not make a Date"],
+    [{ millrace: { valueOf: 1, toString: 1 } }, "reads format 1, not an object"],
+    [{ channels: { x: "apend" }, nodes: {}, edges: [] }, 'Did you mean "append"'],
     [{ result: 1, stream: 2 }, "not both"],
     [{ name: undefined }, "At name: Expected a string, but it is missing."],
     [

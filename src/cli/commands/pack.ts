@@ -1,7 +1,7 @@
 /** `millrace pack`: writes a graph as a spec. */
 import { stringify as toYaml } from "#yaml";
 import { messageOf } from "../../errors.js";
-import { loadGraph, packGraph, type Registry, type Spec } from "../../formats/index.js";
+import { loadGraph, packGraph, parseDocument, type Registry, type Spec } from "../../formats/index.js";
 import { EXIT, inFile } from "../exit.js";
 import { nameOf, writeText } from "../files.js";
 import { isGraph } from "../modules/exports.js";
@@ -17,10 +17,28 @@ interface PackOptions extends SourceOptions {
 /** What is in the registry is packed by name, so the module's own graphs stay out of it, to be packed in full. */
 function registryFor({ exports, ops }: Source): Registry {
   const ownGraphs = new Set<unknown>(Object.values(exports).filter(isGraph));
-  const named = Object.entries({ ...exports, ...ops }).filter(
-    ([name, value]) => name !== "default" && !ownGraphs.has(value),
+  const named = Object.entries({ ...exports, ...ops }).filter(([name]) => name !== "default");
+  // Their names stay taken, since the same module will answer to them when the spec is run.
+  const taken = [...ownGraphs].map((graph) => [(graph as { name: string }).name, null]);
+  return registryWith(
+    Object.fromEntries([...taken, ...named.map(([name, value]) => [name, ownGraphs.has(value) ? null : value])]),
   );
-  return registryWith(Object.fromEntries(named));
+}
+
+/** The pleasant form changes a few keys and strings, such as `<<`. Then everything is quoted. */
+function yamlOf(spec: Spec): string {
+  const pleasant = toYaml(spec, { aliasDuplicateObjects: false, lineWidth: 120 });
+  try {
+    if (JSON.stringify(parseDocument(pleasant, "spec.yaml")) === JSON.stringify(spec)) return pleasant;
+  } catch {
+    // The quoted form is used.
+  }
+  return toYaml(spec, {
+    aliasDuplicateObjects: false,
+    lineWidth: 0,
+    defaultStringType: "QUOTE_DOUBLE",
+    doubleQuotedAsJSON: true,
+  });
 }
 
 /** An op that no module exports is packed under its own name, which no `--ops` module can then supply. */
@@ -43,7 +61,7 @@ export async function pack(file: string, options: PackOptions): Promise<number> 
   }
   warnIfUnloadable(spec, source);
   const isYaml = options.format === undefined ? /\.ya?ml$/i.test(options.out ?? "") : options.format === "yaml";
-  const text = isYaml ? toYaml(spec, { aliasDuplicateObjects: false, lineWidth: 120 }) : JSON.stringify(spec, null, 2);
+  const text = isYaml ? yamlOf(spec) : JSON.stringify(spec, null, 2);
   await writeText(options.out, text);
   return EXIT.done;
 }

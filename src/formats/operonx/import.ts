@@ -2,6 +2,7 @@
 import { quoted, shorten } from "../../errors.js";
 import { createOp } from "../../graph/op.js";
 import { entryPlanOf } from "../../plan/compile.js";
+import { importedFrom } from "../imported.js";
 import { type LoadedOp, type LoadOptions, Resolver, specError } from "../registry.js";
 import { isOperonx, isOperonxGraph } from "./detect.js";
 import { Place } from "./place.js";
@@ -30,5 +31,6 @@ export function importOperonx(document: unknown, options: LoadOptions = {}): Loa
   const warn = options.onWarning ?? ((message: string): void => console.warn(message));
   const definition = translate(root, new Resolver(options.registry), warn);
   entryPlanOf(definition);
+  importedFrom.set(definition, "Operonx");
   return createOp(definition);
 }

@@ -10,6 +10,7 @@ type Issue = z.core.$ZodIssue;
 const DEEPEST = 200;
 const MOST_PARTS = 20_000_000;
 const TYPES: Readonly<Record<string, string>> = {
+  nonoptional: "a value",
   record: "an object",
   object: "an object",
   array: "a list",

@@ -40,12 +40,17 @@ function numberArray(Type: Numbers, items: readonly unknown[]): ArrayBufferView 
     : undefined;
 }
 
+/** `Date` itself would take the 31st of February for a day in March. */
+function isDate(text: string): boolean {
+  const day = /^[-+\d]{4,7}-\d\d-\d\d/.exec(text)?.[0] ?? "";
+  return !Number.isNaN(Date.parse(text) + Date.parse(day)) && new Date(day).toISOString().startsWith(day);
+}
+
 function make(type: string, simpler: unknown): unknown {
   if (typeof simpler === "string") {
     if (type === "number" && ODD_NUMBERS.test(simpler)) return Number(simpler);
     if (type === "BigInt" && /^-?\d{1,10000}$/.test(simpler)) return BigInt(simpler);
-    if (type === "Date" && /^[-+\d]{4,7}-\d\d-\d\d/.test(simpler) && !Number.isNaN(Date.parse(simpler)))
-      return new Date(simpler);
+    if (type === "Date" && isDate(simpler)) return new Date(simpler);
   }
   if (!Array.isArray(simpler)) return undefined;
   if (type === "Set") return new Set(simpler);

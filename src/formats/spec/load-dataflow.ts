@@ -1,5 +1,5 @@
 /** Builds a dataflow graph from its spec, through the same builder as a graph written in TypeScript. */
-import { shorten } from "../../errors.js";
+import { type GraphFault, shorten } from "../../errors.js";
 import { Builder } from "../../graph/builder.js";
 import type { GraphDefinition, NodeBody, Schemas, Value } from "../../graph/definition.js";
 import { scratch } from "../../graph/forms.js";
@@ -104,7 +104,12 @@ class Body implements Surroundings {
       node,
       path,
     );
-    return this.builder.ref(this.add(this.builder.claimName(Object.keys(node).at(-1)!), spec, path));
+    const index = this.add(this.builder.claimName(Object.keys(node).at(-1)!), spec, path);
+    // Its name is not in the spec, so a fault in it is reported here, by its path.
+    const faults: GraphFault[] = [];
+    language.checkExpression(this.builder.nodes[index]!, faults);
+    if (faults.length > 0) throw specError(path, faults[0]!.message);
+    return this.builder.ref(index);
   }
 
   private add(name: string, node: NodeSpec, path: string): number {
@@ -126,6 +131,12 @@ class Body implements Surroundings {
     let body: NodeBody;
     if ("expr" in node) {
       const names = node.with === undefined ? namesIn(node.expr) : Object.keys(node.with);
+      if (node.with === undefined && names.includes("scratch")) {
+        throw specError(
+          path,
+          'To read the scratch map in an expression, name the entry in "with", as in { count: $scratch.count }.',
+        );
+      }
       const values = names.map((key) =>
         node.with
           ? value(node.with[key], at(at(path, "with"), key))
@@ -149,7 +160,8 @@ class Body implements Surroundings {
     const conditions = node.branch.map((arm, index) => {
       const where = at(pathOf(index), "if");
       const condition = builder.value(this.read(conditionOf(arm.if), where), name);
-      if (!("items" in condition) && arm.if !== undefined) return condition;
+      if (condition.kind === "literal" ? typeof condition.value === "boolean" : !("items" in condition))
+        return condition;
       throw specError(where, "Expected an expression, a ref or a boolean.");
     });
     const route = builder.add(name, { kind: "route", conditions });

@@ -39,6 +39,8 @@ function loadChannel(given: unknown, linker: Linker, path: string): Channel {
     typeof spec === "string" ? { reducer: spec, initial: undefined } : spec;
   const initial = readValue(written, at(path, "initial"), linker.resolver);
   const names = [listed].flat();
+  const unknown = names.find((name) => !BUILT_IN_CHANNELS.has(name) && !linker.resolver.has(name));
+  if (unknown !== undefined) linker.resolver.entry(unknown, "reducer", path, BUILT_IN_CHANNELS.keys());
   const reducers = names.map(
     (name) => BUILT_IN_CHANNELS.get(name)?.().reducers[0] ?? linker.resolver.function(name, "reducer", path),
   );

@@ -48,7 +48,10 @@ function loadOne(key: string, given: unknown, linker: Linker, path: string): Loa
 
 export function loadSpec(document: Fields, { registry }: LoadOptions): LoadedOp {
   if (document.millrace !== VERSION) {
-    const advice = Number(document.millrace) > VERSION ? "Upgrade Millrace." : `Write "millrace": ${VERSION}.`;
+    const advice =
+      typeof document.millrace === "number" && document.millrace > VERSION
+        ? "Upgrade Millrace."
+        : `Write "millrace": ${VERSION}.`;
     throw specError(
       "millrace",
       `This version of Millrace reads format ${VERSION}, not ${describe(document.millrace)}. ${advice}`,

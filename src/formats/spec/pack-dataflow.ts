@@ -2,9 +2,10 @@
 import type { GraphDefinition, Guard, NodeDefinition, RefValue, Value } from "../../graph/definition.js";
 import { DEFAULT_MAX_TURNS } from "../../plan/expression/forms.js";
 import type { Fields } from "../../values.js";
-import { compact, type Packer, unlessEmpty, writeLimit } from "./packer.js";
+import { cannotPack, compact, type Packer, unlessEmpty, writeLimit } from "./packer.js";
 import { type SpecRef, writeRef } from "./refs.js";
 import type { DataflowSpec } from "./schema.js";
+import { keyOf } from "./secrets.js";
 
 type NodeOf<Kind> = NodeDefinition & { kind: Kind };
 
@@ -48,9 +49,17 @@ class BodyWriter {
   }
 
   private arm(guard: Guard | undefined, result: Value, path: string): Pick<DataflowSpec, "nodes" | "result"> {
+    const block = this.block(guard);
+    const nodes = Object.fromEntries(block);
+    const moved = Object.keys(nodes).find((name, at) => name !== block[at]![0]);
+    if (moved !== undefined)
+      throw cannotPack(
+        `${this.path}/${moved}`,
+        "JSON objects move names that are whole numbers to the front. Rename it.",
+      );
     const isNothing = result.kind === "literal" && result.value === undefined;
     return compact({
-      nodes: unlessEmpty(Object.fromEntries(this.block(guard))),
+      nodes: unlessEmpty(nodes),
       result: isNothing ? undefined : this.value(result, path),
     });
   }
@@ -70,20 +79,20 @@ class BodyWriter {
     if (value.kind === "ref") return writeRef(this.ref(value));
     if (value.kind === "scratch") return writeRef({ up: 0, special: true, name: "scratch", path: value.path });
     if (value.kind === "literal") return packer.literal(value.value, path, key);
-    if (value.kind === "object") {
-      return packer.fields(
-        value.keys.map((name, index) => [name, value.items[index]]),
-        path,
-        (item: Value, name) => this.value(item, path, name),
-      );
-    }
-    if (value.items.every((item) => item.kind === "literal"))
-      return packer.literal(
-        value.items.map((item) => item.value),
-        path,
-        key,
-      );
-    return value.items.map((item) => this.value(item, path, key));
+    const keys = value.kind === "object" ? value.keys : [...value.items.keys()];
+    const texts = value.items.map((item) => (item.kind === "literal" ? item.value : undefined));
+    const siblings =
+      value.kind === "object" ? Object.fromEntries(keys.map((name, index) => [name, texts[index]])) : texts;
+    const written = value.items.map((item, index) =>
+      this.value(item, path, keyOf(keys[index]!, key, siblings as Fields)),
+    );
+    return value.kind === "array"
+      ? written
+      : packer.fields(
+          value.keys.map((name, index) => [name, written[index]]),
+          path,
+          (item) => item,
+        );
   }
 
   private node(node: Exclude<NodeDefinition, NodeOf<"input" | "route">>): Fields {
@@ -91,7 +100,7 @@ class BodyWriter {
     const path = `${this.path}/${node.name}`;
     const common = (): Fields => ({
       after: unlessEmpty(
-        [...new Set(node.after)].map((index) =>
+        node.after.map((index) =>
           writeRef(this.ref({ node: index, path: index === 0 ? ["0"].slice(this.enclosing ? 0 : 1) : [] })),
         ),
       ),
@@ -138,7 +147,10 @@ class BodyWriter {
     const { conditions } = this.graph.nodes[route] as NodeOf<"route">;
     const written = arms.map((result, arm) => this.arm({ route, arm }, result, path));
     return {
-      branch: conditions.map((condition, arm) => ({ if: this.value(condition, path), ...written[arm] })),
+      branch: conditions.map((condition, arm) => ({
+        if: condition.kind === "literal" ? Boolean(condition.value) : this.value(condition, path),
+        ...written[arm],
+      })),
       else: written[conditions.length],
     };
   }

@@ -1,13 +1,14 @@
 /** `packGraph`: a graph as plain JSON, with its code as names. */
-import { NodeFailure } from "../../errors.js";
+import { messageOf, NodeFailure } from "../../errors.js";
 import type { OpDefinition } from "../../graph/definition.js";
-import { definitionOf } from "../../graph/op.js";
+import { builtInGraphs, definitionOf } from "../../graph/op.js";
 import { anObject, requireOptions } from "../../graph/options.js";
 import type { Runnable } from "../../graph/types.js";
 import { graphOfOne, whole } from "../../plan/compile.js";
 import { statePlanOf } from "../../plan/state-node.js";
 import { importedFrom } from "../imported.js";
 import type { LoadOptions } from "../registry.js";
+import { requireBounded } from "./check.js";
 import { packDataflow } from "./pack-dataflow.js";
 import { packState } from "./pack-state.js";
 import { cannotPack, compact, type GraphOp, Packer, unlessEmpty } from "./packer.js";
@@ -42,7 +43,7 @@ export function packGraph(op: Runnable<never, unknown, boolean>, options: Pick<L
   const { name } = own;
   requireNative(own, name);
   const top =
-    own.kind === "graph"
+    own.kind === "graph" && !builtInGraphs.has(own)
       ? own
       : { graph: graphOfOne(name, { kind: "call", name, op: own, input: whole(0) }, {}), defaults: {} };
   const main = packOne(top, packer, name);
@@ -55,5 +56,11 @@ export function packGraph(op: Runnable<never, unknown, boolean>, options: Pick<L
       compact({ name: key === nested.name ? undefined : nested.name, ...packOne(nested, packer, caller) }),
     ]);
   }
-  return compact({ millrace: VERSION, name, ...main, graphs: unlessEmpty(Object.fromEntries(graphs)) }) as Spec;
+  const spec = compact({ millrace: VERSION, name, ...main, graphs: unlessEmpty(Object.fromEntries(graphs)) }) as Spec;
+  try {
+    requireBounded(spec);
+  } catch (error) {
+    throw cannotPack(name, messageOf(error));
+  }
+  return spec;
 }

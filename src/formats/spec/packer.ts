@@ -1,14 +1,14 @@
 /** What the graphs of one spec share while they are packed: the names of code, and the ways to write values and options. */
 import { describe, MillraceError } from "../../errors.js";
 import type { OpDefinition } from "../../graph/definition.js";
-import { definitionOf, isOp } from "../../graph/op.js";
+import { builtInGraphs, definitionOf, isOp } from "../../graph/op.js";
 import { obtain } from "../../maps.js";
 import { deeper, type Fields, isPlain } from "../../values.js";
 import { type Registry, Resolver } from "../registry.js";
 import { simplify } from "./literals.js";
 import { escapeDollar } from "./refs.js";
 import type { CalleeSpec, OptionsSpec } from "./schema.js";
-import { isSecret } from "./secrets.js";
+import { isSecret, keyOf } from "./secrets.js";
 
 export type GraphOp = OpDefinition & { kind: "graph" };
 
@@ -27,6 +27,11 @@ export function compact<T extends object>(fields: T): T {
 
 export function unlessEmpty<T extends object>(value: T): T | undefined {
   return Object.keys(value).length > 0 ? value : undefined;
+}
+
+/** Whether loading would make just this op from a registry's plain function. */
+function isBare(op: OpDefinition, body: unknown): boolean {
+  return op.kind === "function" && op.body === body && !unlessEmpty(compact({ ...op.defaults, ...op.schemas }));
 }
 
 export class Packer {
@@ -55,11 +60,10 @@ export class Packer {
   callee(op: OpDefinition, node: string): CalleeSpec {
     const name = this.registered.get(op);
     if (name !== undefined) return name;
-    if (op.kind === "graph")
+    if (op.kind === "graph" && !builtInGraphs.has(op))
       return { graph: obtain(this.graphs, op, () => ({ key: this.freeKey(op.name), caller: node })).key };
     const entry = this.resolver.has(op.name) ? this.resolver.entry(op.name, "op", "") : undefined;
-    const isSame =
-      entry === undefined || (isOp(entry) ? definitionOf(entry) === op : op.kind === "function" && op.body === entry);
+    const isSame = entry === undefined || (isOp(entry) ? definitionOf(entry) === op : isBare(op, entry));
     if (isSame && obtain(this.byOwnName, op.name, () => op) === op) return op.name;
     throw cannotPack(
       node,
@@ -95,16 +99,11 @@ export class Packer {
 
   literal(value: unknown, node: string, key?: string, depth = 0): unknown {
     if (typeof value === "string") return escapeDollar(this.text(value, node, key));
+    if (typeof value === "number" || typeof value === "bigint") this.text(String(value), node, key);
     if (value === null || typeof value === "boolean" || (Number.isFinite(value) && !Object.is(value, -0))) return value;
-    const inner = (member: unknown, name = key): unknown => this.literal(member, node, name, deeper(depth));
-    // A pair may be a name and its value, as in a list of headers or a Map.
-    if (Array.isArray(value))
-      return Array.from(value, (item, index) =>
-        inner(
-          item,
-          index === 1 && value.length === 2 && typeof value[0] === "string" && isSecret("x", value[0]) ? value[0] : key,
-        ),
-      );
+    const inner = (member: unknown, name?: string | number): unknown =>
+      this.literal(member, node, name === undefined ? key : keyOf(name, key, value as Fields), deeper(depth));
+    if (Array.isArray(value)) return Array.from(value, inner);
     if (isPlain(value)) return this.fields(Object.entries(value), node, inner);
     const name = this.registered.get(isOp(value) ? definitionOf(value) : value);
     const [type, simpler] = (name === undefined && simplify(value)) || [];

@@ -4,7 +4,7 @@ import { type Fields, isPlain } from "../../values.js";
 import { type Resolver, specError } from "../registry.js";
 import { at } from "./check.js";
 import { revive } from "./literals.js";
-import { readRef, type SpecRef, unescapeDollar } from "./refs.js";
+import { NOT_IN_SHORT_REF, readRef, type SpecRef, unescapeDollar } from "./refs.js";
 
 /** What a value may hold inside a dataflow graph. */
 export interface Surroundings {
@@ -26,6 +26,14 @@ export function inlineNode(value: Fields): Fields | undefined {
 export function readValue(value: unknown, path: string, resolver: Resolver, around?: Surroundings): unknown {
   const ref = readRef(value);
   const node = isPlain(value) ? inlineNode(value) : undefined;
+  if (ref !== undefined && typeof value === "string" && NOT_IN_SHORT_REF.test(value)) {
+    const forms =
+      'An expression has no "$" and goes in "if" or { $expr }; an index is written ".0"; text starts with "$$"';
+    throw specError(
+      path,
+      `"${shorten(value)}" is more than a ref. ${forms}; and odd names go in { $ref: [node, field] }.`,
+    );
+  }
   if (ref !== undefined || node !== undefined) {
     if (around === undefined)
       throw specError(path, 'A ref cannot be used here. For text that starts with "$", write "$$".');

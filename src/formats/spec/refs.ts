@@ -12,6 +12,9 @@ export interface SpecRef {
 
 const SPECIAL = /^(input|state|scratch)$/;
 
+/** Text with one of these is more likely an expression or a sentence than a ref, so such a ref needs the longer form. */
+export const NOT_IN_SHORT_REF = /[\s[\](){}+*/%<>=!&|?,'"]/;
+
 export function refTo(parts: readonly string[]): SpecRef {
   const [, carets, colon, name] = /^(\^*)(:?)(.*)$/s.exec(parts[0]!)!;
   return { up: carets!.length, special: colon === "" && SPECIAL.test(name!), name: name!, path: parts.slice(1) };
@@ -31,7 +34,9 @@ export function readRef(value: unknown): SpecRef | undefined {
 export function writeRef({ up, special, name, path }: SpecRef): unknown {
   const needsColon = !special && (SPECIAL.test(name) || /^[$^:]/.test(name));
   const parts = [`${"^".repeat(up)}${needsColon ? ":" : ""}${name}`, ...path];
-  return parts.some((part) => part.includes(".")) ? { $ref: parts } : `$${parts.join(".")}`;
+  return parts.some((part) => part.includes(".") || NOT_IN_SHORT_REF.test(part))
+    ? { $ref: parts }
+    : `$${parts.join(".")}`;
 }
 
 /** For text and keys that are not refs or forms. */
