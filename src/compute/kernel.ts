@@ -75,6 +75,7 @@ export function kernelOp<Handle, Checked>(
 
 /** Cuts `0..total` into at most `parts` ranges that start at multiples of `unit`. */
 export function splitRange(total: number, parts: number, unit: number): [start: number, end: number][] {
+  if (parts <= 1) return [[0, total]];
   const units = Math.ceil(total / unit);
   const count = Math.max(1, Math.min(parts, units));
   const edge = (part: number): number => Math.min(total, Math.floor((units * part) / count) * unit);

@@ -30,16 +30,45 @@ function follow(start: Reader, path: readonly string[]): Reader {
 export function slotReader(slot: number, path: readonly string[] = []): Reader {
   if (path.length !== 1 || isInherited(path[0]!)) return follow((frame) => frame.values[slot], path);
   const field = new Field(path[0]!);
-  return (frame) => {
+  const read: Reader = (frame) => {
     const value = frame.values[slot] as Fields;
     return value === undefined || value === null ? undefined : field.get(value);
   };
+  fieldReads.set(read, { slot, field });
+  return read;
 }
+
+/** Reads `frame.values[slot][field]`. */
+interface FieldRead {
+  readonly slot: number;
+  readonly field: Field;
+}
+
+/** The commonest argument, `{ a: x.a, b: y.b }`, without a call to a reader for each field. */
+function fieldsReader(keys: readonly string[], reads: readonly FieldRead[]): Reader {
+  const fields = keys.map((key) => new Field(key));
+  return ({ values }) => {
+    const built: Record<string, unknown> = {};
+    for (let index = 0; index < fields.length; index++) {
+      const { slot, field } = reads[index]!;
+      const value = values[slot] as Fields;
+      fields[index]!.set(built, value === undefined || value === null ? undefined : field.get(value));
+    }
+    return built;
+  };
+}
+
+const fieldReads = new WeakMap<Reader, FieldRead>();
 
 function objectReader(keys: readonly string[], readers: readonly Reader[]): Reader {
   if (keys.includes("__proto__")) {
     return (frame) => Object.fromEntries(keys.map((key, index) => [key, readers[index]!(frame)]));
   }
+  if (readers.every((read) => fieldReads.has(read)))
+    return fieldsReader(
+      keys,
+      readers.map((read) => fieldReads.get(read)!),
+    );
   const fields = keys.map((key) => new Field(key));
   // Assignment rather than a literal with computed keys, which V8 runs several times more slowly.
   return (frame) => {

@@ -36,6 +36,9 @@ interface Handle {
 type Driver = new (path: string) => Handle;
 
 const IN_MEMORY = ":memory:";
+/** A step rewrites two or three pages, so half the usual size halves how often the log is checkpointed. */
+const PAGE_BYTES = 2048;
+const WAL_BYTES = 2 ** 22;
 const BUSY_MS = 5000;
 const HOLDS_LEASE = "SELECT 1 FROM millrace_leases WHERE log = ? AND token = ?";
 const ADD_RECORD = "INSERT INTO millrace_records (log, seq, data)";
@@ -141,10 +144,13 @@ async function connect(path: string, synchronous: string): Promise<Database> {
   for (const deadline = Date.now() + BUSY_MS; ; await new Promise((wake) => setTimeout(wake, 10))) {
     try {
       handle.exec(`PRAGMA busy_timeout = ${BUSY_MS}`);
-      // It can be chosen only for a new file, and setting it takes the write lock.
+      // They can be chosen only for a new file, and setting them takes the write lock.
       if (handle.prepare("PRAGMA page_count").all()[0]!.page_count === 0)
-        handle.exec("PRAGMA auto_vacuum = INCREMENTAL");
+        handle.exec(`PRAGMA page_size = ${PAGE_BYTES}; PRAGMA auto_vacuum = INCREMENTAL`);
       handle.exec(`PRAGMA journal_mode = WAL; PRAGMA synchronous = ${synchronous}`);
+      handle.exec(
+        `PRAGMA wal_autocheckpoint = ${WAL_BYTES / Number(handle.prepare("PRAGMA page_size").all()[0]!.page_size)}`,
+      );
       return new Sqlite(handle, path !== IN_MEMORY);
     } catch (error) {
       // Two processes that switch a new file to WAL at once do not wait for each other.

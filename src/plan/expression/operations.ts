@@ -19,6 +19,7 @@ function isRecord(value: unknown): value is Record<string, unknown> {
 /** Lists and plain objects compare by content; null and undefined are equal. */
 function equal(left: unknown, right: unknown): boolean {
   if (left === right || (left == null && right == null)) return true;
+  if (typeof left !== "object") return false;
   if (isList(left) && isList(right)) {
     return left.length === right.length && Array.from(left).every((item, index) => equal(item, right[index]));
   }
