@@ -75,7 +75,9 @@ function addRunning(program: Command): void {
     .argument("<id>", "the run's id")
     .addOption(shared.store().makeOptionMandatory())
     .addOption(new Option("--answer <json|text>", "the answer to the run's only question").conflicts("answers"))
-    .option("--answers <file|json|->", "an object of answers by interrupt id");
+    .option("--answers <file|json|->", "an object of answers by interrupt id")
+    .option("--renames <file|json>", 'what has been renamed since it was stored, such as {"nodes": {"old": "new"}}')
+    .option("--accept-changes <paths...>", "nodes and channels that have been added, removed or rewired since");
   withRunning(resume).action(lazy(load, "resume"));
 }
 

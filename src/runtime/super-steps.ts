@@ -67,7 +67,8 @@ export class SuperSteps implements Task, Owner {
   start(given: unknown): undefined {
     const { frame, step, values, plan } = this;
     begin(frame, step, this);
-    const inherited = (given as Fields | undefined)?.[INHERITED];
+    // Only a parent's word counts: anywhere else the key is just a user's data.
+    const inherited = (frame.call.caller?.call.position ?? -1) < 0 ? undefined : (given as Fields)[INHERITED];
     if (inherited !== undefined) {
       this.stored = values.load(requireUpdate(inherited, "input"), parentOf(frame)?.state);
       this.writes = [];

@@ -11,6 +11,7 @@ const { folder, millrace, json, paste } = project({
     const ask = op("ask", async ({ question }, ctx) => ({ answer: await ctx.interrupt(question) }));
     export const one = graph("one", () => ask({ question: "Refund?" }));
     export const both = graph("both", () => ({ a: ask({ question: 1 }, { name: "a" }).answer, b: ask({ question: 2 }, { name: "b" }).answer }));
+    export const later = graph("later", () => [ask({ question: 1 }, { name: "approve" }), op("log", () => ({}))()][0]);
     const early = op("early", () => (console.log("early ran"), { n: 1 }));
     const late = op("late", async ({ n }, ctx) => {
       if (!process.argv.includes("resume")) await new Promise(() => (setTimeout(() => {}, 1e6), console.log("waiting")));
@@ -34,6 +35,14 @@ describe.concurrent("pausing and resuming", () => {
       code: 0,
       stdout: '{"answer":"yes"}\n',
     });
+  });
+
+  test("a changed graph resumes once its changes are declared", async () => {
+    await millrace("run", FILE, "--graph", "one", "--store", "changed.db", "--id", "r");
+    const resume = ["resume", FILE, "r", "--graph", "later", "--store", "changed.db", "--answer", "yes"];
+    expect((await millrace(...resume)).stderr).toContain("GRAPH_CHANGED");
+    const renames = JSON.stringify({ graph: "one", nodes: { ask: "approve" } });
+    expect(await json(...resume, "--renames", renames, "--accept-changes", "log")).toEqual({ answer: "yes" });
   });
 
   test("several questions are answered by id, also when streaming", async () => {

@@ -159,6 +159,14 @@ describe("channels", () => {
       says: /no channel "y".*"x"/,
     },
     {
+      bad: "an input that poses as a parent graph's",
+      input: { "millrace:inherited": { x: {} } },
+      update: {},
+      code: "UNKNOWN_CHANNEL",
+      node: "g",
+      says: /no channel "millrace:inherited"/,
+    },
+    {
       bad: "an input that is no object",
       input: [],
       update: {},

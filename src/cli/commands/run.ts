@@ -37,6 +37,8 @@ interface RunOptions extends RunningOptions {
 }
 
 interface AnswerOptions extends RunningOptions {
+  readonly renames?: string;
+  readonly acceptChanges?: string[];
   readonly store: string;
   readonly answer?: string;
   readonly answers?: string;
@@ -157,8 +159,9 @@ export async function resume(file: string, id: string, options: AnswerOptions): 
   const source = await openSource(file, options);
   const graph = source.load(options.graph);
   const answers = { answer: answerOf(options.answer), answers: await readObject("--answers", options.answers) };
+  const changes = { renames: await readObject("--renames", options.renames), acceptChanges: options.acceptChanges };
   return perform(file, id, options, source, store, async (engine, common) => {
-    const outcome = await engine.resume(graph, id, { ...common, ...answers }).outcome;
+    const outcome = await engine.resume(graph, id, { ...common, ...answers, ...changes }).outcome;
     if (outcome.status !== "done" || !options.stream) return printOutput(outcome);
     return printLines(definitionOf(graph).yields ? (outcome.output as unknown[]) : [outcome.output]);
   });
