@@ -48,7 +48,7 @@ export interface Values {
   item: unknown;
   /** A stream that will give no more items. */
   end: undefined;
-  /** The attempt that a retried graph has reached. */
+  /** How often a graph has been retried in all. The key is its attempt, counted since the run last failed. */
   epoch: number;
   /** The failure that a node's handler was given. */
   recover: StoredError & { readonly item?: readonly number[]; readonly cause: unknown };

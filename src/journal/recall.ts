@@ -15,6 +15,8 @@ export class Recall {
   /** Whether the state has been updated since, so that they might be put differently now. */
   questionsAreStale = false;
   hasCuts = false;
+  /** The record with which the run last failed or was cancelled. */
+  lastFailure = -Infinity;
   private readonly facts = new Map<string, Loaded>();
   private readonly lists = new Map<string, Loaded[]>();
 
@@ -35,6 +37,7 @@ export class Recall {
     if (kind === "scratch") this.scratch.push(stored);
     else if (kind === "item" || kind === "step" || kind === "cut") obtain(this.lists, key, () => []).push(stored);
     else this.facts.set(kind === "once" || kind === "answer" ? JSON.stringify(stored.key) + key : key, stored);
+    if (kind === "ending" && stored.value.error !== undefined) this.lastFailure = stored.seq;
     if (kind === "cut") this.hasCuts = true;
     if (kind === "answer") this.answers.set(stored.value.id, stored.value.answer);
     if (kind === "ending" && stored.value.error === undefined) {

@@ -194,13 +194,19 @@ export class RunJournal implements Journal {
     this.nodes.yielded(item, source);
   }
 
-  epoch(frame: Frame, step: Step, last: number | undefined): number {
+  epoch(frame: Frame, step: Step, last: number | undefined, attempt: number): number {
     // Only a graph's attempts have entries of their own inside them.
     if (step.plan === undefined) return 0;
     const place = placeOf(frame, step);
     if (last === undefined) return this.recorder.recall.fact("epoch", place)?.value ?? 0;
-    this.recorder.record(frame, step, entry("epoch", place, last + 1));
+    this.recorder.record(frame, step, entry("epoch", place, last + 1, String(attempt)));
     return last + 1;
+  }
+
+  attemptsBefore(frame: Frame, step: Step): number {
+    const { recall } = this.recorder;
+    const reached = step.plan && recall.fact("epoch", placeOf(frame, step));
+    return reached && reached.seq > recall.lastFailure ? Number(reached.key) - 1 : 0;
   }
 
   mayRecover(frame: Frame, step: Step, handled: MillraceError | undefined): boolean {

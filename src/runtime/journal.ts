@@ -43,7 +43,9 @@ export interface Journal {
   skipped(frame: Frame, step: Step): void;
   yielded(item: Frame, source: Step): void;
   /** The epoch of a supervisor's next call, given that of its last. */
-  epoch(frame: Frame, step: Step, last: number | undefined): number;
+  epoch(frame: Frame, step: Step, last: number | undefined, attempt: number): number;
+  /** The attempts that a graph had used up before the one that it is in, since the run last failed. */
+  attemptsBefore(frame: Frame, step: Step): number;
   /** Says whether `onError` may take over, and records the failure that a handler is about to get. */
   mayRecover(frame: Frame, step: Step, handled: MillraceError | undefined): boolean;
   /** The failure that the node's handler was dealing with. */

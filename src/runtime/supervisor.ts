@@ -74,6 +74,7 @@ export class Supervisor implements Task, Owner {
     }
     if (policy.limiter?.hasSlots) this.requireFreeOfGroup();
     this.cacheKey = policy.cache?.keyOf(this.plainInput());
+    this.attempts = frame.call.run.journal?.attemptsBefore(frame, step) ?? 0;
     const known = policy.cache?.get(this.cacheKey!);
     occupy(frame, step, this);
     if (known === undefined) this.attempt();
@@ -144,7 +145,7 @@ export class Supervisor implements Task, Owner {
       if (timeoutMs !== undefined) this.timer = setTimeout(() => this.timeOut(timeoutMs), timeoutMs);
       // What a failed attempt did to its input must not reach the next, or the handler.
       const reread = this.step.spec === undefined && (retry !== undefined || typeof onError === "object");
-      this.epoch = this.frame.call.run.journal?.epoch(this.frame, this.step, this.epoch);
+      this.epoch = this.frame.call.run.journal?.epoch(this.frame, this.step, this.epoch, this.attempts);
       this.invoke(plan, reread ? unshare(this.input) : this.input, this.stream);
     });
   }
@@ -156,7 +157,7 @@ export class Supervisor implements Task, Owner {
   private invoke(plan: Plan, input: unknown, outlet?: Stream): void {
     const { frame, step } = this;
     const { run } = frame.call;
-    this.epoch ??= run.journal?.epoch(frame, step, undefined);
+    this.epoch ??= run.journal?.epoch(frame, step, undefined, this.attempts);
     this.call = new Invocation(run, plan, input, outlet, frame, step);
     this.call.owner = this;
     this.call.epoch = this.epoch ?? 0;

@@ -62,6 +62,17 @@ describe("policies", () => {
     expect(await outputOf(engine.resume(flow, "r", { answer: "yes to 2" }))).toEqual({ answer: "yes to 2" });
   });
 
+  test("a graph that asks in each attempt still runs out of them, and has them again once the run has failed", async () => {
+    const { engine } = stored();
+    const inner = graph("inner", () => op("bad", () => Promise.reject(new Error("Always")))(ask()));
+    const flow = graph("g", () => inner({}, { retry: { attempts: 2, ...soon } }));
+    const statuses = [(await engine.start(flow, {}, r).outcome).status];
+    for (const _ of range(4)) {
+      statuses.push((await engine.resume(flow, "r", statuses.at(-1) === "paused" ? { answer: 1 } : {}).outcome).status);
+    }
+    expect(statuses).toEqual(["paused", "paused", "failed", "paused", "failed"]);
+  });
+
   test.each(["op", "graph"])(
     "a pause in the handler of a failed %s resumes in the handler, with the same failure",
     async (kind) => {

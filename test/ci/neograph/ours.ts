@@ -68,6 +68,7 @@ export async function runOurs({ definition, files, input, hasStore }: Case): Pro
   const pauses: unknown[] = [];
   let outcome = await engine.start(graph, input, { id: "run", ...options }).outcome;
   while (outcome.status === "paused") {
+    if (pauses.length > 10_000) throw new Error("The run keeps pausing.");
     pauses.push((await store!.getState("run")).values);
     outcome = await engine.resume(graph, "run", options).outcome;
   }
