@@ -28,7 +28,7 @@ function tool(name, bin, args) {
 /** @param {string} name @param {string[]} inputs @param {() => void} build */
 function whenChanged(name, inputs, build) {
   const stamp = `dist/.stamps/${name}`;
-  const current = digest([...inputs, "package.json"]);
+  const current = digest(inputs);
   if (readStamp(stamp) === current) return;
   console.error(`Building ${name}...`);
   mkdirSync(join(root, "dist/.stamps"), { recursive: true });
@@ -44,7 +44,7 @@ if (wanted.some(([name, version]) => readJson(`node_modules/${name}/package.json
   run("npm", ["ci", "--include=dev", "--ignore-scripts"]);
 }
 
-whenChanged("kernels", ["wasm", "asconfig.json"], () => {
+whenChanged("kernels", ["wasm", "asconfig.json", "node_modules/assemblyscript/package.json"], () => {
   // Whether a memory is shared is part of a module's type, so each module is built both ways.
   for (const entry of readdirSync(join(root, "wasm/modules"))) {
     for (const [target, ending] of Object.entries({ shared: ".shared.wasm", plain: ".wasm" })) {
@@ -54,18 +54,18 @@ whenChanged("kernels", ["wasm", "asconfig.json"], () => {
   }
 });
 
-whenChanged("loaders", ["wasm", "asconfig.json", "rust-ops/pkg", "scripts/kernel-loaders.mjs"], writeKernelLoaders);
+whenChanged("loaders", ["dist/.stamps/kernels", "rust-ops/pkg", "scripts/kernel-loaders.mjs"], writeKernelLoaders);
 
 // Under the "node" condition the package is CommonJS, which breaks in an ESM bundle, and reads the environment for every
 // token, which needs a permission on Deno. Its portable build does neither, but its exports hide that from Node.
-whenChanged("yaml", [], () => {
+whenChanged("yaml", ["node_modules/yaml/package.json"], () => {
   rmSync(join(root, "dist/yaml"), { recursive: true, force: true });
   for (const path of ["browser/index.js", "browser/dist", "LICENSE"]) {
     cpSync(join(root, "node_modules/yaml", path), join(root, "dist/yaml", path), { recursive: true });
   }
 });
 
-whenChanged("typescript", ["src", "tsconfig.json"], () => {
+whenChanged("typescript", ["src", "tsconfig.json", "package.json"], () => {
   for (const name of readdirSync(join(root, "dist"))) {
     if (![".stamps", "wasm", "yaml"].includes(name)) rmSync(join(root, "dist", name), { recursive: true });
   }

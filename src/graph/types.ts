@@ -118,6 +118,8 @@ export interface OpContext {
   readonly interrupt: <Answer = unknown>(value?: unknown) => Promise<Answer>;
   /** Calls `effect` and keeps its result, which it gives instead when this call is retried or resumed. */
   readonly once: <Result>(key: string, effect: () => Result | PromiseLike<Result>) => Promise<Result>;
+  /** The items that this generator had given before its run was resumed. Yield them again, then carry on. */
+  readonly yielded: readonly unknown[];
   /** The key-value memory of the engine's store. */
   readonly memory: Memory;
   /** One map per run, shared by all its nodes and nested graphs. */

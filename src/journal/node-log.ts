@@ -23,7 +23,7 @@ interface Open {
 
 const NO_ITEMS: Open["promised"] = [];
 const PROMISE =
-  "To be resumed, a generator must yield the same items again. Get what varies inside ctx.once, or in an op before it.";
+  "To be resumed, a generator must yield the same items again. Start with the items in ctx.yielded, or get what varies inside ctx.once.";
 
 function itemName(path: string[]): string {
   return nameIn({ kind: "item" }, ["value", ...path]);

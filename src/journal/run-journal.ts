@@ -248,6 +248,10 @@ export class RunJournal implements Journal {
     return this.recorder.interrupt(frame, step, String(ordinal), value);
   }
 
+  itemsOf(frame: Frame, step: Step): unknown[] {
+    return this.recorder.recall.list("item", placeOf(frame, step)).map(({ value }) => copy(value));
+  }
+
   once(frame: Frame, step: Step, key: string, effect: () => unknown): Promise<unknown> {
     return this.recorder.once(frame, step, key, effect);
   }

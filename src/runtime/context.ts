@@ -82,6 +82,10 @@ export class CallContext implements OpContext, Task {
     };
   }
 
+  get yielded(): readonly unknown[] {
+    return this.#frame.call.run.journal?.itemsOf(this.#frame, this.#step) ?? [];
+  }
+
   get memory(): Memory {
     return this.#frame.call.run.host.memory ?? needsStore("ctx.memory", this.#frame, this.#step);
   }

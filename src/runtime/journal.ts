@@ -42,6 +42,8 @@ export interface Journal {
   holds(frame: Frame, step: Step, value: unknown): boolean;
   skipped(frame: Frame, step: Step): void;
   yielded(item: Frame, source: Step): void;
+  /** The items that a generator had given when the run was resumed. */
+  itemsOf(frame: Frame, step: Step): unknown[];
   /** The epoch of a supervisor's next call, given that of its last. */
   epoch(frame: Frame, step: Step, last: number | undefined, attempt: number): number;
   /** The attempts that a graph had used up before the one that it is in, since the run last failed. */

@@ -3,12 +3,15 @@ import { describe, messageOf, NodeFailure } from "../../errors.js";
 import { op } from "../../graph/op.js";
 import type { Op } from "../../graph/types.js";
 import { deeper, type Fields, isPlain } from "../../values.js";
-import { formatTemplate } from "./python/template.js";
+import { formatTemplate, json } from "./python/template.js";
 
 export type PromptMessage = Record<string, unknown>;
 
 export interface PromptInput {
-  /** A user message, `{ system, user }`, one message, or a list of messages. */
+  /**
+   * A user message, `{ system, user, context }`, one message, or a list of messages.
+   * `context` is `true` or a list of variables, to put before the user's message under their names.
+   */
   readonly template?: string | PromptMessage | readonly PromptMessage[] | null;
   /** Goes before the last user message, as it is. */
   readonly conversation_history?: readonly PromptMessage[] | null;
@@ -37,13 +40,36 @@ function listOf(name: string, value: unknown, expected = "an array of messages")
   throw new NodeFailure("INVALID_INPUT", `"${name}" must be ${expected}, not ${describe(value)}.`);
 }
 
-function build({ template, conversation_history, tool_results, ...variables }: PromptInput): {
+/** What is put here is never read as a template. */
+function titled(chosen: unknown, variables: Fields): string {
+  if (!chosen) return "";
+  if (chosen !== true && !Array.isArray(chosen))
+    throw new Error(`"context" must be true or an array of names, not ${describe(chosen)}.`);
+  const names: string[] = chosen === true ? Object.keys(variables) : chosen;
+  const sections = names.flatMap((name) => {
+    if (!Object.hasOwn(variables, name)) throw new Error(`There is no variable "${name}" to give as context.`);
+    const value = variables[name];
+    return value === undefined ? [] : [`## ${name}\n${typeof value === "string" ? value : json(value)}\n\n`];
+  });
+  return sections.length === 0 ? "" : `${sections.join("")}## Task\n`;
+}
+
+function withContext(messages: PromptMessage[], context: string): PromptMessage[] {
+  if (context === "") return messages;
+  const content = messages.at(-1)?.role === "user" ? messages.at(-1)!.content : undefined;
+  if (typeof content !== "string") throw new Error('"context" needs a "user" that is a string.');
+  return messages.with(-1, { role: "user", content: context + content });
+}
+
+export function buildPrompt({ template, conversation_history, tool_results, ...variables }: PromptInput): {
   messages: PromptMessage[];
 } {
   const unfilled = messagesOf(template);
   let messages: PromptMessage[];
   try {
-    messages = fill(unfilled, variables) as PromptMessage[];
+    const isPair = isPlain(template) && unfilled[0] !== template;
+    const context = titled(isPair && template.context, variables);
+    messages = withContext(fill(unfilled, variables) as PromptMessage[], context);
   } catch (error) {
     throw new NodeFailure("INVALID_INPUT", `The template cannot be filled. ${messageOf(error)}`);
   }
@@ -60,6 +86,6 @@ function build({ template, conversation_history, tool_results, ...variables }: P
  * @example
  * const { messages } = prompt({ template: { system: "Be brief.", user: "Define {word}." }, word: input.word });
  */
-export const prompt: Op<PromptInput, { messages: PromptMessage[] }, false> = /* @__PURE__ */ op("prompt", build, {
+export const prompt: Op<PromptInput, { messages: PromptMessage[] }, false> = /* @__PURE__ */ op("prompt", buildPrompt, {
   pure: true,
 });

@@ -1,5 +1,4 @@
 /** What the SQL backend needs from SQLite or PostgreSQL, and the statements that both of their appends use. */
-import { MillraceError } from "../../errors.js";
 import type { Appended, Batch, Lease, RunRow } from "../backend.js";
 
 export type Parameter = string | number | Uint8Array;
@@ -48,15 +47,4 @@ export function runParameters(row: RunRow): Parameter[] {
     row.updatedAt,
     row.header,
   ];
-}
-
-/** Loads an optional peer. The name is a variable so that bundlers leave it alone. */
-export async function loadPeer<Module>(name: string, user: string): Promise<Module> {
-  try {
-    return (await import(/* @vite-ignore */ /* webpackIgnore: true */ name)).default;
-  } catch (cause) {
-    throw new MillraceError("MISSING_PACKAGE", `${user} needs the package "${name}". Run: npm install ${name}`, {
-      cause,
-    });
-  }
 }

@@ -1,12 +1,13 @@
 /** `millrace/postgres`: a store that processes on many hosts can share. */
+
 import type pg from "pg";
 import { MillraceError } from "../../errors.js";
 import { duration, requireOptions, wholeNumber } from "../../graph/options.js";
+import { loadPeer } from "../../peers.js";
 import type { Appended, Batch, Lease } from "../backend.js";
 import { createStore, type Store } from "../store.js";
 import {
   type Database,
-  loadPeer,
   type Parameter,
   REPLACE_RUN,
   type Row,
@@ -153,6 +154,7 @@ function describeUrl(url: string): string {
 export function postgresStore(url: string, options: PostgresOptions = {}): Store {
   const name = describeUrl(url);
   requireOptions("postgresStore()", options, { connections: wholeNumber(1), timeoutMs: duration, ...LEASE_RULES });
-  const connect = async (): Promise<Database> => new Postgres(await loadPeer("pg", "postgresStore()"), url, options);
+  const connect = async (): Promise<Database> =>
+    new Postgres((await loadPeer<{ default: typeof pg }>("pg", "postgresStore()")).default, url, options);
   return createStore(new SqlBackend(name, connect, options));
 }

@@ -1,15 +1,16 @@
 /** `millrace/sqlite`: a store in one file, through `node:sqlite` where the runtime has it and better-sqlite3 elsewhere. */
+
 import { mkdirSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
 import { describe, MillraceError, messageOf } from "../../errors.js";
 import { oneOf, requireOptions, someText } from "../../graph/options.js";
 import { obtain } from "../../maps.js";
+import { loadPeer } from "../../peers.js";
 import type { Appended, Batch, Lease } from "../backend.js";
 import { createStore, type Store } from "../store.js";
 import {
   type Database,
-  loadPeer,
   type Parameter,
   REPLACE_RUN,
   type Row,
@@ -125,7 +126,8 @@ async function openHandle(path: string): Promise<Handle> {
   const Own: Driver | undefined = (
     await import(/* @vite-ignore */ /* webpackIgnore: true */ builtIn).catch(() => undefined)
   )?.DatabaseSync;
-  const Driver = Own ?? (await loadPeer<Driver>("better-sqlite3", "On this runtime, sqliteStore()"));
+  const Driver =
+    Own ?? (await loadPeer<{ default: Driver }>("better-sqlite3", "On this runtime, sqliteStore()")).default;
   if (path !== IN_MEMORY) mkdirSync(dirname(path), { recursive: true });
   try {
     return new Driver(path);

@@ -6,7 +6,18 @@ import { getAttribute, getItem } from "./lookup.js";
 import { ascii, checkLength, repr, str } from "./values.js";
 
 const ESCAPING = "For a literal brace, write {{ or }}.";
-const CONVERSIONS = new Map<string, (value: unknown) => string>(Object.entries({ s: str, r: repr, a: ascii }));
+
+export function json(value: unknown): string {
+  const plain = (_key: string, part: unknown): unknown => {
+    if (part instanceof Map) return Object.fromEntries(part);
+    if (part instanceof Set || ArrayBuffer.isView(part)) return Array.from(part as Iterable<unknown>);
+    return typeof part === "bigint" ? String(part) : part;
+  };
+  return JSON.stringify(value, plain) ?? "null";
+}
+
+/** `!j` is not Python's. */
+const CONVERSIONS = new Map<string, (value: unknown) => string>(Object.entries({ s: str, r: repr, a: ascii, j: json }));
 
 interface ReplacementField {
   readonly name: string;
@@ -68,7 +79,7 @@ class Filler {
   private replace({ name, conversion, spec }: ReplacementField, depth: number): string {
     const value = this.resolve(name);
     const convert = conversion === undefined ? undefined : CONVERSIONS.get(conversion);
-    if (conversion !== undefined && convert === undefined) throw new Error(`"!${conversion}" is not !s, !r or !a.`);
+    if (conversion !== undefined && convert === undefined) throw new Error(`"!${conversion}" is not !s, !r, !a or !j.`);
     return formatValue(convert === undefined ? value : convert(value), this.fill(spec, depth + 1));
   }
 

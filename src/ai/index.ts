@@ -1,0 +1,34 @@
+/** The public API of `millrace/ai`. */
+export { type ParseInput, type ParseOutput, parse } from "../formats/operonx/parse.js";
+export { type PromptInput, prompt } from "../formats/operonx/prompt.js";
+export * from "./agents-api.js";
+export type { Answer } from "./models/answer.js";
+export { ModelError } from "./models/error.js";
+export type { ModelChoice } from "./models/models.js";
+export type {
+  AssistantMessage,
+  ChatCall,
+  ChatModel,
+  ChatReply,
+  ChatRequest,
+  ChatSettings,
+  ContentPart,
+  EmbedCall,
+  Embedder,
+  Message,
+  Reranker,
+  ToolCall,
+  ToolMessage,
+  ToolSpec,
+  Usage,
+} from "./models/types.js";
+export { type Intent, type IntentOptions, intentRouter } from "./ops/intent.js";
+export { type ChatOptions, chat, type LlmOptions, llm } from "./ops/llm.js";
+export type { Piece } from "./ops/pieces.js";
+export type { ModelInput, ModelOptions } from "./ops/settings.js";
+export { type StructuredOptions, structured } from "./ops/structured.js";
+export type { ResourceOptions, ResourceWarning } from "./resources/hub.js";
+export { type BootstrapOptions, bootstrap, createResources, loadResources } from "./resources/load.js";
+export type { Resources } from "./resources/lookup.js";
+export type { Progress } from "./resources/provider.js";
+export * from "./vectors-api.js";

@@ -1,0 +1,74 @@
+/** `ModelError`, and how whatever an SDK throws becomes one. */
+import { MillraceError, messageOf } from "../../errors.js";
+
+export interface ModelErrorDetails {
+  readonly resource?: string;
+  readonly status?: number;
+  readonly retryable?: boolean;
+  readonly retryAfterMs?: number;
+}
+
+/** A failed call to a model. It never has the SDK's error as its cause, since those hold the request and its key. */
+export class ModelError extends MillraceError {
+  /** Its key, such as `"llm:main"`. */
+  readonly resource?: string;
+  /** The HTTP status, if there was one. */
+  readonly status?: number;
+  readonly retryable: boolean;
+  readonly retryAfterMs?: number;
+
+  constructor(message: string, details: ModelErrorDetails = {}) {
+    super("MODEL_FAILED", message);
+    Object.assign(this, details);
+    this.retryable = details.retryable ?? isPassing(details.status);
+  }
+}
+
+/** Makes an error that no retry would mend. */
+export function lasting(...args: ConstructorParameters<typeof MillraceError>): MillraceError {
+  return Object.assign(new MillraceError(...args), { retryable: false });
+}
+
+function isPassing(status: number | undefined): boolean {
+  return status === undefined || status === 408 || status === 409 || status === 429 || status >= 500;
+}
+
+type HeaderList = Pick<Headers, "get"> | Readonly<Record<string, string | undefined>>;
+
+/** The wait that a response asks for, in seconds, milliseconds or as a date. */
+export function retryAfterOf(headers: HeaderList | undefined): number | undefined {
+  const read = (name: string): string | null | undefined =>
+    typeof headers?.get === "function" ? headers.get(name) : (headers as Record<string, string> | undefined)?.[name];
+  const exact = Number(read("retry-after-ms") || Number.NaN);
+  const text = read("retry-after")?.trim() || "never";
+  const wait = exact >= 0 ? exact : Number.isNaN(Number(text)) ? Date.parse(text) - Date.now() : 1000 * Number(text);
+  return Number.isNaN(wait) ? undefined : Math.max(0, wait);
+}
+
+/** "fetch failed" says nothing without the causes under it. */
+function explain(thrown: unknown): string {
+  const parts = [messageOf(thrown)];
+  let cause = thrown as { cause?: unknown; message?: unknown; code?: unknown } | null | undefined;
+  for (let depth = 0; depth < 4 && cause?.cause; depth++) {
+    cause = cause.cause as typeof cause;
+    const text = cause.message || cause.code;
+    if (typeof text === "string" && !parts.some((part) => part.includes(text))) parts.push(text);
+  }
+  return parts.map((part) => part.replace(/\.$/, "")).join(": ");
+}
+
+const LONGEST_MESSAGE = 1000;
+
+export function toModelError(thrown: unknown, resource: string, redact: (text: string) => string): ModelError {
+  const given = Object(thrown) as ModelErrorDetails & { headers?: HeaderList };
+  const status = typeof given.status === "number" ? given.status : undefined;
+  const text = redact(explain(thrown));
+  const shown = text.length > LONGEST_MESSAGE ? `${text.slice(0, LONGEST_MESSAGE)}..` : text;
+  const how = status === undefined || shown.startsWith(String(status)) ? "" : ` with status ${status}`;
+  return new ModelError(`"${resource}" failed${how}: ${shown}.`, {
+    resource,
+    status,
+    retryable: typeof given.retryable === "boolean" ? given.retryable : undefined,
+    retryAfterMs: given.retryAfterMs ?? retryAfterOf(given.headers),
+  });
+}

@@ -1,0 +1,4 @@
+import type { Embedder, Reranker } from "../models/types.js";
+import type { Providers } from "../resources/provider.js";
+export const EMBEDDERS: Providers<Embedder> = {};
+export const RERANKERS: Providers<Reranker> = {};

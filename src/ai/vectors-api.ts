@@ -1,0 +1,2 @@
+/** Part of the public API of `millrace/ai`. */
+export {};
