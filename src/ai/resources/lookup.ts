@@ -10,7 +10,13 @@ import { Resource } from "./resource.js";
 /** What `createEngine({ resources })` takes. Spread it to add resources of your own. */
 export type Resources = Readonly<Record<string, unknown>>;
 
-const METHODS: Record<Category, string> = { llm: "chat", embedding: "embed", reranking: "rerank", keycloak: "token" };
+const METHODS: Record<Category, string> = {
+  llm: "chat",
+  embedding: "embed",
+  reranking: "rerank",
+  onnx: "run",
+  keycloak: "token",
+};
 
 /** Marks where a set came from, even one with no entries. A spread copies it. */
 const HUB = Symbol("millrace.resources");

@@ -1,12 +1,14 @@
 /** What a provider is: a schema for its entry in the resource file, and a way to make the instance. */
 import { z } from "zod";
 import type { Call, ChatModel, Embedder, Reranker, TokenSource } from "../models/types.js";
+import type { TensorModel } from "../onnx/tensor.js";
 
 /** The instance that each category of resource gives. */
 export interface Instances {
   llm: ChatModel;
   embedding: Embedder;
   reranking: Reranker;
+  onnx: TensorModel;
   keycloak: TokenSource;
 }
 

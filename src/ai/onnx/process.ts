@@ -1,0 +1,5 @@
+import type { Call } from "../models/types.js";
+
+export interface LocalCall extends Call {
+  readonly alive?: () => void;
+}
