@@ -11,10 +11,9 @@ import {
   type Piece,
   structured,
 } from "millrace/ai";
-import { createStore } from "millrace/journal";
+import { createStore, type StoreBackend } from "millrace/journal";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { MemoryBackend } from "../../../dist/journal/stores/memory.js";
 import { engineFor, failure, toArray } from "../../helpers.js";
 import { type Feature, KEY, type Step, serve, type Wire } from "./loopback.js";
 
@@ -45,6 +44,24 @@ export async function setUp(wire: Wire, steps: readonly Step[], fields: object =
     return pieces.at(-1)!.answer as Answer;
   }
   return { main, spare, engine, ask, pieces, streamed: () => pieces.map(({ delta }) => delta).join("") };
+}
+
+/** A store for one new run, which shows all that it is given to keep. */
+function recordingStore() {
+  const written: string[] = [];
+  const backend: Partial<StoreBackend> = {
+    name: "recording",
+    lock: async (log) => ({ log, token: "only", next: 0 }),
+    unlock: async () => {},
+    read: async () => [],
+    run: async () => undefined,
+    close: async () => {},
+    append(_lease, { records, row }) {
+      written.push(...records.map(({ data }) => Buffer.from(data).toString()), inspect(row, { depth: null }));
+      return "saved";
+    },
+  };
+  return { store: createStore(backend as StoreBackend), written };
 }
 
 const PIXEL =
@@ -294,18 +311,12 @@ export function describeChatProvider(name: string, wire: Wire): void {
       { place: "a stream", step: { breaks: "error" } },
     ] as const)("keeps a key that $place echoes out of the error, the events and the journal", async ({ step }) => {
       const main = await serve(wire, [{ ...step, message: `The key ${KEY} is no good` }]);
-      const backend = new MemoryBackend();
-      const append = backend.append.bind(backend);
-      let journal = "";
-      backend.append = (lease, batch) => {
-        journal += batch.records.map(({ data }) => Buffer.from(data)).join() + inspect(batch.row, { depth: null });
-        return append(lease, batch);
-      };
-      const engine = engineWith({ main: main.entry }, {}, { store: createStore(backend) });
+      const { store, written } = recordingStore();
+      const engine = engineWith({ main: main.entry }, {}, { store });
       const run = engine.start(llm({ resource: "main", tokens: true, retry: 1 }), { messages: "Hi" });
       const events = await toArray(run.events());
       const shown = [await run.outcome, events].map((value) => inspect(value, { depth: null, showHidden: true }));
-      for (const text of [...shown, journal]) {
+      for (const text of [...shown, written.join()]) {
         expect(text).toContain("The key [secret] is no good");
         expect(text).not.toContain(KEY);
       }
