@@ -1,2 +1,3 @@
 /** Part of the public API of `millrace/rag`. */
-export {};
+export { characterSplitter, recursiveSplitter } from "./by-length.js";
+export type { Splitter, SplitterOptions } from "./settings.js";
