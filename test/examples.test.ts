@@ -49,3 +49,11 @@ test.each([
   expect(run(decision, "order-7")).toMatchObject({ ending: 0, lines });
   expect(run("approve", "order-7")).toMatchObject({ ending: 1, lines: [], stderr: expect.stringContaining("answer") });
 });
+
+test("chat-fallback answers from its second model", () => {
+  expect(example("chat-fallback")()).toMatchObject({
+    ending: 0,
+    lines: [expect.stringContaining("mill wheel"), 'Answered by "spare" in 20 tokens.'],
+    stderr: expect.stringContaining("stand-in"),
+  });
+});
