@@ -3,7 +3,7 @@ import { close, constants, fstat, open, read } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { decodeText } from "./decode.js";
+import { decodeText } from "../../decode.js";
 
 export interface Skipped {
   path: string;
@@ -58,7 +58,7 @@ async function readOpenFile(descriptor: number): Promise<Contents> {
   for (let got = -1; got !== 0 && length < bytes.length; length += got) {
     got = (await readBytes(descriptor, bytes, length, bytes.length - length, length)).bytesRead;
   }
-  const text = decodeText(bytes.subarray(0, length));
+  const text = decodeText(bytes.subarray(0, length))?.text;
   if (text === undefined) return { text: "", reason: "binary" };
   return /\S/.test(text) ? { text } : { text: "", reason: "empty" };
 }

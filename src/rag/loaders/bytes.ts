@@ -1,0 +1,63 @@
+/** Hashes bytes, and gathers or decompresses a stream of them within a limit. */
+import { Refusal } from "./problem.js";
+
+/** Web APIs refuse a view of shared memory. */
+export function unshared(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
+  const isShared = typeof SharedArrayBuffer === "function" && bytes.buffer instanceof SharedArrayBuffer;
+  return isShared ? new Uint8Array(bytes) : (bytes as Uint8Array<ArrayBuffer>);
+}
+
+export async function sha256(bytes: Uint8Array): Promise<string> {
+  const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", unshared(bytes)));
+  return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
+}
+
+export function startsWith(bytes: Uint8Array, signature: string): boolean {
+  return String.fromCharCode(...bytes.subarray(0, signature.length)) === signature;
+}
+
+/** The stream's bytes, or undefined as soon as there are more than `limit`. */
+export async function gather(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array | undefined> {
+  const reader = stream.getReader();
+  const pieces: Uint8Array[] = [];
+  let length = 0;
+  for (let next = await reader.read(); !next.done; next = await reader.read()) {
+    length += next.value.length;
+    if (length > limit) {
+      await reader.cancel();
+      return undefined;
+    }
+    pieces.push(next.value);
+  }
+  const bytes = new Uint8Array(length);
+  length = 0;
+  for (const piece of pieces) {
+    bytes.set(piece, length);
+    length += piece.length;
+  }
+  return bytes;
+}
+
+/** A decompressor works through all that it was given, wanted or not, and a piece can grow a thousandfold. */
+const PIECE = 16_384;
+
+/** The decompressed bytes, or undefined as soon as there are more than `limit`. */
+export async function inflate(
+  bytes: Uint8Array,
+  format: CompressionFormat,
+  limit: number,
+): Promise<Uint8Array | undefined> {
+  const { readable, writable } = new DecompressionStream(format);
+  async function feed(): Promise<void> {
+    const writer = writable.getWriter();
+    for (let at = 0; at < bytes.length; at += PIECE) await writer.write(unshared(bytes.subarray(at, at + PIECE)));
+    await writer.close();
+  }
+  // Whatever goes wrong in writing shows in reading too.
+  feed().catch(() => {});
+  try {
+    return await gather(readable, limit);
+  } catch (cause) {
+    throw new Refusal("damaged", "Its compressed data is damaged or cut short.", cause);
+  }
+}

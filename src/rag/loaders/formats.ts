@@ -1,0 +1,93 @@
+/** The formats: how each is recognised, and the optional packages that it needs. */
+import { MillraceError } from "../../errors.js";
+import { loadPeer } from "../../peers.js";
+
+export type Format = "text" | "markdown" | "html" | "json" | "jsonl" | "csv" | "tsv" | "xml" | "pdf" | "docx" | "xlsx";
+
+/** As in `peerDependencies`, which cannot be read at the edge. A test keeps the two the same. */
+const RANGES = {
+  chardet: "^2.2.0",
+  "csv-parse": "^7.0.3",
+  fflate: "^0.8.4",
+  htmlparser2: "^10.1.0",
+  mammoth: "^1.13.0",
+  "read-excel-file": "^9.3.17",
+  sax: "^1.8.1",
+  unpdf: "~1.7.0",
+};
+
+type Package = keyof typeof RANGES;
+
+interface Traits {
+  readonly extensions: string;
+  readonly contentType: RegExp;
+  readonly packages: readonly Package[];
+}
+
+const TRAITS: Readonly<Record<Format, Traits>> = {
+  text: {
+    extensions: "txt text rst rest log adoc asciidoc org tex pod textile srt vtt",
+    contentType: /^text\/plain$/,
+    packages: ["chardet"],
+  },
+  markdown: { extensions: "md markdown mdown mkd mdx", contentType: /^text\/(x-)?markdown$/, packages: ["chardet"] },
+  html: { extensions: "html htm xhtml", contentType: /\/x?html(\+xml)?$/, packages: ["chardet", "htmlparser2"] },
+  json: { extensions: "json jsonc", contentType: /[/+]json$/, packages: ["chardet"] },
+  jsonl: { extensions: "jsonl ndjson", contentType: /\/(x-)?(ndjson|jsonl(ines)?)$/, packages: ["chardet"] },
+  csv: { extensions: "csv", contentType: /\/csv$/, packages: ["chardet", "csv-parse"] },
+  tsv: { extensions: "tsv tab", contentType: /\/tab-separated-values$/, packages: ["chardet", "csv-parse"] },
+  xml: { extensions: "xml rss atom", contentType: /^(application|text)\/(.*\+)?xml$/, packages: ["chardet", "sax"] },
+  pdf: { extensions: "pdf", contentType: /\/pdf$/, packages: ["unpdf"] },
+  docx: {
+    extensions: "docx docm",
+    contentType: /wordprocessingml\.document$/,
+    packages: ["fflate", "htmlparser2", "mammoth"],
+  },
+  xlsx: { extensions: "xlsx xlsm", contentType: /spreadsheetml\.sheet$/, packages: ["fflate", "read-excel-file"] },
+};
+
+export const FORMATS = Object.keys(TRAITS) as Format[];
+
+const BY_EXTENSION = new Map(
+  FORMATS.flatMap((format) => TRAITS[format].extensions.split(" ").map((extension) => [extension, format] as const)),
+);
+const CUSTOMARY_TEXT =
+  /^(readme|licen[cs]e|copying|copyright|notice|changelog|changes|news|authors|thanks|todo|faq|install)([-_]\w+)*(\.debian)?$|\.log\.\d+$/;
+
+/** By the name's extension, in any case and with or without `.gz`. */
+export function formatOfName(path: string): Format | undefined {
+  const name = path.split(/[/\\]/).at(-1)!.toLowerCase().replace(/\.gz$/, "");
+  const dot = name.lastIndexOf(".");
+  return (
+    (dot < 0 ? undefined : BY_EXTENSION.get(name.slice(dot + 1))) ?? (CUSTOMARY_TEXT.test(name) ? "text" : undefined)
+  );
+}
+
+export function formatOfContentType(contentType = ""): Format | undefined {
+  const type = contentType.split(";")[0]!.trim().toLowerCase();
+  return FORMATS.find((format) => TRAITS[format].contentType.test(type));
+}
+
+/**
+ * What reading these formats can need, sorted. Quote `name@range` in a command: some shells take `^` and `~` as theirs.
+ * `chardet` is only loaded for a file in a legacy code page.
+ */
+export function packagesFor(formats: Iterable<Format>): { name: string; range: string }[] {
+  const names = new Set(Array.from(formats).flatMap((format) => TRAITS[format].packages));
+  return [...names].sort().map((name) => ({ name, range: RANGES[name] }));
+}
+
+/** Loads one of a format's packages. The error gives the command for all of them, at versions that work. */
+export async function loadPackage<Module>(
+  specifier: Package | `${Package}/${string}`,
+  format: Format,
+): Promise<Module> {
+  try {
+    return await loadPeer<Module>(specifier, format);
+  } catch (error) {
+    const command = packagesFor([format]).map(({ name, range }) => `"${name}@${range}"`);
+    const what = specifier === "chardet" ? "text in a legacy code page" : format.toUpperCase();
+    const message = `Reading ${what} needs the package "${specifier.split("/")[0]}". Run: npm install ${command.join(" ")}`;
+    throw new MillraceError("MISSING_PACKAGE", message, { cause: (error as Error).cause });
+  }
+}
