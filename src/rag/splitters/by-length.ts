@@ -1,11 +1,28 @@
 /** The splitters that count characters. They differ only in where they prefer to cut. */
 import { op } from "../../index.js";
+import { markdownSections } from "../markdown.js";
 import type { Document } from "../types.js";
-import { CLAUSES, cutByLength, LINES, PARAGRAPHS, STOPS, type Style, WORDS } from "./cutter.js";
+import { blocksOf } from "./blocks.js";
+import { firstEndingAfter, type Span } from "./characters.js";
+import { type Breaks, CLAUSES, cutByLength, LINES, PARAGRAPHS, STOPS, type Style, WORDS } from "./cutter.js";
 import { checkDocument, chunksOf, type Passage, passagesOf } from "./passages.js";
+import { sentencesOf } from "./sentences.js";
 import { CHARACTERS, type Splitter, type SplitterOptions, sizesOf, withSettings } from "./settings.js";
 
 const RECURSIVE = [PARAGRAPHS, LINES, STOPS, CLAUSES, WORDS];
+
+const fitting = (spans: Span[], size: number): Span[] => spans.filter(({ start, end }) => end - start <= size);
+
+function endsOf(spans: readonly Span[]): Breaks {
+  return (_, from, to) =>
+    spans.slice(firstEndingAfter(spans, from - 1), firstEndingAfter(spans, to)).map(({ end }) => end);
+}
+
+/** A loader's own headings and pages are kept, since it knew the format. */
+function withHeadings(document: Document): Document {
+  const isDivided = document.sections?.some(({ headings, page }) => headings.length > 0 || page !== undefined);
+  return isDivided ? document : { ...document, sections: markdownSections(document.text) };
+}
 
 function lengthSplitter(
   kind: string,
@@ -42,4 +59,23 @@ export function characterSplitter(options: SplitterOptions = {}): Splitter {
 export function recursiveSplitter(options: SplitterOptions = {}): Splitter {
   const sizes = sizesOf("recursiveSplitter", options, CHARACTERS);
   return lengthSplitter("recursiveSplitter", sizes, () => ({ breaks: RECURSIVE }));
+}
+
+/** Gathers whole sentences up to `size` characters (1,000 by default), and repeats those that fit in `overlap`. */
+export function sentenceSplitter(options: SplitterOptions = {}): Splitter {
+  const sizes = sizesOf("sentenceSplitter", options, CHARACTERS);
+  return lengthSplitter("sentenceSplitter", sizes, (text, passage) => {
+    const sentences = sentencesOf(text, passage);
+    return { breaks: [endsOf(sentences), LINES, CLAUSES, WORDS], whole: fitting(sentences, sizes.size) };
+  });
+}
+
+/** Cuts at Markdown's headings and then as `recursiveSplitter` does, but never in a code fence or table that fits. */
+export function markdownSplitter(options: SplitterOptions = {}): Splitter {
+  const sizes = sizesOf("markdownSplitter", options, CHARACTERS);
+  const styleOf = (text: string, passage: Passage): Style => ({
+    breaks: RECURSIVE,
+    whole: fitting(blocksOf(text, passage), sizes.size),
+  });
+  return lengthSplitter("markdownSplitter", sizes, styleOf, withHeadings);
 }

@@ -56,6 +56,7 @@ export class Cutter {
   start: number;
   /** Where its new text starts, after the overlap. */
   #fresh: number;
+  #last: Span = { start: 0, end: 0 };
   readonly #text: string;
   readonly #passage: Passage;
   readonly #style: Style;
@@ -94,8 +95,17 @@ export class Cutter {
     const { start } = this;
     // Only the space under an oversized pile of accents can be blank.
     if (trimSpace(text, start, end) > start) this.spans.push({ start, end });
-    this.start = this.#fresh = skipSpace(text, end, this.#passage.end);
+    this.#last = { start, end };
+    this.#fresh = skipSpace(text, end, this.#passage.end);
+    this.overlapFrom(earliest);
+  }
+
+  /** Sets how much of the last chunk the next repeats: whole words from `earliest` on, where it has words. */
+  overlapFrom(earliest: number): void {
+    const text = this.#text;
+    const { start, end } = this.#last;
     const from = Math.max(earliest, start + 1);
+    this.start = this.#fresh;
     if (from >= end || this.finished) return;
     const next = nextGrapheme(text, start, this.#wholeAround(from)?.end ?? this.#wordFrom(from, end), end);
     const shared = skipSpace(text, this.#wholeAround(next)?.end ?? next, end);
