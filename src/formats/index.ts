@@ -1,5 +1,6 @@
 /** The public API of `millrace/spec`. */
 
+export { type Signature, signatureOf } from "../graph/signature.js";
 export * from "./diagrams/index.js";
 export * from "./documents/index.js";
 export { type Format, formatOf, loadGraph } from "./load.js";

@@ -1,0 +1,31 @@
+/** What can be known about an op from outside, for code that offers it to a model or a client. */
+import type { StandardSchemaV1 } from "@standard-schema/spec";
+import type { OpDefinition, Schemas } from "./definition.js";
+import { definitionOf } from "./op.js";
+import type { NodeDefaults, Runnable } from "./types.js";
+
+export interface Signature {
+  readonly name: string;
+  readonly yields: boolean;
+  readonly input: StandardSchemaV1 | undefined;
+  /** Of the result, or of each item. */
+  readonly output: StandardSchemaV1 | undefined;
+  /** The node options that it sets for itself. */
+  readonly defaults: NodeDefaults;
+}
+
+function schemasOf(definition: OpDefinition): Schemas | undefined {
+  if (definition.kind !== "graph") return "schemas" in definition ? definition.schemas : undefined;
+  const only = definition.graph.nodes[1];
+  // A state graph keeps the options that it was written with.
+  if (only?.kind === "machine") return { input: (only.machine as { source: Schemas }).source.input };
+  return definition.graph.schemas;
+}
+
+/** The name and schemas of any op, graph or state graph. */
+export function signatureOf(op: Runnable<never, unknown, boolean>): Signature {
+  const definition = definitionOf(op);
+  const { name, yields, defaults } = definition;
+  const { input, output } = schemasOf(definition) ?? {};
+  return { name, yields, input, output, defaults: { ...defaults } };
+}
