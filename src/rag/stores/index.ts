@@ -1,2 +1,14 @@
-/** Part of the public API of `millrace/rag`. */
-export {};
+/** The stores' part of `millrace/rag`. */
+export { memoryVectorStore } from "./memory.js";
+export { type SqliteVectorStoreOptions, sqliteVectorStore } from "./sqlite.js";
+export type {
+  Comparison,
+  Filter,
+  Hit,
+  IndexInfo,
+  SearchMode,
+  SearchRequest,
+  StoredChunk,
+  Upsert,
+  VectorStore,
+} from "./types.js";
