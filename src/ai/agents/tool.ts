@@ -64,7 +64,7 @@ export interface Workings extends Pick<ToolOptions<unknown>, "approval" | "concu
 export const WORKINGS = Symbol("millrace.tool");
 export const manners = new WeakMap<object, Manner>();
 
-const LONGEST_NAME = 64;
+export const LONGEST_NAME = 64;
 
 /** The nearest name that every provider takes. */
 export function toolName(name: string): string {
