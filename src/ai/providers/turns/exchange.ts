@@ -1,0 +1,36 @@
+/** Small things that the three providers do alike to a request or a reply. */
+import { type Fields, isPlain } from "../../../values.js";
+import { ModelError } from "../../models/error.js";
+
+/** Lays `extra` over a body. Objects are merged, so that one nested field does not displace its neighbours. */
+export function merged(body: Readonly<Fields>, extra: Readonly<Fields> = {}): Fields {
+  const laid = Object.entries(extra).map(([name, value]) => {
+    const under = body[name];
+    return [name, isPlain(under) && isPlain(value) ? merged(under, value) : value];
+  });
+  return { ...body, ...Object.fromEntries(laid) };
+}
+
+/** Header names are compared in lower case, so that an entry's header replaces ours instead of joining it. */
+export function lowerCased(headers: Readonly<Record<string, string>> = {}): Record<string, string> {
+  return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
+}
+
+export function unfinished(): ModelError {
+  return new ModelError("Its answer ended with no finish reason, so it may be incomplete");
+}
+
+export function malformed(reason: string): ModelError {
+  return new ModelError(`The model wrote something that the service could not read (${reason})`);
+}
+
+export function bytesOf(base64: string): Uint8Array<ArrayBuffer> {
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
+  return bytes;
+}
+
+export function base64Of(bytes: Iterable<number>): string {
+  return btoa(Array.from(bytes, (byte) => String.fromCharCode(byte)).join(""));
+}
