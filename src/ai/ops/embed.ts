@@ -78,7 +78,9 @@ export async function embedTexts(
   signal.addEventListener("abort", cancel);
   try {
     // A breaker that is trying the service again admits one call, so the rest must not be sent beside it.
-    await Promise.all(Array.from({ length: resource.health.isReady ? BATCHES_AT_ONCE : 1 }, work));
+    const workers = [work()];
+    while (workers.length < BATCHES_AT_ONCE && resource.health.isReady) workers.push(work());
+    await Promise.all(workers);
     return vectors;
   } catch (error) {
     batches.abort(error);

@@ -1,0 +1,98 @@
+/** Fetches one file from a Hugging Face hub. It appears under its name only when it is whole. */
+import { ModelError, retryAfterOf } from "../models/error.js";
+import type { Site } from "../resources/provider.js";
+import { node } from "./node.js";
+
+const DEFAULT_STALL_SECONDS = 30;
+const ABANDONED_AFTER_MS = 3_600_000;
+const PARTIAL = ".partial";
+
+/** Removes what killed downloads left. One that is under way has been written to lately. */
+async function sweep(folder: string): Promise<void> {
+  for (const name of await node.fs.readdir(folder)) {
+    const path = node.path.join(folder, name);
+    const found = name.endsWith(PARTIAL) && (await node.fs.stat(path).catch(() => undefined));
+    if (found && Date.now() - found.mtimeMs > ABANDONED_AFTER_MS) await node.fs.rm(path, { force: true });
+  }
+}
+
+export async function writeWhole(path: string, content: AsyncIterable<Uint8Array> | string): Promise<void> {
+  const folder = node.path.dirname(path);
+  const partial = `${path}.${crypto.randomUUID()}${PARTIAL}`;
+  await node.fs.mkdir(folder, { recursive: true });
+  await sweep(folder);
+  try {
+    const file = await node.fs.open(partial, "wx");
+    try {
+      await node.fs.writeFile(file, content);
+      await file.sync();
+    } finally {
+      await file.close();
+    }
+    await node.fs.rename(partial, path);
+  } finally {
+    await node.fs.rm(partial, { force: true });
+  }
+}
+
+export interface Download {
+  readonly model: string;
+  readonly revision: string;
+  readonly file: string;
+  readonly to: string;
+}
+
+/** Gives false if the hub has no such file. */
+export async function download(
+  { model, revision, file, to }: Download,
+  site: Site,
+  signal: AbortSignal,
+): Promise<boolean> {
+  const hub = (site.variable("HF_ENDPOINT") || "https://huggingface.co").replace(/\/+$/, "");
+  const url = [hub, model, "resolve", ...[revision, ...file.split("/")].map(encodeURIComponent)].join("/");
+  const token = site.variable("HF_TOKEN")?.trim();
+  if (token) site.conceal(token);
+  const what = `The download of ${file} of "${model}"`;
+  const seconds = Math.min(Number(site.variable("HF_HUB_DOWNLOAD_TIMEOUT")) || DEFAULT_STALL_SECONDS, 86_400);
+  const controller = new AbortController();
+  const stop = (): void => controller.abort(signal.reason);
+  signal.throwIfAborted();
+  signal.addEventListener("abort", stop);
+  const stall = setTimeout(() => controller.abort(new Error(`Nothing came for ${seconds} s`)), seconds * 1000);
+
+  async function* bodyOf({ headers, body }: Response): AsyncGenerator<Uint8Array> {
+    const isEncoded = (headers.get("content-encoding") ?? "identity") !== "identity";
+    const total = Number(headers.get("x-linked-size") ?? (isEncoded ? 0 : headers.get("content-length"))) || undefined;
+    let loaded = 0;
+    site.progress({ file, loaded, total });
+    for await (const piece of (body ?? []) as AsyncIterable<Uint8Array>) {
+      stall.refresh();
+      loaded += piece.length;
+      site.progress({ file, loaded, total });
+      yield piece;
+    }
+    if (loaded === 0 || loaded !== (total ?? loaded))
+      throw new Error(`It ended after ${loaded} of ${total ?? "its"} bytes`);
+  }
+
+  try {
+    const headers = { "accept-encoding": "identity", ...(token && { authorization: `Bearer ${token}` }) };
+    const response = await site.fetch(url, { headers, signal: controller.signal });
+    const { status } = response;
+    if (status === 404) return false;
+    if (status !== 200) {
+      const fix =
+        status === 401 || status === 403 ? ". Check the name, and set HF_TOKEN if the model is private or gated" : "";
+      throw new ModelError(`${what} was refused${fix}`, { status, retryAfterMs: retryAfterOf(response.headers) });
+    }
+    if (response.headers.get("content-type")?.startsWith("text/html")) throw new Error("A web page came in its place");
+    await writeWhole(to, bodyOf(response));
+    return true;
+  } catch (cause) {
+    throw cause instanceof ModelError ? cause : new Error(`${what} failed`, { cause });
+  } finally {
+    clearTimeout(stall);
+    signal.removeEventListener("abort", stop);
+    controller.abort();
+  }
+}
