@@ -16,21 +16,9 @@ export function startsWith(bytes: Uint8Array, signature: string): boolean {
   return String.fromCharCode(...bytes.subarray(0, signature.length)) === signature;
 }
 
-/** The stream's bytes, or undefined as soon as there are more than `limit`. */
-export async function gather(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array | undefined> {
-  const reader = stream.getReader();
-  const pieces: Uint8Array[] = [];
+export function join(pieces: readonly Uint8Array[]): Uint8Array {
+  const bytes = new Uint8Array(pieces.reduce((sum, piece) => sum + piece.length, 0));
   let length = 0;
-  for (let next = await reader.read(); !next.done; next = await reader.read()) {
-    length += next.value.length;
-    if (length > limit) {
-      await reader.cancel();
-      return undefined;
-    }
-    pieces.push(next.value);
-  }
-  const bytes = new Uint8Array(length);
-  length = 0;
   for (const piece of pieces) {
     bytes.set(piece, length);
     length += piece.length;
@@ -38,15 +26,31 @@ export async function gather(stream: ReadableStream<Uint8Array>, limit: number):
   return bytes;
 }
 
+/** Moves a stream's bytes into `pieces`. It stops, and gives false, as soon as there are more than `limit`. */
+export async function drain(stream: ReadableStream<Uint8Array>, limit: number, pieces: Uint8Array[]): Promise<boolean> {
+  const reader = stream.getReader();
+  let length = 0;
+  for (let next = await reader.read(); !next.done; next = await reader.read()) {
+    length += next.value.length;
+    if (length > limit) {
+      await reader.cancel().catch(() => {});
+      return false;
+    }
+    pieces.push(next.value);
+  }
+  return true;
+}
+
+/** The stream's bytes, or undefined if there are more than `limit`. */
+export async function gather(stream: ReadableStream<Uint8Array>, limit: number): Promise<Uint8Array | undefined> {
+  const pieces: Uint8Array[] = [];
+  return (await drain(stream, limit, pieces)) ? join(pieces) : undefined;
+}
+
 /** A decompressor works through all that it was given, wanted or not, and a piece can grow a thousandfold. */
 const PIECE = 16_384;
 
-/** The decompressed bytes, or undefined as soon as there are more than `limit`. */
-export async function inflate(
-  bytes: Uint8Array,
-  format: CompressionFormat,
-  limit: number,
-): Promise<Uint8Array | undefined> {
+export function inflating(bytes: Uint8Array, format: CompressionFormat): ReadableStream<Uint8Array> {
   const { readable, writable } = new DecompressionStream(format);
   async function feed(): Promise<void> {
     const writer = writable.getWriter();
@@ -55,9 +59,12 @@ export async function inflate(
   }
   // Whatever goes wrong in writing shows in reading too.
   feed().catch(() => {});
-  try {
-    return await gather(readable, limit);
-  } catch (cause) {
+  return readable;
+}
+
+/** The decompressed bytes, or undefined if there are more than `limit`. */
+export function inflate(bytes: Uint8Array, format: CompressionFormat, limit: number): Promise<Uint8Array | undefined> {
+  return gather(inflating(bytes, format), limit).catch((cause) => {
     throw new Refusal("damaged", "Its compressed data is damaged or cut short.", cause);
-  }
+  });
 }

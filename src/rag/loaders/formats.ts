@@ -11,7 +11,6 @@ const RANGES = {
   fflate: "^0.8.4",
   htmlparser2: "^10.1.0",
   mammoth: "^1.13.0",
-  "read-excel-file": "^9.3.17",
   sax: "^1.8.1",
   unpdf: "~1.7.0",
 };
@@ -41,9 +40,9 @@ const TRAITS: Readonly<Record<Format, Traits>> = {
   docx: {
     extensions: "docx docm",
     contentType: /wordprocessingml\.document$/,
-    packages: ["fflate", "htmlparser2", "mammoth"],
+    packages: ["fflate", "htmlparser2", "mammoth", "sax"],
   },
-  xlsx: { extensions: "xlsx xlsm", contentType: /spreadsheetml\.sheet$/, packages: ["fflate", "read-excel-file"] },
+  xlsx: { extensions: "xlsx xlsm", contentType: /spreadsheetml\.sheet$/, packages: ["sax"] },
 };
 
 export const FORMATS = Object.keys(TRAITS) as Format[];

@@ -4,25 +4,65 @@ import { markdownSections } from "../markdown.js";
 import type { Document } from "../types.js";
 import { inflate, startsWith } from "./bytes.js";
 import { decodeFile, tidy } from "./encoding.js";
-import { formatOfContentType, formatOfName } from "./formats.js";
+import { type Format, formatOfContentType, formatOfName } from "./formats.js";
 import { isUrl } from "./location.js";
-import { type LoadOptions, limitsOf } from "./options.js";
+import { type Limits, type LoadOptions, limitsOf } from "./options.js";
+import { parseCsv } from "./parsers/csv.js";
+import { parseDocx } from "./parsers/docx.js";
+import { parseHtml } from "./parsers/html.js";
+import { parseJson } from "./parsers/json.js";
+import { parsePdf } from "./parsers/pdf.js";
+import type { Parsed } from "./parsers/writer.js";
+import { parseXlsx } from "./parsers/xlsx.js";
+import { parseXml } from "./parsers/xml.js";
+import { Archive, isCompoundFile, isZip } from "./parsers/zip.js";
 import { Refusal, tooLarge, UnreadableFile } from "./problem.js";
 import type { Body } from "./read.js";
 
-async function parse(source: string, body: Body, options: LoadOptions): Promise<Document> {
+type TextFormat = Exclude<Format, "pdf" | "docx" | "xlsx">;
+
+const TEXT_PARSERS: Readonly<Record<TextFormat, (text: string, limits: Limits) => Parsed | Promise<Parsed>>> = {
+  text: (text) => ({ text }),
+  markdown: (text) => ({ text, sections: markdownSections(text) }),
+  html: parseHtml,
+  json: (text, limits) => parseJson(text, limits, false),
+  jsonl: (text, limits) => parseJson(text, limits, true),
+  csv: (text, limits) => parseCsv(text, limits, ","),
+  tsv: (text, limits) => parseCsv(text, limits, "\t"),
+  xml: parseXml,
+};
+
+function formatOf(source: string, bytes: Uint8Array, { contentType }: Body, limits: Limits): Format {
+  // Downloads and attachments often have the wrong name, and these signatures are beyond doubt.
+  if (startsWith(bytes, "%PDF-")) return "pdf";
+  if (isZip(bytes) || isCompoundFile(bytes)) return new Archive(bytes, limits).format();
+  const named = formatOfName(isUrl(source) ? source.replace(/[?#].*/s, "") : source);
+  const served = formatOfContentType(contentType);
+  // Servers call any text that they do not know "text/plain".
+  const stated = served === "text" ? (named ?? served) : (served ?? named);
+  if (stated !== undefined) return stated;
+  const head = new TextDecoder().decode(bytes.subarray(0, 512)).trimStart();
+  if (/^(?:<\?xml[^>]*>\s*)?<(?:!doctype html|html)/i.test(head)) return "html";
+  return head.startsWith("<?xml") ? "xml" : "text";
+}
+
+async function parse(source: string, body: Body, options: LoadOptions, signal?: AbortSignal): Promise<Document> {
   const limits = limitsOf(options);
   const isGzip = startsWith(body.bytes, "\x1f\x8b");
   const bytes = isGzip ? await inflate(body.bytes, "gzip", limits.maxInflatedBytes) : body.bytes;
   if (bytes === undefined) throw tooLarge("It decompresses to", "maxInflatedBytes", limits.maxInflatedBytes);
-  const named = formatOfName(isUrl(source) ? source.replace(/[?#].*/s, "") : source);
-  const format = options.format ?? formatOfContentType(body.contentType) ?? named ?? "text";
-  if (format !== "text" && format !== "markdown")
-    throw new Refusal("unsupported", "No loader reads this type of file.");
-  const { encoding, guessed, ...decoded } = await decodeFile(bytes, format, options.encoding, body.contentType);
-  const text = tidy(decoded.text);
-  const metadata = { format, ...(guessed && { guessedEncoding: encoding }) };
-  return { source, text, ...(format === "markdown" && { sections: markdownSections(text) }), metadata };
+  const format = options.format ?? formatOf(source, bytes, body, limits);
+  let parsed: Parsed;
+  let guessedEncoding: string | undefined;
+  if (format === "pdf") parsed = await parsePdf(bytes, limits, signal);
+  else if (format === "docx") parsed = await parseDocx(new Archive(bytes, limits), limits);
+  else if (format === "xlsx") parsed = await parseXlsx(new Archive(bytes, limits), limits);
+  else {
+    const { text, encoding, guessed } = await decodeFile(bytes, format, options.encoding, body.contentType);
+    parsed = await TEXT_PARSERS[format](tidy(text), limits);
+    if (guessed) guessedEncoding = encoding;
+  }
+  return { source, ...parsed, metadata: { format, ...parsed.metadata, ...(guessedEncoding && { guessedEncoding }) } };
 }
 
 /** Parses what `readSource` gave. Throws `UnreadableFile`, or `MISSING_PACKAGE`. */
@@ -32,7 +72,7 @@ export async function parseSource(
   signal?: AbortSignal,
 ): Promise<Document> {
   try {
-    return await parse(read.source, read, options);
+    return await parse(read.source, read, options, signal);
   } catch (error) {
     signal?.throwIfAborted();
     if (error instanceof MillraceError) throw error;

@@ -1,0 +1,100 @@
+/** Reads a PDF's text with PDF.js, a section to each page. */
+import { label } from "../../outline.js";
+import { drain, inflating, join } from "../bytes.js";
+import { loadPackage } from "../formats.js";
+import type { Limits } from "../options.js";
+import { Refusal, tooLarge } from "../problem.js";
+import { type Parsed, Writer } from "./writer.js";
+
+type Unpdf = typeof import("unpdf");
+type Pdf = Awaited<ReturnType<Unpdf["getDocumentProxy"]>>;
+type Items = Awaited<ReturnType<Awaited<ReturnType<Pdf["getPage"]>>["getTextContent"]>>["items"];
+
+/** Lines further apart than this many times their height are in different paragraphs. */
+const PARAGRAPH_GAP = 1.7;
+const LONGEST_TURN_MS = 20;
+
+const isDeflated = ([first = 0, second = 0]: Uint8Array): boolean =>
+  (first & 0x8f) === 8 && (first * 256 + second) % 31 === 0;
+
+/** PDF.js inflates without bound, so the streams are measured first. Pictures are left out, as they are not decoded. */
+async function requireModestStreams(bytes: Uint8Array, limit: number): Promise<void> {
+  const text = new TextDecoder("latin1").decode(bytes);
+  const starts = /stream(?:\r\n?|\n)/g;
+  let left = limit;
+  for (let from = 0, start = starts.exec(text); start !== null; start = starts.exec(text)) {
+    const before = text.slice(from, start.index);
+    const end = text.indexOf("endstream", starts.lastIndex);
+    let data = bytes.subarray(starts.lastIndex, end < 0 ? undefined : end);
+    from = starts.lastIndex = end < 0 ? text.length : end + "endstream".length;
+    if (/\/Subtype\s*\/Image|\/Type\s*\/EmbeddedFile/.test(before.slice(before.lastIndexOf("obj") + 1))) continue;
+    // A stream can be compressed several times over.
+    while (isDeflated(data)) {
+      const pieces: Uint8Array[] = [];
+      // Whether a damaged stream matters is for PDF.js to say.
+      const fits = await drain(inflating(data, "deflate"), left, pieces).catch(() => true);
+      if (!fits) throw tooLarge("It decompresses to", "maxInflatedBytes", limit);
+      data = join(pieces);
+      left -= data.length;
+    }
+  }
+}
+
+function pageText(items: Items): string {
+  let text = "";
+  let last: { y: number; height: number } | undefined;
+  let hasEnded = false;
+  for (const item of items) {
+    if (!("str" in item)) continue;
+    if (item.str.trim() !== "") {
+      const next = { y: item.transform[5] as number, height: item.height };
+      const drop = last === undefined ? 0 : Math.abs(last.y - next.y) / Math.max(last.height, next.height);
+      if (hasEnded || drop > 1) text += drop > PARAGRAPH_GAP ? "\n\n" : "\n";
+      [last, hasEnded] = [next, false];
+    }
+    if (!hasEnded) text += item.str;
+    hasEnded ||= item.hasEOL;
+  }
+  return text.replaceAll("\0", "").trim();
+}
+
+async function readPages(pdf: Pdf, limits: Limits, signal: AbortSignal | undefined): Promise<Parsed> {
+  const writer = new Writer(limits);
+  const pages = pdf.numPages;
+  let pagesWithoutText = 0;
+  let turnEnds = Date.now() + LONGEST_TURN_MS;
+  for (let number = 1; number <= pages; number++) {
+    // PDF.js only ever waits on promises, which would keep timers and cancellation from running.
+    if (Date.now() > turnEnds) {
+      await new Promise((resolve) => setTimeout(resolve));
+      turnEnds = Date.now() + LONGEST_TURN_MS;
+    }
+    signal?.throwIfAborted();
+    const page = await pdf.getPage(number);
+    const text = pageText((await page.getTextContent()).items);
+    page.cleanup();
+    if (text === "") pagesWithoutText++;
+    else writer.page(number, text);
+  }
+  if (pagesWithoutText === pages) {
+    throw new Refusal("scanned", "Its pages hold no text, as in a scan. Run it through OCR first.");
+  }
+  const { Title: given } = (await pdf.getMetadata()).info as { Title?: unknown };
+  const title = typeof given === "string" ? label(given) : "";
+  return writer.finish({ pages, ...(pagesWithoutText > 0 && { pagesWithoutText }), ...(title !== "" && { title }) });
+}
+
+export async function parsePdf(bytes: Uint8Array, limits: Limits, signal: AbortSignal | undefined): Promise<Parsed> {
+  const { getDocumentProxy } = await loadPackage<Unpdf>("unpdf", "pdf");
+  await requireModestStreams(bytes, limits.maxInflatedBytes);
+  // It gets a copy because it detaches what it is given. At verbosity 0 it prints no warnings.
+  const pdf = await getDocumentProxy(new Uint8Array(bytes), { isEvalSupported: false, verbosity: 0 }).catch((error) => {
+    if ((error as Error).name !== "PasswordException") throw error;
+    throw new Refusal("encrypted", "It is protected by a password. Save a copy without one.", error);
+  });
+  try {
+    return await readPages(pdf, limits, signal);
+  } finally {
+    await pdf.destroy();
+  }
+}
