@@ -1,0 +1,50 @@
+/** Errors for what a service says has gone wrong, in the shapes that are common. */
+import { type Fields, isPlain } from "../../values.js";
+
+/** For a request that no retry would mend. */
+export function unfit(message: string): Error {
+  return Object.assign(new Error(message), { retryable: false });
+}
+
+export function unfinished(): Error {
+  return new Error("Its stream ended before the answer was finished");
+}
+
+export function wordsOf(error: unknown): string {
+  if (!isPlain(error)) return typeof error === "string" ? error : (JSON.stringify(error) ?? "");
+  const inner = error.error_description || (isPlain(error.error) ? error.error : error.message || error.error);
+  return inner || error.detail ? wordsOf(inner || error.detail) : JSON.stringify(error);
+}
+
+const LASTING = /^(invalid_|insufficient_quota|context_length_exceeded|content_filter|image_)/;
+
+/** Undefined leaves it to the status. An empty account is a 429, and a WebSocket that has grown old is a 400. */
+function isRetryable({ code, type }: Fields, status: number | undefined): boolean | undefined {
+  if (code === "websocket_connection_limit_reached") return true;
+  if (code === "insufficient_quota") return false;
+  return status === undefined && (LASTING.test(String(code)) || LASTING.test(String(type))) ? false : undefined;
+}
+
+/** `body` is a response's, or an event within a stream, which may name a status of its own. */
+export function serviceError(body: unknown, response?: { status: number; headers: unknown }): Error {
+  const outer = isPlain(body) ? body : {};
+  const inner = isPlain(outer.error) ? outer.error : outer;
+  const named = [outer.status, inner.code, inner.status_code].find((code) => /^[45]\d\d$/.test(String(code)));
+  const status = response?.status ?? (named === undefined ? undefined : Number(named));
+  const isRedirect = status !== undefined && status >= 300 && status < 400;
+  const message = isRedirect
+    ? "It redirects elsewhere, and a key is never sent on. Put the final URL in the entry"
+    : wordsOf(body) || "It gave no reason";
+  const headers = response?.headers ?? outer.headers;
+  return Object.assign(new Error(message), { status, headers, retryable: isRetryable(inner, status) });
+}
+
+/** A response's body as JSON, or else as text. */
+export async function bodyOf(response: Response): Promise<unknown> {
+  const text = await response.text();
+  try {
+    return JSON.parse(text);
+  } catch {
+    return text;
+  }
+}
