@@ -54,7 +54,8 @@ async function onDisk(path: string, { file: chosen }: Place, readsText: boolean)
   return {
     async identity() {
       const paths = [file, ...externalData.filter(staysWithin).map((data) => join(dirname(file), data))];
-      if (tokenizer) paths.push(join(tokenizer, TOKENIZER));
+      for (const name of [TOKENIZER, ...SETTINGS])
+        if (tokenizer && (await kindOf(join(tokenizer, name)))) paths.push(join(tokenizer, name));
       return { name: `onnx-${await digestOf(paths)}` };
     },
     files: async () => ({ file, tokenizer, isBatchSensitive }),

@@ -1,9 +1,9 @@
 /** What all embedding providers share: their fields, the name of their vector space, prefixes, and rows to a matrix. */
 import { z } from "zod";
 import type { Matrix } from "../../../ops/index.js";
-import { ModelError } from "../../models/error.js";
 import type { EmbedCall, Embedder } from "../../models/types.js";
 import { field } from "../../resources/provider.js";
+import { malformed } from "./http.js";
 
 export const EMBEDDING = z.object({
   model: field.text.optional(),
@@ -27,8 +27,6 @@ export interface Backend {
   readonly width?: number;
   embed(texts: readonly string[], call: EmbedCall): Promise<Matrix<Float32Array>>;
 }
-
-export const malformed = (flaw: string): ModelError => new ModelError(flaw, { retryable: false });
 
 /** The width to ask for. In Operonx `dimensions` only states the width, and many servers refuse to be asked for one. */
 export function widthToAsk({ dimensions, shorten }: Entry, byDefault = false): number | undefined {

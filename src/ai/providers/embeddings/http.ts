@@ -1,0 +1,80 @@
+/** HTTP for the embedding and reranking providers. */
+import { ModelError, retryAfterOf } from "../../models/error.js";
+import type { Call } from "../../models/types.js";
+import type { Site } from "../../resources/provider.js";
+
+export const malformed = (flaw: string): ModelError => new ModelError(flaw, { retryable: false });
+
+/** Operonx's `base_url` is the whole endpoint, and others' is its root. This takes either, and keeps its query. */
+export function endpoint(base: string, route: string): URL {
+  const url = new URL(base);
+  const path = url.pathname.replace(/\/+$/, "");
+  url.pathname = path.endsWith(route) ? path : path + route;
+  return url;
+}
+
+/** Services refuse an empty text, and with it the whole batch. */
+export const filled = (texts: readonly string[]): string[] => texts.map((text) => text || " ");
+
+async function refusalOf(response: Response): Promise<ModelError> {
+  const text = await response.text();
+  let message: unknown;
+  try {
+    const body = JSON.parse(text);
+    message = body.error?.message ?? body.error ?? body.message ?? body.detail;
+  } catch {}
+  const { status, statusText, headers } = response;
+  return new ModelError(typeof message === "string" ? message : text || statusText, {
+    status,
+    retryAfterMs: retryAfterOf(headers),
+  });
+}
+
+/**
+ * Gives `work` a fetch that the call's signal stops, and that throws for an error status. Several SDKs lose the status
+ * or `Retry-After`, or retry by themselves, so it is this error that is thrown and not theirs.
+ */
+export async function withFetch<Result>(
+  site: Site,
+  { signal }: Call,
+  work: (send: typeof fetch) => Promise<Result>,
+): Promise<Result> {
+  let failure: unknown;
+  const send: typeof fetch = async (url, init) => {
+    try {
+      const response = await site.fetch(url, { ...init, signal });
+      if (response.ok) return response;
+      throw await refusalOf(response);
+    } catch (error) {
+      failure = error;
+      throw new Error("The request failed");
+    }
+  };
+  return work(send).catch((error) => Promise.reject(failure ?? error));
+}
+
+export function postJson(site: Site, call: Call, url: URL, body: object): Promise<unknown> {
+  return site.withKey(call, (key) =>
+    withFetch(site, call, async (send) => {
+      const headers = { "content-type": "application/json", ...(key && { authorization: `Bearer ${key}` }) };
+      return (await send(url.href, { method: "POST", headers, body: JSON.stringify(body) })).json();
+    }),
+  );
+}
+
+/** Puts results back in the order of their inputs. Each input must have exactly one. */
+export function byIndex<Item extends { readonly index?: number }>(
+  items: readonly Item[] | undefined,
+  count: number,
+): Item[] {
+  if (!Array.isArray(items)) throw malformed("Its answer has no list of results");
+  if (items.length !== count) throw malformed(`It gave ${items.length} results for ${count} texts`);
+  const ordered = new Array<Item>(count);
+  for (const [at, item] of items.entries()) {
+    const index = item?.index ?? at;
+    if (!item || !Number.isInteger(index) || index < 0 || index >= count || ordered[index])
+      throw malformed("Its results do not have one index for each text");
+    ordered[index] = item;
+  }
+  return ordered;
+}

@@ -1,0 +1,120 @@
+/** Embeddings from OpenAI, Azure OpenAI and the servers that speak their format. */
+import { z } from "zod";
+import type { Embedder } from "../../models/types.js";
+import { field, provider, type Site } from "../../resources/provider.js";
+import { EMBEDDING, embedder, serverName, toMatrix, widthToAsk } from "./embedder.js";
+import { byIndex, endpoint, filled, malformed, withFetch } from "./http.js";
+
+const ENTRY = EMBEDDING.extend({
+  encoding_format: z.enum(["base64", "float"]).default("base64"),
+  headers: field.headers.optional(),
+});
+
+const ROUTE = "/embeddings";
+/** OpenAI's limits for one request, and for one text. */
+const MOST_TEXTS = 2048;
+const MOST_TOKENS = 300_000;
+const LONGEST_TEXT = 8192;
+
+/** Splits a batch that might have too many tokens. A token is at least a byte, and a UTF-16 unit at most three. */
+function* requestsOf(texts: readonly string[]): Generator<string[]> {
+  let request: string[] = [];
+  let tokens = 0;
+  for (const text of texts) {
+    const most = Math.min(LONGEST_TEXT, /[^\0-\x7f]/.test(text) ? 3 * text.length : text.length);
+    if (tokens + most > MOST_TOKENS) {
+      yield request;
+      [request, tokens] = [[], 0];
+    }
+    request.push(text);
+    tokens += most;
+  }
+  yield request;
+}
+
+/** Some servers give plain numbers although base64 was asked for, which the SDK would decode as bytes. */
+function decode(embedding: unknown): unknown {
+  if (typeof embedding !== "string") return embedding;
+  const binary = atob(embedding);
+  if (binary.length % 4 !== 0) throw malformed("It gave a vector that is not base64 of 32-bit floats");
+  const bytes = new Uint8Array(binary.length);
+  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at);
+  return new Float32Array(bytes.buffer);
+}
+
+async function open(entry: z.output<typeof ENTRY>, site: Site, url: URL, isAzure = false): Promise<Embedder> {
+  const { OpenAI } = await site.load<typeof import("openai")>("openai");
+  const { model, encoding_format } = entry;
+  const width = widthToAsk(entry, model?.includes("text-embedding-3"));
+
+  const ask = async (input: string[], key: string | undefined, send: typeof fetch): Promise<unknown[]> => {
+    // The SDK would add headers from the environment, which are meant for OpenAI alone.
+    const headers = new Headers({ "content-type": "application/json", accept: "application/json" });
+    if (key) headers.set("authorization", `Bearer ${key}`);
+    if (key && isAzure) headers.set("api-key", key);
+    for (const [name, value] of Object.entries(entry.headers ?? {})) headers.set(name, value);
+    const client = new OpenAI({
+      apiKey: "unused",
+      baseURL: url.origin,
+      maxRetries: 0,
+      timeout: 2 ** 31 - 1,
+      logLevel: "off",
+      fetch: (_url, init) => send(url.href, { ...init, headers: [...headers] }),
+    });
+    const answer = await client.embeddings.create({ model: model!, input, encoding_format, dimensions: width });
+    return byIndex(answer?.data, input.length).map(({ embedding }) => decode(embedding));
+  };
+
+  return embedder(entry, {
+    space: { name: model ?? serverName(url.href) },
+    batchSize: 128,
+    mostTexts: MOST_TEXTS,
+    width,
+    async embed(texts, call) {
+      const rows: unknown[] = [];
+      for (const input of requestsOf(filled(texts)))
+        rows.push(...(await site.withKey(call, (key) => withFetch(site, call, (send) => ask(input, key, send)))));
+      return toMatrix(rows);
+    },
+  });
+}
+
+export const openaiEmbedder = provider(
+  ENTRY.extend({ api_key: z.unknown().optional() }).refine(
+    (entry) => entry.base_url !== undefined || (entry.model !== undefined && Boolean(entry.api_key)),
+    "It needs model and api_key, or a base_url",
+  ),
+  (entry, site) => open(entry, site, endpoint(entry.base_url ?? "https://api.openai.com/v1", ROUTE)),
+);
+
+/** These servers are often named without their `/v1`. */
+function compatible(base: string): URL {
+  return endpoint(base, new URL(base).pathname === "/" ? `/v1${ROUTE}` : ROUTE);
+}
+
+export const vllmEmbedder = provider(ENTRY.extend({ base_url: field.url }), (entry, site) =>
+  open(entry, site, compatible(entry.base_url)),
+);
+
+export const ollamaEmbedder = provider(
+  ENTRY.extend({ model: field.text, base_url: field.url.default("http://localhost:11434") }),
+  (entry, site) => open(entry, site, compatible(entry.base_url)),
+);
+
+export const azureEmbedder = provider(
+  ENTRY.extend({
+    azure_endpoint: field.url.optional(),
+    azure_deployment: field.text.optional(),
+    api_version: field.text.optional(),
+  }).refine(
+    (entry) => entry.base_url !== undefined || (entry.azure_endpoint && (entry.azure_deployment ?? entry.model)),
+    "It needs azure_endpoint and model, or a base_url",
+  ),
+  (entry, site) => {
+    const { base_url, azure_endpoint, azure_deployment = entry.model!, api_version } = entry;
+    const route = base_url ? ROUTE : `/openai/deployments/${encodeURIComponent(azure_deployment)}${ROUTE}`;
+    const url = endpoint(base_url ?? azure_endpoint!, route);
+    if (api_version || !base_url) url.searchParams.set("api-version", api_version ?? "2024-10-21");
+    return open(entry, site, url, true);
+  },
+);

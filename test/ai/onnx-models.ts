@@ -1,0 +1,122 @@
+/** Tiny ONNX models, written as protobuf, and a tokenizer to go with them. */
+type Bytes = Uint8Array;
+
+const varint = (value: number): number[] => (value < 128 ? [value] : [(value & 127) | 128, ...varint(value >>> 7)]);
+
+/** A message from its fields by number. An array is a repeated field. */
+function message(fields: Record<number, number | string | Bytes | (number | string | Bytes)[]>): Bytes {
+  const parts = Object.entries(fields).flatMap(([id, values]) =>
+    (Array.isArray(values) ? values : [values]).flatMap((value) => {
+      if (typeof value === "number") return [...varint(Number(id) << 3), ...varint(value)];
+      const bytes = typeof value === "string" ? Buffer.from(value) : value;
+      return [...varint((Number(id) << 3) | 2), ...varint(bytes.length), ...bytes];
+    }),
+  );
+  return Uint8Array.from(parts);
+}
+
+const TYPES = { float32: 1, int64: 7, string: 8, bool: 9 };
+
+function port(name: string, type: keyof typeof TYPES, shape: (number | string)[]) {
+  const dims = shape.map((size) => message({ [typeof size === "number" ? 1 : 2]: size }));
+  return message({ 1: name, 2: message({ 1: message({ 1: TYPES[type], 2: message({ 1: dims }) }) }) });
+}
+
+const node = (type: string, inputs: string[], outputs: string | string[], ...attributes: Bytes[]) =>
+  message({ 1: inputs, 2: outputs, 4: type, 5: attributes });
+const whole = (name: string, value: number) => message({ 1: name, 3: value, 20: 2 });
+const bytesOf = (values: number[]) => new Uint8Array(Float32Array.from(values).buffer);
+const pair = (key: string, value: string) => message({ 1: key, 2: value });
+
+function weights(name: string, dims: number[], values: number[], location?: string) {
+  const data = location ? { 13: pair("location", location), 14: 1 } : { 9: bytesOf(values) };
+  return message({ 1: dims, 2: TYPES.float32, 8: name, ...data });
+}
+
+function model(nodes: Bytes[], constants: Bytes[], inputs: Bytes[], outputs: Bytes[]) {
+  const graph = message({ 1: nodes, 2: "tiny", 5: constants, 11: inputs, 12: outputs });
+  // The metadata looks much like a reference to a file of weights.
+  return message({ 1: 8, 7: graph, 8: message({ 2: 13 }), 14: pair("location", "a test") });
+}
+
+/** Doubles `x`, and gives back the other inputs. */
+export const DOUBLER = model(
+  [node("Add", ["x", "x"], "y"), ...["ids", "flags", "words"].map((name) => node("Identity", [name], `${name}2`))],
+  [],
+  [
+    port("x", "float32", ["n", 2]),
+    port("ids", "int64", ["i"]),
+    port("flags", "bool", ["f"]),
+    port("words", "string", ["w"]),
+  ],
+  [
+    port("y", "float32", ["n", 2]),
+    port("ids2", "int64", ["i"]),
+    port("flags2", "bool", ["f"]),
+    port("words2", "string", ["w"]),
+  ],
+);
+
+export const VOCABULARY = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "a", "b", "c", "##s"];
+const SIZE = VOCABULARY.length;
+const IDENTITY = Array.from({ length: SIZE * SIZE }, (_, at) => Number(at % (SIZE + 1) === 0));
+export const EXTERNAL_WEIGHTS = bytesOf(IDENTITY);
+const TEXT_INPUTS = ["input_ids", "attention_mask", "token_type_ids"].map((name) => port(name, "int64", ["n", "t"]));
+const HIDDEN = port("last_hidden_state", "float32", ["n", "t", SIZE]);
+
+/** Each token's vector is its own axis, so a pooled vector counts the tokens. */
+export const encoder = (location?: string) =>
+  model(
+    [node("Gather", ["table", "input_ids"], "last_hidden_state")],
+    [weights("table", [SIZE, SIZE], IDENTITY, location)],
+    TEXT_INPUTS,
+    [HIDDEN],
+  );
+
+/** Its rounding depends on the largest value in the batch, which "c" sets. */
+export const QUANTISED = model(
+  [
+    node("Gather", ["table", "input_ids"], "exact"),
+    node("DynamicQuantizeLinear", ["exact"], ["rounded", "scale", "zero"]),
+    node("DequantizeLinear", ["rounded", "scale", "zero"], "last_hidden_state"),
+  ],
+  [
+    weights(
+      "table",
+      [SIZE, SIZE],
+      IDENTITY.map((value, at) => value * (at === 6 * (SIZE + 1) ? 1000 : 1)),
+    ),
+  ],
+  TEXT_INPUTS,
+  [HIDDEN],
+);
+
+/** Its logit is the number of "a" less the number of "b", in the second text alone. */
+export const CROSS_ENCODER = model(
+  [
+    node("Gather", ["table", "input_ids"], "values"),
+    node("Cast", ["token_type_ids"], "types", whole("to", TYPES.float32)),
+    node("Mul", ["values", "types"], "second"),
+    node("Einsum", ["second"], "logits", message({ 1: "equation", 4: "nt->n", 20: 3 })),
+  ],
+  [weights("table", [SIZE], [0, 0, 0, 0, 1, -1, 0, 0])],
+  TEXT_INPUTS,
+  [port("logits", "float32", ["n"])],
+);
+
+export const TOKENIZER_FILES = {
+  "tokenizer_config.json": JSON.stringify({ model_max_length: 11 }),
+  "tokenizer.json": JSON.stringify({
+    added_tokens: VOCABULARY.slice(0, 4).map((content, id) => ({ id, content, special: true })),
+    normalizer: { type: "Lowercase" },
+    pre_tokenizer: { type: "BertPreTokenizer" },
+    post_processor: { type: "BertProcessing", cls: ["[CLS]", 2], sep: ["[SEP]", 3] },
+    decoder: null,
+    model: {
+      type: "WordPiece",
+      unk_token: "[UNK]",
+      continuing_subword_prefix: "##",
+      vocab: Object.fromEntries(VOCABULARY.map((token, id) => [token, id])),
+    },
+  }),
+};
