@@ -6,8 +6,10 @@ export interface Span {
 }
 
 const SPACE = /\s/;
-/** Below this, only CR LF makes a grapheme of two. */
-const FIRST_MARK = 0x300;
+/** Two common characters that never join, which spares the segmenter's microseconds. */
+const APART =
+  /(?!\r\n)[ -\u02ff\t-\r\u0370-\u0482\u2010-\u2029\u3000-\u3029\u3041-\u3096\u30a0-\u30ff\u4e00-\u9fff\uff01-\uff9d]{2}/y;
+const FLAG = /\p{Regional_Indicator}{2}/uy;
 let graphemes: Intl.Segmenter | undefined;
 
 export function isSpace(text: string, at: number): boolean {
@@ -19,11 +21,16 @@ export function splitsPair(text: string, at: number): boolean {
   return (text.charCodeAt(at) & 0xfc00) === 0xdc00 && (text.charCodeAt(at - 1) & 0xfc00) === 0xd800;
 }
 
+export function isBetweenFlagLetters(text: string, at: number): boolean {
+  FLAG.lastIndex = at - 2;
+  return at >= 2 && FLAG.test(text);
+}
+
 /** The start of the grapheme that holds `at`. A grapheme must start at `anchor`, since flags pair up from the left. */
 export function graphemeStart(text: string, anchor: number, at: number): number {
   if (at <= anchor || at >= text.length) return at;
-  const before = text.charCodeAt(at - 1);
-  if (before < FIRST_MARK && before !== 13 && text.charCodeAt(at) < FIRST_MARK) return at;
+  APART.lastIndex = at - 1;
+  if (APART.test(text)) return at;
   graphemes ??= new Intl.Segmenter("en", { granularity: "grapheme" });
   return anchor + graphemes.segment(text.slice(anchor, at + 2)).containing(at - anchor)!.index;
 }

@@ -5,6 +5,7 @@
 import {
   firstEndingAfter,
   graphemeStart,
+  isBetweenFlagLetters,
   isSpace,
   nextGrapheme,
   type Span,
@@ -56,6 +57,10 @@ export class Cutter {
   start: number;
   /** Where its new text starts, after the overlap. */
   #fresh: number;
+  /** Where a flag that was too large for a chunk was last cut in two. */
+  #midFlag = -1;
+  /** The last end that was offered inside a grapheme. */
+  #forced = -1;
   #last: Span = { start: 0, end: 0 };
   readonly #text: string;
   readonly #passage: Passage;
@@ -82,11 +87,17 @@ export class Cutter {
     const fresh = this.#fresh;
     const overlaps = this.start < fresh;
     let end = this.#wholeAround(limit)?.start ?? this.#bestBreak(limit);
-    if (end === undefined && !(overlaps && isSpace(text, fresh - 1))) end = graphemeStart(text, this.start, limit);
+    if (end === undefined && !(overlaps && isSpace(text, fresh - 1)))
+      end = graphemeStart(text, this.#anchor(this.start), limit);
     if (end !== undefined && end > fresh) return trimSpace(text, fresh, end);
-    if (!overlaps) return splitsPair(text, limit) ? limit - 1 : limit;
-    this.start = fresh;
-    return undefined;
+    if (overlaps) {
+      this.start = fresh;
+      return undefined;
+    }
+    // One grapheme is larger than a chunk.
+    end = splitsPair(text, limit) ? limit - 1 : limit;
+    this.#forced = end;
+    return end;
   }
 
   /** Ends the chunk, and starts the next no earlier than `earliest`. */
@@ -98,6 +109,7 @@ export class Cutter {
     this.#last = { start, end };
     this.#fresh = skipSpace(text, end, this.#passage.end);
     this.overlapFrom(earliest);
+    if (end === this.#forced && isBetweenFlagLetters(text, end)) this.#midFlag = end;
   }
 
   /** Sets how much of the last chunk the next repeats: whole words from `earliest` on, where it has words. */
@@ -107,9 +119,19 @@ export class Cutter {
     const from = Math.max(earliest, start + 1);
     this.start = this.#fresh;
     if (from >= end || this.finished) return;
-    const next = nextGrapheme(text, start, this.#wholeAround(from)?.end ?? this.#wordFrom(from, end), end);
+    const next = nextGrapheme(
+      text,
+      this.#anchor(start),
+      this.#wholeAround(from)?.end ?? this.#wordFrom(from, end),
+      end,
+    );
     const shared = skipSpace(text, this.#wholeAround(next)?.end ?? next, end);
     if (shared < end) this.start = shared;
+  }
+
+  /** Read from the middle of a flag, the flags after it would all pair up wrongly. */
+  #anchor(start: number): number {
+    return start === this.#midFlag ? start - 2 : start;
   }
 
   #wholeAround(at: number): Span | undefined {
@@ -139,7 +161,7 @@ export class Cutter {
   #lastBreak(kind: Breaks, from: number, to: number): number | undefined {
     const found = kind(this.#text, from, to).findLast((at) => at >= from && at <= to && !this.#wholeAround(at));
     if (found === undefined) return undefined;
-    const edge = graphemeStart(this.#text, this.start, found);
+    const edge = graphemeStart(this.#text, this.#anchor(this.start), found);
     return edge >= from ? edge : undefined;
   }
 }

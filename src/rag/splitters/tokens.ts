@@ -7,7 +7,7 @@ import { graph, loop, op, type Ref } from "../../index.js";
 import { countTokens } from "../../ops/index.js";
 import { ENCODINGS, type TokenEncoding } from "../../ops/vocabulary.js";
 import type { Chunk, Document } from "../types.js";
-import { isSpace, type Span, splitsPair } from "./characters.js";
+import { graphemeStart, isSpace, nextGrapheme, type Span, splitsPair } from "./characters.js";
 import { Cutter, LONGEST_WORD } from "./cutter.js";
 import { checkDocument, chunksOf, passagesOf } from "./passages.js";
 import { type Splitter, type SplitterOptions, sizesOf, withSettings } from "./settings.js";
@@ -80,7 +80,12 @@ function* split(document: Document, size: number, overlap: number): Counting<Chu
     const cutter = new Cutter(text, passage, { breaks: [] });
     while (!cutter.finished) {
       const { start } = cutter;
-      const limit = yield* forwards.reach(start, passage.end);
+      let limit = yield* forwards.reach(start, passage.end);
+      if (graphemeStart(text, start, limit) === start) {
+        // Part of a grapheme can be more tokens than all of it, too.
+        const edge = nextGrapheme(text, start, limit, Math.min(passage.end, limit + LONGEST_WORD));
+        if (!splitsPair(text, edge) && (yield text.slice(start, edge)) <= size) limit = edge;
+      }
       let end = cutter.endBy(limit);
       while (end !== undefined && end !== limit && (yield text.slice(start, end)) > size) end = cutter.endBy(end - 1);
       if (end === undefined) continue;
