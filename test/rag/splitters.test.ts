@@ -291,6 +291,12 @@ test.each([
     text: "# The old mill\n\nIt stood by the river.",
     expected: ["# The old mill\n\nIt stood", "by the river."],
   },
+  {
+    rule: "a bare heading at the end takes some text with it",
+    splitter: markdownSplitter({ size: 30, overlap: 0 }),
+    text: "# Mill\n\nIt turns. It grinds.\n\n# Notes",
+    expected: ["# Mill\n\nIt turns.", "It grinds.\n\n# Notes"],
+  },
 ])("$rule", async ({ splitter, text, expected }) => {
   expect(await texts(splitter, text)).toEqual(expected);
 });

@@ -86,7 +86,7 @@ export class Cutter {
     const text = this.#text;
     const fresh = this.#fresh;
     const overlaps = this.start < fresh;
-    let end = this.#wholeAround(limit)?.start ?? this.#bestBreak(limit);
+    let end = this.#breakBeforeTail(limit) ?? this.#wholeAround(limit)?.start ?? this.#bestBreak(limit);
     if (end === undefined && !(overlaps && isSpace(text, fresh - 1)))
       end = graphemeStart(text, this.#anchor(this.start), limit);
     if (end !== undefined && end > fresh) return trimSpace(text, fresh, end);
@@ -144,6 +144,12 @@ export class Cutter {
     const last = Math.min(end, from + LONGEST_WORD);
     for (let at = from - 1; at <= last; at++) if (isSpace(this.#text, at)) return Math.max(at, from);
     return from;
+  }
+
+  /** Leaves some text to go with bare headings at the passage's end, which would otherwise be a chunk alone. */
+  #breakBeforeTail(limit: number): number | undefined {
+    const { main, end } = this.#passage;
+    return limit >= main.end && 2 * (end - main.end) < limit - this.start ? this.#bestBreak(main.end - 1) : undefined;
   }
 
   #bestBreak(limit: number): number | undefined {
