@@ -12,7 +12,7 @@ import {
   structured,
 } from "millrace/ai";
 import { createStore, type StoreBackend } from "millrace/journal";
-import { describe, expect, test } from "vitest";
+import { describe, expect, type TestContext, test } from "vitest";
 import { z } from "zod";
 import { engineFor, failure, toArray } from "../../helpers.js";
 import { type Feature, KEY, type Step, serve, type Wire } from "./loopback.js";
@@ -280,27 +280,31 @@ export function describeChatProvider(name: string, wire: Wire): void {
     });
 
     describe.each(["error", "stall", "close", "reset"] as const)("a stream that ends in %s", (breaks) => {
-      const start = (after: number) =>
-        setUp(wire, [{ pieces: ["Hal", "f"], breaks, after }], breaks === "stall" ? { timeout_ms: 250 } : {}, true);
+      // On a busy machine a short limit can run out before the stall, so each new try has a longer one.
+      const patience = { retry: breaks === "stall" ? 2 : 0 };
+      const start = (after: number, { task }: TestContext) => {
+        const fields = breaks === "stall" ? { timeout_ms: 80 * 8 ** (task.result?.retryCount ?? 0) } : {};
+        return setUp(wire, [{ pieces: ["Hal", "f"], breaks, after }], fields, true);
+      };
 
-      test("falls back before any output", async () => {
-        const { ask, main, streamed } = await start(0);
+      test("falls back before any output", patience, async (context) => {
+        const { ask, main, streamed } = await start(0, context);
         expect(await ask({ fallback: "spare" })).toMatchObject({ content: "Spare.", resource: "spare" });
         expect(streamed()).toBe("Spare.");
         expect(main.requests).toHaveLength(1);
         if (breaks === "stall") await main.hungUp;
       });
 
-      test("fails after output", async () => {
-        const { ask, main, spare, streamed } = await start(1);
+      test("fails after output", patience, async (context) => {
+        const { ask, main, spare, streamed } = await start(1, context);
         const error = await modelFailure(ask({ fallback: "spare", retry: QUICKLY }));
         expect(error.message).toContain(breaks === "error" ? "Something went wrong" : "llm:main");
         expect(streamed()).toBe("Hal");
         expect([main.requests.length, spare.requests.length]).toEqual([1, 0]);
       });
 
-      test("restarts after output, if it may", async () => {
-        const { ask, pieces } = await start(1);
+      test("restarts after output, if it may", patience, async (context) => {
+        const { ask, pieces } = await start(1, context);
         expect((await ask({ fallback: "spare", restart: true })).content).toBe("Spare.");
         expect(pieces.map(({ delta, restart }) => restart ?? delta)).toEqual(["Hal", true, "Spa", "re.", ""]);
       });

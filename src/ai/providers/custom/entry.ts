@@ -26,6 +26,7 @@ const paths = {
   error: path.prefault("error"),
 };
 
+const template = z.record(z.string(), z.unknown());
 const response = z.strictObject(paths);
 
 const stream = z
@@ -33,6 +34,7 @@ const stream = z
     ...paths,
     format: z.enum(["sse", "jsonl"]).default("sse"),
     url: field.url.optional(),
+    request: template.optional(),
     done: field.text.optional(),
   })
   .refine(
@@ -66,7 +68,7 @@ const shape = z.object({
   model: field.text.optional(),
   api_key: COMMON.shape.api_key,
   headers: field.headers.default({}),
-  request: z.record(z.string(), z.unknown()),
+  request: template,
   roles: z.partialRecord(z.enum(["system", "user", "assistant", "tool"]), field.text).default({}),
   finish_reasons: z.record(z.string(), z.enum(["stop", "length", "content_filter", "error"])).default({}),
   response,
@@ -77,7 +79,7 @@ export type Entry = z.output<typeof shape>;
 export type Paths = z.output<typeof response>;
 
 function* problemsIn(entry: Entry): Generator<string> {
-  const inRequest = namesIn(entry.request);
+  const inRequest = namesIn([entry.request, entry.stream?.request]);
   const outside = namesIn([entry.url, entry.stream?.url, entry.headers]);
   const isKnown = (name: string): boolean =>
     IN_REQUEST.includes(name) || CONVERSATIONS.includes(name) || name.startsWith("$each.");

@@ -38,6 +38,7 @@ export const custom = provider<ChatModel, typeof schema>(schema, (entry, site) =
   return {
     async chat(request, call) {
       const onText = entry.stream && call.onText;
+      const template = onText ? { ...entry.request, ...entry.stream?.request } : entry.request;
       const given = { ...valuesOf(request, entry, names, site.key), stream: onText !== undefined };
       const response = await site.withKey(call, async (key) => {
         const values = { ...given, api_key: key };
@@ -46,7 +47,7 @@ export const custom = provider<ChatModel, typeof schema>(schema, (entry, site) =
         const response = await site.fetch(url, {
           method: "POST",
           headers: headersOf(entry, values),
-          body: JSON.stringify({ ...(fill(entry.request, values) as Fields), ...request.extra }),
+          body: JSON.stringify({ ...(fill(template, values) as Fields), ...request.extra }),
           redirect: "manual",
           signal: call.signal,
         });

@@ -24,7 +24,8 @@ function textAt(body: unknown, path: Path | undefined): string | undefined {
 /** Undefined for what services put there when all is well: nothing, `false`, `0`, `""` or `[]`. */
 export function errorAt(body: unknown, path: Path): unknown {
   const error = valueAt(body, path);
-  return error && Object.keys(Object(error)).length === 0 && typeof error === "object" ? undefined : error || undefined;
+  const isEmpty = typeof error === "object" ? Object.keys(error!).length === 0 : !error;
+  return isEmpty ? undefined : error;
 }
 
 export class Reading {

@@ -5,7 +5,7 @@ const PLACEHOLDER = /\{\{\s*([^{}\s]+)\s*\}\}/g;
 const ALONE = new RegExp(`^${PLACEHOLDER.source}$`);
 
 export const LISTS = ["messages", "conversation"];
-export const PER_MESSAGE = ["role", "text"];
+const PER_MESSAGE = ["role", "text"];
 
 /** The names that a template uses. Within an `$each`, a message's own are given as `$each.role` and `$each.text`. */
 export function namesIn(template: unknown): string[] {
