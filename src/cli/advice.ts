@@ -9,9 +9,9 @@ import { commandLine, quote } from "./shell.js";
 import { isPostgres } from "./stores.js";
 
 export function sayHowToResume(lead: string, file: string, id: string, options: RunningOptions, answer = ""): void {
-  const { graph, ops, store = "", compute, threads, maxSteps, stream } = options;
+  const { graph, ops, resources, store = "", compute, threads, maxSteps, stream } = options;
   const shown = isPostgres(store) ? urlWithoutPassword(store) : store;
-  const flags = { graph, ops, store: shown, compute, threads, "max-steps": maxSteps, stream };
+  const flags = { graph, ops, resources, store: shown, compute, threads, "max-steps": maxSteps, stream };
   say(`${lead}${shown === store ? "" : ", with the database's password in PGPASSWORD"}:`);
   sayCommand(commandLine("resume", [file, id], flags, answer));
 }

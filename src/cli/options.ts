@@ -45,6 +45,9 @@ export const graph = (): Option => new Option("--graph <name>", "which export of
 
 export const ops = (): Option => new Option("--ops <module>", "a .ts or .js module that exports the code a spec names");
 
+export const resources = (): Option =>
+  new Option("--resources <file>", "the models that graphs name (default: resources.yaml, if it is there)");
+
 export const input = (): Option =>
   new Option("-i, --input <file|json|->", "the input: a JSON or YAML file, JSON, or - for stdin");
 

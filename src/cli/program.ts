@@ -43,6 +43,7 @@ function withRunning(command: Command): Command {
     .option("--pause-before <node>", "pause before this node (repeatable)", repeated)
     .option("--pause-after <node>", "pause after this node (repeatable)", repeated)
     .option("--accept-change <path>", "a node or channel changed since it was stored (repeatable)", repeated)
+    .addOption(shared.resources())
     .addOption(shared.compute())
     .addOption(shared.threads())
     .addHelpText("after", `\n${EXIT_CODES}`);
@@ -182,6 +183,7 @@ function addGraphTools(program: Command): void {
     .argument("<paths...>", "case files, folders of them, or folders with graph.json, inputs.json and expected.json")
     .addOption(shared.ops())
     .addOption(new Option("--timeout <duration>", "the limit on each run").argParser(wait).default(60_000, "60s"))
+    .addOption(shared.resources())
     .addOption(shared.compute())
     .addOption(shared.threads())
     .action(lazy(() => import("./commands/test.js"), "test"));
@@ -197,6 +199,7 @@ function addGraphTools(program: Command): void {
     .addOption(shared.input())
     .option("--time <duration>", "about how long to spend timing (default: 1s)", wait)
     .option("--tolerance <fraction>", "the relative difference allowed between floats (default: 1e-4)", shared.fraction)
+    .addOption(shared.resources())
     .addOption(shared.threads())
     .action(lazy(() => import("./commands/bench.js"), "bench"));
 }

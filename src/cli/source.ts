@@ -1,6 +1,6 @@
 /** What a command's FILE holds, be it a module or a spec. The code for specs is loaded only for a spec. */
 import type { LoadedOp, Registry } from "../formats/registry.js";
-import { type Fields, isPlain } from "../values.js";
+import type { Fields } from "../values.js";
 import { chooseExport, graphNames } from "./modules/exports.js";
 import { importModule, isModule } from "./modules/import.js";
 
@@ -24,11 +24,6 @@ export interface Source {
 
 export async function importOps(file: string | undefined): Promise<Registry> {
   return file === undefined ? {} : importModule(file);
-}
-
-/** `ctx.resources` is what a module exports as `resources`. */
-export function resourcesOf({ exports, ops }: Pick<Source, "exports" | "ops">): Fields {
-  return Object.assign({}, ...[exports.resources, ops.resources].filter(isPlain));
 }
 
 export async function openSource(file: string, options: SourceOptions): Promise<Source> {

@@ -18,6 +18,9 @@ export function registryWith(ops: Registry): Registry {
 export function loadOptionsFor(file: string, ops: Registry): LoadOptions {
   return {
     registry: registryWith(ops),
+    // A module may have an op or other data under either name.
+    ...(Array.isArray(ops.tools) && { tools: ops.tools }),
+    ...(typeof ops.instructions === "string" && { instructions: ops.instructions }),
     onWarning: (message) => warn(`${nameOf(file)}: ${message}`),
     readDocument: (path) => readFileDocument(isAbsolute(path) ? path : join(dirname(file), path)),
   };

@@ -3,6 +3,7 @@ import { describe } from "../errors.js";
 import { aFunction, anObject, requireOptions, someText } from "../graph/options.js";
 import { type Fields, isPlain } from "../values.js";
 import { importNeoGraph, isNeoGraph } from "./neograph/index.js";
+import { MODEL_OPTION_RULES } from "./neograph/model-context.js";
 import { importOperonx, isOperonx } from "./operonx/index.js";
 import { type LoadedOp, type LoadOptions, specError } from "./registry.js";
 import { loadSpec } from "./spec/load.js";
@@ -31,6 +32,7 @@ export function loadGraph(document: unknown, options: LoadOptions = {}): LoadedO
     graph: someText,
     onWarning: aFunction,
     readDocument: aFunction,
+    ...MODEL_OPTION_RULES,
   });
   const format = formatOf(document);
   if (format === "millrace") return loadSpec(document as Fields, options);

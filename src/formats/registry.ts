@@ -20,6 +20,12 @@ export interface LoadOptions {
   readonly onWarning?: (message: string) => void;
   /** Reads another document that this one names, such as a NeoGraph subgraph's file. Without it, that is refused. */
   readonly readDocument?: (path: string) => unknown;
+  /** The model of a NeoGraph definition. By default the engine's only `llm:` resource, or else `default` or `main`. */
+  readonly resource?: string;
+  /** The system message of NeoGraph's `llm_call`. */
+  readonly instructions?: string;
+  /** What NeoGraph's `llm_call` offers and its `tool_dispatch` runs: tools, or ops with an input schema. */
+  readonly tools?: readonly unknown[];
 }
 
 /** `path` says where in the document, as in `nodes.load.input`. */

@@ -8,8 +8,7 @@ type Fields = Record<string, unknown>;
 
 /** A number is an HTTP status to fail with. With `breaks`, a stream ends in an error after its text. */
 export type Reply =
-  | number
-  | { content?: string; calls?: [name: string, json: string][]; finish?: string; breaks?: true; more?: Fields };
+  number | { content?: string; calls?: [name: string, json: string][]; finish?: string; breaks?: true; more?: Fields };
 
 const USAGE = {
   prompt_tokens: 11,

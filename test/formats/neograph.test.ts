@@ -365,10 +365,12 @@ describe("bad definitions", () => {
     { given: strict({ interrupt_after: ["z"] }), error: /At interrupt_after\[0\]: There is no node "z"/ },
     { given: strict({ nodes: { j: waitFor("a") } }), error: /No edge leads from "a" to "j"/ },
     { given: strict({ _note: 1, "x-editor": 2 }), error: /^loaded$/ },
-    ...["llm_call", "tool_dispatch", "intent_classifier"].map((type) => ({
-      given: define("^a", { nodes: { a: { type } } }),
-      error: new RegExp(`^UNSUPPORTED At nodes.a.type: The node type "${type}" needs millrace/ai`),
-    })),
+    { given: define("^a", { nodes: { a: { type: "speak" } } }), error: /^UNSUPPORTED At nodes.a.type: .*"speak"/ },
+    {
+      given: define("^a", { nodes: { a: { type: "llm_call" } } }),
+      error: /At nodes.a: .* needs "messages" in "channels"/,
+    },
+    { given: define("^a", { nodes: { a: { type: "intent_classifier" } } }), error: /At nodes.a.routes: It is missing/ },
   ])("$error", ({ given, error }) => {
     expect(refusal(given)).toMatch(error);
   });

@@ -59,7 +59,14 @@ describe("documents", () => {
   const counters = { a: step("count", PARENT), b: step("count", PARENT), c: join("main.a", "main.b") };
   test.each([
     [spec({ a: code("ecko") }), "UNKNOWN_NAME", /At ops.a.func_name: .*Did you mean "echo"/],
-    [spec({ a: { type: "llm" } }), "UNSUPPORTED", /"llm".*millrace\/ai/],
+    [spec({ a: { type: "triton" } }), "UNSUPPORTED", /ops.a.type: .* no client for Triton/],
+    [
+      spec({ a: { type: "llm", resource: "m", batch_mode: true } }),
+      "UNSUPPORTED",
+      /ops.a.batch_mode: .*Set it to false/,
+    ],
+    [spec({ a: { type: "llm" } }), "INVALID_SPEC", /ops.a: .*"resource"/],
+    [spec({ a: { type: "llm", resource: ["m", "n"], ratios: [1] } }), "INVALID_SPEC", /2 resources but 1 ratios/],
     [spec({ a: { type: "mongo" } }), "UNSUPPORTED", /"mongo"/],
     [{ ...one, schema_version: "2.0" }, "UNSUPPORTED", /"2.0"/],
     [spec({ a: step("add", "main.b") }), "INVALID_SPEC", /At ops.a.inputs.x.ref.source/],

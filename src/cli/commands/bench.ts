@@ -3,9 +3,10 @@ import { compare } from "../../bench/index.js";
 import { EXIT } from "../exit.js";
 import { readObject } from "../files.js";
 import { printJson, say } from "../output.js";
-import { openSource, resourcesOf, type SourceOptions } from "../source.js";
+import { type ResourceOptions, readResources, resourcesOf } from "../resources.js";
+import { openSource, type SourceOptions } from "../source.js";
 
-interface BenchOptions extends SourceOptions {
+interface BenchOptions extends SourceOptions, ResourceOptions {
   readonly input?: string;
   readonly time?: number;
   readonly tolerance?: number;
@@ -13,10 +14,11 @@ interface BenchOptions extends SourceOptions {
 }
 
 export async function bench(file: string, options: BenchOptions): Promise<number> {
+  const named = await readResources(options);
   const source = await openSource(file, options);
   const graph = source.load(options.graph);
   const input = source.inputFor(options.graph, (await readObject("--input", options.input)) ?? {});
-  const engine = { threads: options.threads, resources: resourcesOf(source) };
+  const engine = { threads: options.threads, resources: resourcesOf(named, source) };
   const { summary, ...times } = await compare(graph, input, {
     engine,
     timeMs: options.time,

@@ -6,17 +6,19 @@ import { withTypes } from "../../formats/documents/typed.js";
 import { definitionOf } from "../../graph/op.js";
 import type { Engine, Outcome, ResumeOptions } from "../../index.js";
 import type { Store } from "../../journal/index.js";
+import type { Fields } from "../../values.js";
 import { sayHowToResume, sayPaused } from "../advice.js";
 import { EXIT, report, UsageError } from "../exit.js";
 import { readObject } from "../files.js";
 import { onInterrupt } from "../interrupt.js";
 import { printJson, say } from "../output.js";
 import { progressSink } from "../progress.js";
-import { openSource, resourcesOf, type Source, type SourceOptions } from "../source.js";
+import { type ResourceOptions, readResources, resourcesOf } from "../resources.js";
+import { openSource, type SourceOptions } from "../source.js";
 import { openStore } from "../stores.js";
 
 /** What both commands take. */
-export interface RunningOptions extends SourceOptions {
+export interface RunningOptions extends SourceOptions, ResourceOptions {
   readonly store?: string;
   readonly stream?: boolean;
   readonly progress?: boolean;
@@ -103,13 +105,13 @@ async function perform(
   file: string,
   id: string,
   options: RunningOptions,
-  source: Source,
+  resources: Fields,
   store: Store | undefined,
   work: Work,
 ): Promise<number> {
   const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChange } = options;
   const sinks = options.progress ? [progressSink()] : undefined;
-  const engine = createEngine({ compute, threads, store, resources: resourcesOf(source) });
+  const engine = createEngine({ compute, threads, store, resources });
   const signal = onInterrupt();
   try {
     const common = {
@@ -131,6 +133,7 @@ export async function run(file: string, options: RunOptions): Promise<number> {
   if (options.store === undefined && (options.thread ?? options.pauseBefore ?? options.pauseAfter) !== undefined) {
     throw new UsageError("--thread, --pause-before and --pause-after need a store. Add --store runs.db.");
   }
+  const named = await readResources(options);
   const source = await openSource(file, options);
   const graph = source.load(options.graph);
   const input = source.inputFor(options.graph, (await readObject("--input", options.input)) ?? {});
@@ -139,7 +142,7 @@ export async function run(file: string, options: RunOptions): Promise<number> {
   const id = options.id ?? crypto.randomUUID();
   // Said first, so that a run that is killed can be found again.
   if (store !== undefined && options.id === undefined) say(`Starting run ${id}.`);
-  return perform(file, id, options, source, store, async (engine, common) => {
+  return perform(file, id, options, resourcesOf(named, source), store, async (engine, common) => {
     const all = { ...common, id, scratch, thread: options.thread };
     return options.stream
       ? printLines(engine.stream(graph, input, all))
@@ -156,11 +159,12 @@ function answerOf(text: string | undefined): unknown {
 
 export async function resume(file: string, id: string, options: AnswerOptions): Promise<number> {
   const store = await openStore(options.store);
+  const named = await readResources(options);
   const source = await openSource(file, options);
   const graph = source.load(options.graph);
   const answers = { answer: answerOf(options.answer), answers: await readObject("--answers", options.answers) };
   const changes = { renames: await readObject("--renames", options.renames), acceptChanges: options.acceptChanges };
-  return perform(file, id, options, source, store, async (engine, common) => {
+  return perform(file, id, options, resourcesOf(named, source), store, async (engine, common) => {
     const outcome = await engine.resume(graph, id, { ...common, ...answers, ...changes }).outcome;
     if (outcome.status !== "done" || !options.stream) return printOutput(outcome);
     return printLines(definitionOf(graph).yields ? (outcome.output as unknown[]) : [outcome.output]);

@@ -7,10 +7,11 @@ import { memoryStore } from "../../journal/index.js";
 import { findCases, isFolderCase, readCases, withoutEngineKeys } from "../cases.js";
 import { EXIT, UsageError } from "../exit.js";
 import { printJson, say } from "../output.js";
-import { importOps, resourcesOf } from "../source.js";
+import { type ResourceOptions, readResources, resourcesOf } from "../resources.js";
+import { importOps } from "../source.js";
 import { loadOptionsFor } from "../specs.js";
 
-interface TestOptions {
+interface TestOptions extends ResourceOptions {
   readonly ops?: string;
   readonly timeout: number;
   readonly compute?: "wasm" | "ts";
@@ -52,9 +53,15 @@ export async function test(paths: readonly string[], options: TestOptions): Prom
       `There are no cases in ${path}. A case is a .json or .yaml file, or a folder with graph.json.`,
     );
   });
+  const named = await readResources(options);
   const ops = await importOps(options.ops);
   const { compute, threads, timeout: timeoutMs } = options;
-  const engine = createEngine({ compute, threads, store: memoryStore(), resources: resourcesOf({ exports: {}, ops }) });
+  const engine = createEngine({
+    compute,
+    threads,
+    store: memoryStore(),
+    resources: resourcesOf(named, { exports: {}, ops }),
+  });
   const failures: Verdict[] = [];
   let passed = 0;
   try {

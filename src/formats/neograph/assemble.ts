@@ -54,11 +54,13 @@ function build({ name, options, nodes, barriers, pauseBefore, pauseAfter }: Part
     ...options,
     edges: [...options.edges, [START, () => []]],
     nodes: inNameOrder(
-      Array.from(nodes, ([key, { run, input }]) => [
+      Array.from(nodes, ([key, { run, input, output, retry }]) => [
         key,
         new NodeWithOptions(run, {
           goto: [END],
           ...(input && { input }),
+          ...(output && { output }),
+          ...(retry !== undefined && { retry }),
           ...(pauseBefore.has(key) && { pauseBefore: true }),
           ...(pauseAfter.has(key) && { pauseAfter: true }),
         }),

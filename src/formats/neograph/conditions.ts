@@ -3,14 +3,18 @@ import { type Fields, isPlain } from "../../values.js";
 
 export type Condition = (state: Fields) => unknown;
 
-/** Whether an assistant message has a tool call that no later message answers. */
-function hasToolCalls({ messages }: Fields): string {
-  const waiting = new Set<unknown>();
+/** The tool calls of assistant messages that no later message answers. */
+export function waitingCalls(messages: unknown): unknown[] {
+  const waiting = new Map<unknown, unknown>();
   for (const { role, tool_calls: calls, tool_call_id: id } of Array.isArray(messages) ? messages.filter(isPlain) : []) {
     if (role === "tool") waiting.delete(id);
-    else if (role === "assistant" && Array.isArray(calls)) for (const call of calls) waiting.add(call?.id);
+    else if (role === "assistant" && Array.isArray(calls)) for (const call of calls) waiting.set(call?.id, call);
   }
-  return String(waiting.size > 0);
+  return [...waiting.values()];
+}
+
+function hasToolCalls({ messages }: Fields): string {
+  return String(waitingCalls(messages).length > 0);
 }
 
 function routeChannel({ __route__: route }: Fields): string {

@@ -1,6 +1,7 @@
 /** `importNeoGraph`: reads a definition part by part, and the definitions of its subgraphs in turn. */
 import { MillraceError, messageOf } from "../../errors.js";
 import { definitionOf } from "../../graph/op.js";
+import { requireOptions } from "../../graph/options.js";
 import { obtain } from "../../maps.js";
 import type { Fields } from "../../values.js";
 import { importedFrom } from "../imported.js";
@@ -11,6 +12,7 @@ import { type ChannelMap, declaredOnly, importChannel, REDUCERS } from "./channe
 import { CONDITIONS } from "./conditions.js";
 import { importEdges, type Wiring } from "./edges.js";
 import { frozenJson } from "./json.js";
+import { MODEL_OPTION_RULES, type ModelOptions } from "./model-context.js";
 import { isNode, type Names, requireUsable } from "./naming.js";
 import { type ImportedNode, importNode } from "./nodes.js";
 import { Place } from "./place.js";
@@ -39,11 +41,14 @@ class Importer {
   private readonly reducers: Resolver;
   private readonly conditions: Resolver;
   private readonly readDocument: LoadOptions["readDocument"];
+  private readonly models: ModelOptions;
   private readonly files = new Map<string, ImportedGraph>();
   /** The files being read, outermost first. */
   private readonly open: string[] = [];
 
-  constructor({ registry, readDocument }: LoadOptions) {
+  constructor({ registry, readDocument, resource, instructions, tools }: LoadOptions) {
+    this.models = { resource, instructions, tools };
+    requireOptions("importNeoGraph()", this.models, MODEL_OPTION_RULES);
     this.types = new Resolver(registry);
     this.reducers = new Resolver({ ...registry, ...REDUCERS });
     this.conditions = new Resolver({ ...registry, ...CONDITIONS });
@@ -69,6 +74,8 @@ class Importer {
     );
     for (const name of definition.nodes.keys()) requireUsable(name, place.at("nodes", name));
     const wiring = importEdges(definition, this.conditions, place);
+    const retry = importRetry(definition.retry_policy, place.at("retry_policy"));
+    const models = { ...this.models, channels, hasRetry: retry !== undefined };
     const nodes = new Map<string, ImportedNode>();
     const barriers = new Map<string, Barrier>();
     for (const [name, node] of definition.nodes) {
@@ -80,12 +87,11 @@ class Importer {
         name,
         type === "subgraph"
           ? this.subgraph(node, channels, at, depth + 1)
-          : importNode(name, type, node, this.types, at),
+          : importNode(name, type, node, this.types, at, models),
       );
     }
     const pauses = (list: "interrupt_before" | "interrupt_after"): Set<string> =>
       new Set(definition[list].filter((name, index) => isNode(name, nodes, place.at(list, index), "It is ignored.")));
-    const retry = importRetry(definition.retry_policy, place.at("retry_policy"));
     const parts = {
       name: definition.name || "unnamed_graph",
       options: {

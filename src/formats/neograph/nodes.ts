@@ -1,9 +1,10 @@
 /** Finds the code for a node's type, and hands it the node's settings. Subgraphs are the job of `subgraph.ts`. */
 import { definitionOf, isGeneratorFunction, isOp } from "../../graph/op.js";
-import type { OpContext } from "../../graph/types.js";
+import type { NodeDefaults, OpContext } from "../../graph/types.js";
 import { statePlanOf } from "../../plan/state-node.js";
 import type { Fields } from "../../values.js";
 import type { Resolver } from "../registry.js";
+import type { ModelContext } from "./model-context.js";
 import { builtInNode } from "./model-nodes.js";
 import type { Place } from "./place.js";
 import { isAnnotation, NODE } from "./schema.js";
@@ -19,6 +20,8 @@ export interface ImportedNode {
   /** A function of the state, or an op. */
   readonly run: unknown;
   readonly input?: (state: Fields) => Fields;
+  readonly output?: (result: never) => Fields;
+  readonly retry?: NodeDefaults["retry"];
   /** Whether its code shows signs of returning commands. */
   readonly mayCommand: boolean;
   /** For a subgraph: the parent's channel that each of its own writes to. */
@@ -47,11 +50,18 @@ function fromFunction(code: NodeType, node: NeoGraphNode): ImportedNode {
   return { run: isGeneratorFunction(code) ? relay : call, mayCommand: mentionsCommand(code) };
 }
 
-export function importNode(name: string, type: string, given: Fields, types: Resolver, place: Place): ImportedNode {
+export function importNode(
+  name: string,
+  type: string,
+  given: Fields,
+  types: Resolver,
+  place: Place,
+  models: ModelContext,
+): ImportedNode {
   const own = Object.entries(given).filter(([key]) => !Object.hasOwn(NODE.shape, key) && !isAnnotation(key));
   const node: NeoGraphNode = Object.freeze({ name, settings: Object.freeze(Object.fromEntries(own)) });
   const at = place.at("type");
-  const builtIn = types.has(type) ? undefined : builtInNode(type, node, at);
+  const builtIn = types.has(type) ? undefined : builtInNode(type, node, place, models);
   if (builtIn !== undefined) return builtIn;
   const entry = types.entry(type, "node type", at.path);
   return isOp(entry) ? fromOp(entry, node) : fromFunction(types.function(type, "node type", at.path), node);

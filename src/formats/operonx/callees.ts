@@ -5,9 +5,12 @@ import { definitionOf } from "../../graph/op.js";
 import { suggest } from "../names.js";
 import { type Resolver, specError } from "../registry.js";
 import { branchCallee } from "./branch.js";
+import { llmOp } from "./llm.js";
+import { onnxOp } from "./onnx.js";
 import { parse } from "./parse.js";
 import { prompt } from "./prompt.js";
 import type { OpSpec, ParamSpec } from "./spec.js";
+import { embeddingOp, rerankOp } from "./vectors.js";
 
 export interface Callee {
   readonly definition: OpDefinition;
@@ -34,9 +37,15 @@ const code: Mapping = (op, resolver) => {
   throw specError(path, `This op is a generator, but the op "${shorten(name)}" in the registry does not yield.`);
 };
 
-/** To support a model op, put a mapping from `op.fields` to an op of `millrace/ai` in its place in `TYPES`. */
-const model: Mapping = (op) => {
-  const message = `The op type "${op.type}" calls a model, which needs millrace/ai, and cannot be imported yet.`;
+function model(make: (op: OpSpec) => OpDefinition): Mapping {
+  return (op) => {
+    const definition = make(op);
+    return { definition, yields: definition.yields, params: op.inputs };
+  };
+}
+
+const triton: Mapping = (op) => {
+  const message = 'Millrace has no client for Triton. Make this a "code" op, and call the server from the registry.';
   throw specError(`${op.path}.type`, message, "UNSUPPORTED");
 };
 
@@ -51,11 +60,11 @@ const TYPES = new Map<string, Mapping>([
   ["branch", branchCallee],
   ["prompt", (op) => calling(prompt, op)],
   ["parser", (op) => calling(parse, op)],
-  ["llm", model],
-  ["embedding", model],
-  ["rerank", model],
-  ["onnx", model],
-  ["triton", model],
+  ["llm", model(llmOp)],
+  ["embedding", model(embeddingOp)],
+  ["rerank", model(rerankOp)],
+  ["onnx", model(onnxOp)],
+  ["triton", triton],
 ]);
 
 const UNRUNNABLE = /^(data|for|while|stream|doc-processor|milvus|mongo|s3|default|dummy|tool-executor|mcp)$/;

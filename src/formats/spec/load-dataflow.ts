@@ -14,6 +14,7 @@ import { suggest } from "../names.js";
 import { type LoadedOp, specError } from "../registry.js";
 import { at, checkKind } from "./check.js";
 import { type Linker, readLimit } from "./linker.js";
+import { isModel, loadModel } from "./models.js";
 import { inOrder } from "./order.js";
 import { readValue, type Surroundings } from "./read-value.js";
 import { conditionOf, declaredIn, declaredInArms, namesIn, readsOf } from "./reads.js";
@@ -117,9 +118,13 @@ class Body implements Surroundings {
     const value = (given: unknown, where: string): Value => builder.value(this.read(given, where), name);
     if ("branch" in node) return this.addBranch(name, node, path);
     if ("loop" in node) return this.addLoop(name, node, path);
-    if ("op" in node || "graph" in node) {
+    if ("op" in node || "graph" in node || isModel(node)) {
       const op = definitionOf(
-        "op" in node ? linker.callee(node.op, at(path, "op")) : linker.callee(node, at(path, "graph")),
+        isModel(node)
+          ? loadModel(node, path, linker.resolver)
+          : "op" in node
+            ? linker.callee(node.op, at(path, "op"))
+            : linker.callee(node, at(path, "graph")),
       );
       const input = value(node.input === undefined ? {} : node.input, at(path, "input"));
       return builder.add(

@@ -10,6 +10,7 @@ import type { Fields } from "../../values.js";
 import { type LoadedOp, specError } from "../registry.js";
 import { at, check, checkKind } from "./check.js";
 import { type Linker, readLimit } from "./linker.js";
+import { isModel, loadModel } from "./models.js";
 import { readValue } from "./read-value.js";
 import { CHANNEL, PLAIN_EDGE, ROUTERS, STATE_NODES, type StateNodeSpec, type StateSpec } from "./schema.js";
 
@@ -75,6 +76,7 @@ class StateLoader {
   }
 
   private run(spec: StateNodeSpec, path: string): unknown {
+    if (isModel(spec)) return loadModel(spec, path, this.linker.resolver);
     if ("graph" in spec) return this.linker.callee(spec, at(path, "graph"));
     if ("op" in spec) {
       const { resolver } = this.linker;

@@ -7,7 +7,7 @@ import { Linker } from "./linker.js";
 import { loadDataflow } from "./load-dataflow.js";
 import { loadState } from "./load-state.js";
 import { inOrder } from "./order.js";
-import { GRAPHS, HEADING, VERSION } from "./schema.js";
+import { GRAPHS, HEADING, MODEL_KINDS, VERSION } from "./schema.js";
 
 /** The fields that hold users' data, in which `graph` is just a key. */
 const DATA = new Set([
@@ -25,6 +25,7 @@ const DATA = new Set([
   "channels",
   "update",
   "edges",
+  ...MODEL_KINDS,
 ]);
 
 /** The keys of the graphs that some part of a spec calls. */

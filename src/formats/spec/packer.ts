@@ -1,4 +1,6 @@
 /** What the graphs of one spec share while they are packed: the names of code, and the ways to write values and options. */
+
+import { recipes } from "../../ai/ops/recipes.js";
 import { describe, MillraceError } from "../../errors.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import { builtInGraphs, definitionOf, isOp } from "../../graph/op.js";
@@ -7,7 +9,7 @@ import { deeper, type Fields, isPlain } from "../../values.js";
 import { type Registry, Resolver } from "../registry.js";
 import { simplify } from "./literals.js";
 import { escapeDollar } from "./refs.js";
-import type { CalleeSpec, OptionsSpec } from "./schema.js";
+import type { CalleeSpec, ModelSpec, OptionsSpec } from "./schema.js";
 import { isSecret, keyOf } from "./secrets.js";
 
 export type GraphOp = OpDefinition & { kind: "graph" };
@@ -57,9 +59,15 @@ export class Packer {
     throw cannotPack(node, `${what} is ${describe(code)} that is not in the registry. Add it there under a name.`);
   }
 
-  callee(op: OpDefinition, node: string): CalleeSpec {
+  callee(op: OpDefinition, node: string): CalleeSpec | ModelSpec {
     const name = this.registered.get(op);
     if (name !== undefined) return name;
+    const model = recipes.get(op);
+    if (model !== undefined) {
+      const options = compact(model.options);
+      const isBrief = Object.keys(options).length === 1 && typeof options.resource === "string";
+      return { [model.kind]: this.literal(isBrief ? options.resource : options, node) } as ModelSpec;
+    }
     if (op.kind === "graph" && !builtInGraphs.has(op))
       return { graph: obtain(this.graphs, op, () => ({ key: this.freeKey(op.name), caller: node })).key };
     const entry = this.resolver.has(op.name) ? this.resolver.entry(op.name, "op", "") : undefined;

@@ -27,47 +27,63 @@ const callee = z.union([name, z.strictObject({ graph: name })]);
 const policies = {
   timeoutMs: optional(milliseconds),
   retry: optional(
-    z.union([
-      z.boolean(),
-      count,
-      z.partial(
-        z.strictObject({
-          attempts: limit,
-          delayMs: milliseconds,
-          factor: z.number(),
-          maxDelayMs: milliseconds,
-          jitter: z.number(),
-          when: name,
-        }),
-      ),
-    ]),
+    described(
+      z.union([
+        z.boolean(),
+        count,
+        z.partial(
+          z.strictObject({
+            attempts: limit,
+            delayMs: milliseconds,
+            factor: z.number(),
+            maxDelayMs: milliseconds,
+            jitter: z.number(),
+            when: name,
+          }),
+        ),
+      ]),
+      "retry",
+      "Attempts again after a failure.",
+    ),
   ),
   breaker: optional(
-    z.union([
-      z.boolean(),
-      z.partial(z.strictObject({ name, failures: count, resetMs: milliseconds, successes: count })),
-    ]),
+    described(
+      z.union([
+        z.boolean(),
+        z.partial(z.strictObject({ name, failures: count, resetMs: milliseconds, successes: count })),
+      ]),
+      "breaker",
+      "Stops calling after failures in a row.",
+    ),
   ),
   group: optional(z.union([name, z.literal(false)])),
   cache: optional(
-    z.union([
-      z.boolean(),
-      z.partial(
-        z.strictObject({
-          maxEntries: count,
-          maxBytes: count,
-          ttlMs: z.union([milliseconds, z.literal("unlimited")]),
-          key: name,
-        }),
-      ),
-    ]),
+    described(
+      z.union([
+        z.boolean(),
+        z.partial(
+          z.strictObject({
+            maxEntries: count,
+            maxBytes: count,
+            ttlMs: z.union([milliseconds, z.literal("unlimited")]),
+            key: name,
+          }),
+        ),
+      ]),
+      "cache",
+      "Keeps results by input.",
+    ),
   ),
   onError: optional(
-    z.union([
-      z.enum(["fail", "skip", "record"]),
-      z.strictObject({ fallback: value }),
-      z.strictObject({ handler: callee }),
-    ]),
+    described(
+      z.union([
+        z.enum(["fail", "skip", "record"]),
+        z.strictObject({ fallback: value }),
+        z.strictObject({ handler: callee }),
+      ]),
+      "onError",
+      "What happens after the last attempt.",
+    ),
   ),
 };
 
@@ -83,6 +99,25 @@ const options = {
 };
 const optionsAlone = z.strictObject(options);
 const after = optional(z.array(value));
+
+export const MODEL_KINDS = ["llm", "chat", "embed", "rerank"] as const;
+export type ModelKind = (typeof MODEL_KINDS)[number];
+export type ModelSpec = { [Kind in ModelKind]: Record<Kind, unknown> }[ModelKind];
+
+const model = described(
+  z.union([name, z.looseObject({ resource: z.union([name, names]) })]),
+  "model",
+  "A resource's name, or the options of this op in millrace/ai.",
+);
+
+function modelKinds<Shape extends z.core.$ZodLooseShape>(rest: Shape) {
+  return {
+    llm: z.strictObject({ llm: model, ...rest }),
+    chat: z.strictObject({ chat: model, ...rest }),
+    embed: z.strictObject({ embed: model, ...rest }),
+    rerank: z.strictObject({ rerank: model, ...rest }),
+  };
+}
 
 /** The loader checks one level at a time, which gives better errors, so it passes `unknown` for the parts. */
 function kindsOfNode(node: z.ZodMiniType) {
@@ -111,6 +146,7 @@ function kindsOfNode(node: z.ZodMiniType) {
     first: z.strictObject({ first: z.array(value), description: note }),
     collect: z.strictObject({ collect: value, description: note }),
     iterate: z.strictObject({ iterate: value, description: note }),
+    ...modelKinds(call),
   };
 }
 
@@ -122,6 +158,7 @@ export const STATE_NODES = {
   op: z.strictObject({ op: name, input: map, output: map, ...stateOptions }),
   graph: z.strictObject({ graph: name, input: map, output: map, ...stateOptions }),
   update: z.strictObject({ update: z.record(z.string(), z.string()), ...stateOptions }),
+  ...modelKinds({ input: map, output: map, ...stateOptions }),
 };
 export const ROUTERS = {
   router: z.strictObject({ from: name, router: name, targets }),

@@ -38,7 +38,20 @@ const done = { content: "Done." };
 export const CASES: readonly ModelCase[] = [
   { name: "a plain answer", definition: agent, input: question, replies: [done] },
   { name: "instructions", definition: agent, input: question, instructions: "Be brief.", replies: [done] },
-  { name: "a history with a system message", definition: agent, input: talk, instructions: "Be brief.", replies: [done] },
+  {
+    name: "a history with a system message",
+    definition: agent,
+    input: talk,
+    instructions: "Be brief.",
+    replies: [done],
+  },
+  {
+    name: "a system message further down",
+    definition: agent,
+    input: { messages: [say("user", "One"), say("system", "Own."), say("user", "Two")] },
+    instructions: "Be brief.",
+    replies: [done],
+  },
   { name: "that, with no instructions", definition: agent, input: talk, replies: [done] },
   {
     name: "two rounds of tools",
@@ -46,7 +59,12 @@ export const CASES: readonly ModelCase[] = [
     input: question,
     hasTools: true,
     replies: [
-      { calls: [["divide", '{"a":3,"b":2}'], ["divide", '{"a":1,"b":4}']] },
+      {
+        calls: [
+          ["divide", '{"a":3,"b":2}'],
+          ["divide", '{"a":1,"b":4}'],
+        ],
+      },
       { content: "Once more.", calls: [["divide", '{"a":1,"b":8}']] },
       done,
     ],
@@ -56,7 +74,15 @@ export const CASES: readonly ModelCase[] = [
     definition: agent,
     input: question,
     hasTools: true,
-    replies: [{ calls: [["divide", '{"a":3,"b":0}'], ["missing", "{}"]] }, done],
+    replies: [
+      {
+        calls: [
+          ["divide", '{"a":3,"b":0}'],
+          ["missing", "{}"],
+        ],
+      },
+      done,
+    ],
   },
   {
     name: "calls that are partly answered",
@@ -74,5 +100,10 @@ export const CASES: readonly ModelCase[] = [
     instructions: "Be brief.",
     replies: [{ content }],
   })),
-  { name: "an intent's prompt", definition: classifier({ prompt: "Pick." }), input: talk, replies: [{ content: "art" }] },
+  {
+    name: "an intent's prompt",
+    definition: classifier({ prompt: "Pick." }),
+    input: talk,
+    replies: [{ content: "art" }],
+  },
 ];

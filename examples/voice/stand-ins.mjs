@@ -1,0 +1,18 @@
+// STAND-INS. Nothing here recognises or makes speech. Put calls to real services in the two ops, and pass on ctx.signal.
+import { op } from "millrace";
+
+export const SAMPLE_RATE = 16_000;
+const QUESTIONS = ["Tell me how a water mill works.", "Sorry, just tell me what a millrace is."];
+
+/** @param {number} hertz @param {number} length in samples */
+export function tone(hertz, length) {
+  return Float32Array.from({ length }, (_, at) => 0.3 * Math.sin((2 * Math.PI * hertz * at) / SAMPLE_RATE));
+}
+
+/** STAND-IN for speech to text: it ignores `frames`, and gives a fixed question for each turn. */
+export const transcribe = op("transcribe (stand-in)", ({ turn }) => ({
+  text: QUESTIONS[(turn - 1) % QUESTIONS.length],
+}));
+
+/** STAND-IN for text to speech: a beep of 50 ms for each character. */
+export const speak = op("speak (stand-in)", ({ text }) => ({ samples: tone(440, (text.length * SAMPLE_RATE) / 20) }));
