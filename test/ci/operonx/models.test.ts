@@ -142,5 +142,7 @@ test.each(CASES.map(([name, , , inputs, ...replies], at) => ({ name, inputs, rep
     expect(requests).toHaveLength(replies.length || 1);
     expect(requests.map(compared)).toEqual(callers[at]!.requests.map(compared));
     expect(ours).toEqual(result);
+    // Both engines pass over a failed op, so two failures must not pass for agreement.
+    expect(Object.keys(result).length === 0).toBe(replies.at(-1) === 400);
   },
 );
