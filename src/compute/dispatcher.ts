@@ -3,6 +3,8 @@
  * Compute ops bring this class with them, so that a bundle without any leaves it out.
  */
 import { isWorkerd } from "../event-loop.js";
+import type { Schemas } from "../graph/definition.js";
+import { withSchemas } from "../plan/schemas.js";
 import type { ComputeRequest } from "../runtime/compute.js";
 import { Admission, isExhaustion, type StartJob } from "./admission.js";
 import type { Executor } from "./executor.js";
@@ -19,10 +21,11 @@ import { callHere } from "./script.js";
 export interface Spec {
   readonly work: Kernel | Script;
   readonly Dispatcher: typeof Dispatcher;
+  readonly input: Schemas["input"];
 }
 
-export function specOf(work: Kernel | Script): Spec {
-  return { work, Dispatcher };
+export function specOf(work: Kernel | Script, input?: Spec["input"]): Spec {
+  return { work, Dispatcher, input };
 }
 
 export class Dispatcher {
@@ -45,7 +48,15 @@ export class Dispatcher {
     return this.inline;
   }
 
-  call(work: Kernel | Script, given: unknown, request: ComputeRequest): unknown {
+  /** A schema is applied on this thread, before the input goes anywhere. */
+  call(spec: Spec, given: unknown, request: ComputeRequest): unknown {
+    const { work } = spec;
+    if (spec.input === undefined) return this.callWork(work, given, request);
+    const body = (checked: unknown): unknown => this.callWork(work, checked, request);
+    return withSchemas(body, (work as Script).yields, spec)(given as never, request.context);
+  }
+
+  private callWork(work: Kernel | Script, given: unknown, request: ComputeRequest): unknown {
     if (work.kind === "script") {
       const pool = request.placement === "inline" ? undefined : this.executor.usablePool();
       this.executor.count(pool !== undefined);

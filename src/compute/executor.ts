@@ -84,7 +84,7 @@ export class Executor implements Compute {
 
   call(spec: ComputeSpec, input: unknown, request: ComputeRequest): unknown {
     this.dispatcher ??= new (spec as Spec).Dispatcher(this);
-    return this.dispatcher.call((spec as Spec).work, input, request);
+    return this.dispatcher.call(spec as Spec, input, request);
   }
 
   count(pooled: boolean): void {

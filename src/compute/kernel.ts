@@ -1,7 +1,7 @@
 /** What a compute op is made of. */
 import { createOp } from "../graph/op.js";
 import type { NodeDefaults } from "../graph/types.js";
-import { specOf } from "./dispatcher.js";
+import { type Spec, specOf } from "./dispatcher.js";
 import type { Workspace } from "./workspace.js";
 
 /** The JavaScript that wasm-bindgen or AssemblyScript generates beside a module. */
@@ -61,12 +61,13 @@ export function kernelOp<Handle, Checked>(
   name: string,
   kernel: Omit<Kernel<Checked>, "kind">,
   defaults: NodeDefaults = {},
+  input?: Spec["input"],
 ): Handle {
   const work: Kernel<Checked> = { kind: "kernel", ...kernel };
   return createOp({
     kind: "compute",
     name,
-    spec: specOf(work as Kernel),
+    spec: specOf(work as Kernel, input),
     usesArena: kernel.module.glue === undefined,
     yields: false,
     defaults: { pure: true, ...defaults },

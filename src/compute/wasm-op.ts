@@ -1,10 +1,11 @@
 /** `wasmOp`: an export of a user's AssemblyScript or wasm-bindgen module, which keeps a memory of its own. */
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { platform } from "#platform";
 import { MillraceError, NodeFailure } from "../errors.js";
 import {
   aFunction,
   anObject,
-  DEFAULT_RULES,
+  INPUT_RULES,
   names,
   pickDefaults,
   type Rules,
@@ -34,6 +35,8 @@ export interface WasmOpOptions<Input, Output> extends NodeDefaults {
   readonly glueUrl?: URL | string;
   /** The export to call. The op's name by default. */
   readonly export?: string;
+  /** Checks and converts the input, and lets a model call the op as a tool. */
+  readonly input?: StandardSchemaV1<unknown, Input>;
   /** The input's fields, in the order of the export's parameters. */
   readonly args: readonly (keyof Input & string)[];
   /** The field that the return value becomes. Without it, the return value is the whole result. */
@@ -63,7 +66,7 @@ const RULES: Rules = {
   returns: someText,
   fallback: aFunction,
   cost: aFunction,
-  ...DEFAULT_RULES,
+  ...INPUT_RULES,
 };
 
 async function compile(wasm: WasmSource): Promise<WebAssembly.Module> {
@@ -118,5 +121,6 @@ export function wasmOp<Input extends object, Output extends object>(
       },
     },
     pickDefaults(options),
+    options.input,
   );
 }

@@ -1,7 +1,8 @@
 /** `workerOp`: a plain function or generator that runs on the pool. */
+import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { MillraceError } from "../errors.js";
 import { createOp, type OutputOf, type YieldsOf } from "../graph/op.js";
-import { DEFAULT_RULES, flag, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
+import { flag, INPUT_RULES, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
 import type { NodeDefaults, Op } from "../graph/types.js";
 import { specOf } from "./dispatcher.js";
 import type { Script } from "./kernel.js";
@@ -13,9 +14,11 @@ export type WorkerOpOptions<Yields extends boolean> = NodeDefaults & {
   readonly module: URL | string;
   /** The export to call. The op's name by default. */
   readonly export?: string;
+  /** Checks and converts the input, and lets a model call the op as a tool. */
+  readonly input?: StandardSchemaV1;
 } & (Yields extends true ? { readonly yields: true } : { readonly yields?: false });
 
-const RULES: Rules = { module: absoluteUrl, export: someText, yields: flag, ...DEFAULT_RULES };
+const RULES: Rules = { module: absoluteUrl, export: someText, yields: flag, ...INPUT_RULES };
 
 /**
  * Makes an op that runs an export of a JavaScript module on the pool.
@@ -47,7 +50,7 @@ export function workerOp<Body extends (input: never, context: WorkerContext) => 
   return createOp({
     kind: "compute",
     name,
-    spec: specOf(work),
+    spec: specOf(work, options.input),
     usesArena: false,
     yields,
     defaults: pickDefaults(options),

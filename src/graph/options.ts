@@ -131,6 +131,7 @@ const schema: Rule = {
   expected: "a zod schema or another Standard Schema",
 };
 
+export const INPUT_RULES: Rules = { input: schema, ...DEFAULT_RULES };
 export const OP_RULES: Rules = { input: schema, output: schema, ...DEFAULT_RULES };
 
 /** One sentence for each thing wrong with `options`. */

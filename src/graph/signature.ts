@@ -14,8 +14,9 @@ export interface Signature {
   readonly defaults: NodeDefaults;
 }
 
-function schemasOf(definition: OpDefinition): Schemas | undefined {
-  if (definition.kind !== "graph") return "schemas" in definition ? definition.schemas : undefined;
+function schemasOf(definition: OpDefinition): Schemas {
+  if (definition.kind === "function") return definition.schemas;
+  if (definition.kind === "compute") return definition.spec;
   const only = definition.graph.nodes[1];
   // A state graph keeps the options that it was written with.
   if (only?.kind === "machine") return { input: (only.machine as { source: Schemas }).source.input };
@@ -26,6 +27,6 @@ function schemasOf(definition: OpDefinition): Schemas | undefined {
 export function signatureOf(op: Runnable<never, unknown, boolean>): Signature {
   const definition = definitionOf(op);
   const { name, yields, defaults } = definition;
-  const { input, output } = schemasOf(definition) ?? {};
+  const { input, output } = schemasOf(definition);
   return { name, yields, input, output, defaults: { ...defaults } };
 }

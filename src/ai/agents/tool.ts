@@ -5,8 +5,8 @@ import {
   aFunction,
   DEFINITION,
   flag,
+  INPUT_RULES,
   limit,
-  OP_RULES,
   pickDefaults,
   type Rules,
   requireOptions,
@@ -74,7 +74,6 @@ export function toolName(name: string): string {
     .slice(0, LONGEST_NAME);
 }
 
-const { output: _, ...OP_OPTION_RULES } = OP_RULES;
 const RULES: Rules = {
   name: {
     accepts: (value) => typeof value === "string" && toolName(value) === value,
@@ -86,7 +85,7 @@ const RULES: Rules = {
     expected: "true, false or a function of the arguments",
   },
   maxResultChars: limit,
-  ...OP_OPTION_RULES,
+  ...INPUT_RULES,
   concurrency: limit,
 };
 
