@@ -75,7 +75,7 @@ export class Connection {
     this.#client = client;
     const closed = new Promise<void>((resolve) => {
       client.onclose = () => {
-        this.#ended ??= "Its process has ended.";
+        if (this.#http === undefined) this.#ended ??= "Its process has ended.";
         resolve();
       };
     });
