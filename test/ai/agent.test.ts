@@ -155,7 +155,7 @@ describe("the loop", () => {
     const helper = main({ fallback: "spare", tokens: true, tools: [add] });
     const events = await toArray(engine.start(helper, go).events());
     expect(events.flatMap((event) => (event.type === "tokens" ? [event.text] : []))).toEqual(["Two ", "words."]);
-    expect(drawGraph(helper, { format: "mermaid" })).toMatch(/model[\s\S]*tools/);
+    expect(await drawGraph(helper, "mermaid")).toMatch(/model[\s\S]*tools/);
   });
 
   test("nests in both kinds of graph", async () => {
