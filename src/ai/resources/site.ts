@@ -2,6 +2,7 @@
 import { quoted } from "../../errors.js";
 import { loadPeer } from "../../peers.js";
 import type { TokenSource } from "../models/types.js";
+import { directFetch } from "./direct-fetch.js";
 import type { Hub } from "./hub.js";
 import type { Common, Site } from "./provider.js";
 import type { Resource } from "./resource.js";
@@ -45,7 +46,7 @@ export async function openSite(hub: Hub, key: string, common: Common): Promise<S
   return {
     key,
     directory: hub.origin.directory,
-    fetch: common.proxy === undefined ? (url, init) => fetch(url, init) : await proxied(hub, common.proxy, load),
+    fetch: common.proxy === undefined ? directFetch : await proxied(hub, common.proxy, load),
     variable: hub.variable,
     load,
     conceal: (secret) => hub.secrets.add(secret),
