@@ -7,7 +7,12 @@ import { z } from "zod";
 export function reactAgent(baseURL, tools) {
   const schema = z.object({ a: z.number(), b: z.number() });
   const agent = createReactAgent({
-    llm: new ChatOpenAI({ model: "bench", apiKey: "no-key-needed", useResponsesApi: false, configuration: { baseURL } }),
+    llm: new ChatOpenAI({
+      model: "bench",
+      apiKey: "no-key-needed",
+      useResponsesApi: false,
+      configuration: { baseURL },
+    }),
     tools: tools.map(({ name, description, run }) => tool(run, { name, description, schema })),
   });
   return async (content) => (await agent.invoke({ messages: [{ role: "user", content }] })).messages.at(-1).content;

@@ -11,7 +11,10 @@ const MEASURES = [
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
 export const suites = {
   async *agents() {
-    const runs = await repeat(5, ...["millrace", "langgraph", "sdk"].map((name) => ["agents", "concurrent", name, 1000]));
+    const runs = await repeat(
+      5,
+      ...["millrace", "langgraph", "sdk"].map((name) => ["agents", "concurrent", name, 1000]),
+    );
     for (const [key, what, show] of MEASURES) {
       const [ours, theirs, sdk] = runs.map((rounds) => median(rounds.map((figures) => figures[key])));
       yield {

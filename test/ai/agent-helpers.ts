@@ -1,6 +1,9 @@
+import { createServer, type RequestListener } from "node:http";
+import type { AddressInfo } from "node:net";
 import { type EngineOptions, op } from "millrace";
 import type { Message } from "millrace/ai";
 import { type ScriptedReply, scriptedModel } from "millrace/testing";
+import { onTestFinished } from "vitest";
 import { z } from "zod";
 import { engineFor } from "../helpers.js";
 
@@ -22,3 +25,12 @@ export const resultsIn = (messages: readonly Message[]) =>
 export const add = op("add", ({ a, b }) => ({ sum: a + b }), {
   input: z.object({ a: z.number(), b: z.number() }).describe("Adds two numbers."),
 });
+
+/** A server on loopback that stops with the test. */
+export async function listen(listener: RequestListener) {
+  const server = createServer(listener);
+  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
+  const stop = () => void server.close().closeAllConnections();
+  onTestFinished(stop);
+  return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/v1`, stop };
+}

@@ -1,6 +1,4 @@
 import { existsSync, readFileSync } from "node:fs";
-import { createServer, type RequestListener } from "node:http";
-import type { AddressInfo } from "node:net";
 import { fileURLToPath } from "node:url";
 import { inspect } from "node:util";
 import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
@@ -9,7 +7,7 @@ import { agent, connectMcp, type McpServer } from "millrace/ai";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { engineFor, failure } from "../helpers.js";
 import { temporaryFile } from "../journal/helpers.js";
-import { calling, resultsIn, scripted } from "./agent-helpers.js";
+import { calling, listen, resultsIn, scripted } from "./agent-helpers.js";
 
 const EVERYTHING = new URL("../../node_modules/@modelcontextprotocol/server-everything/dist/", import.meta.url);
 const OWN = fileURLToPath(new URL("../fixtures/mcp-server.mjs", import.meta.url));
@@ -28,14 +26,6 @@ async function connect(servers: Record<string, McpServer>) {
   const mcp = await connectMcp(servers);
   onTestFinished(() => mcp.close());
   return mcp;
-}
-
-async function listen(listener: RequestListener) {
-  const server = createServer(listener);
-  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
-  const stop = () => void server.close().closeAllConnections();
-  onTestFinished(stop);
-  return { url: `http://127.0.0.1:${(server.address() as AddressInfo).port}/mcp`, stop };
 }
 
 /** Its own HTTP entry point listens on every interface, so its server is mounted on loopback here. */
