@@ -41,6 +41,8 @@ export const anthropic = provider(ENTRY, async (entry, site): Promise<ChatModel>
     baseURL: entry.base_url?.replace(/\/v1\/?$/, "") ?? "https://api.anthropic.com",
     defaultHeaders: withoutAmbientHeaders(),
     fetch: site.fetch,
+    // A redirect would carry x-api-key to another host.
+    fetchOptions: { redirect: "manual" },
     maxRetries: 0,
     timeout: LONGEST_TIMER_MS,
     streamIdleTimeout: null,

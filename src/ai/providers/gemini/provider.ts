@@ -98,7 +98,9 @@ export const gemini = provider(ENTRY, async (entry, site): Promise<ChatModel> =>
       return withKey(call, async (key) => {
         let refused: Response | undefined;
         const send: typeof fetch = async (url, init) => {
-          const response = await site.fetch(url, { ...init, headers: headersFor(init?.headers, key), signal });
+          const headers = headersFor(init?.headers, key);
+// A redirect would carry the key to another host.
+const response = await site.fetch(url, { ...init, headers, signal, redirect: "manual" });
           if (!response.ok) refused = response;
           return response;
         };

@@ -22,7 +22,9 @@ interface Grant {
 const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
 const RS256 = { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" };
 const LIFE_SECONDS = 3600;
-const EXCHANGE_LIMIT_MS = 30_000;
+const USED_SHARE = 0.9;
+/** After this, new calls stop waiting on an exchange that has not answered, and start another. */
+const SHARED_FOR_MS = 30_000;
 
 const urlSafe = (bytes: Uint8Array): string =>
   base64Of(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
@@ -60,6 +62,7 @@ async function exchange(account: Account, key: CryptoKey, site: Site, signal: Ab
     headers: { "content-type": "application/x-www-form-urlencoded" },
     body: String(new URLSearchParams({ grant_type: "urn:ietf:params:oauth:grant-type:jwt-bearer", assertion })),
     signal,
+    redirect: "manual",
   });
   const body = Object(await response.json().catch(() => undefined)) as Partial<Grant> & Record<string, unknown>;
   if (response.ok && typeof body.access_token === "string") return body as Grant;
@@ -70,58 +73,60 @@ async function exchange(account: Account, key: CryptoKey, site: Site, signal: Ab
   });
 }
 
-/** Like `site.withKey`: a call that is refused with 401 is made once more with a new token. */
+/** A token, or the exchange that will give one. */
+interface Lease {
+  readonly token: Promise<string>;
+  readonly controller: AbortController;
+  renewAt: number;
+  isGranted: boolean;
+  waiting: number;
+}
+
+/** Like `site.withKey`: when a token that was kept is refused with 401, the call is made once more with a new one. */
 export async function serviceAccount(account: Account, site: Site): Promise<Site["withKey"]> {
   const key = await importKey(account.private_key);
-  let current: Lease | undefined;
+  let latest: Lease | undefined;
 
-  interface Lease {
-    readonly token: Promise<string>;
-    readonly controller: AbortController;
-    renewAt: number;
-    waiting: number;
-  }
-
-  function begin(): Lease {
+  function current(): Lease {
+    if (latest && Date.now() < latest.renewAt) return latest;
     const controller = new AbortController();
     const token = exchange(account, key, site, controller.signal).then(({ access_token, expires_in }) => {
       site.conceal(access_token);
-      lease.renewAt = Date.now() + 900 * (Number(expires_in) || LIFE_SECONDS);
-      lease.waiting = Number.POSITIVE_INFINITY;
+      lease.renewAt = Date.now() + USED_SHARE * 1000 * (Number(expires_in) || LIFE_SECONDS);
+      lease.isGranted = true;
       return access_token;
     });
     token.catch(() => {
       lease.renewAt = 0;
     });
-    const lease: Lease = { token, controller, renewAt: Date.now() + EXCHANGE_LIMIT_MS, waiting: 0 };
+    const lease: Lease = { token, controller, renewAt: Date.now() + SHARED_FOR_MS, isGranted: false, waiting: 0 };
+    latest = lease;
     return lease;
   }
 
   /** Calls share one exchange, which is given up only when all of them have been. */
-  async function join(signal: AbortSignal): Promise<[Lease, string]> {
-    signal.throwIfAborted();
-    if (current === undefined || Date.now() >= current.renewAt) current = begin();
-    const lease = current;
+  async function tokenOf(lease: Lease, signal: AbortSignal): Promise<string> {
     const leave = (): void => {
-      if (--lease.waiting > 0) return;
+      if (lease.isGranted || --lease.waiting > 0) return;
       lease.renewAt = 0;
       lease.controller.abort();
     };
     lease.waiting++;
     signal.addEventListener("abort", leave);
-    const token = await lease.token.finally(() => signal.removeEventListener("abort", leave));
-    signal.throwIfAborted();
-    return [lease, token];
+    return lease.token.finally(() => signal.removeEventListener("abort", leave));
   }
 
   return async ({ signal }, work) => {
-    const [lease, token] = await join(signal);
+    const lease = current();
+    const wasKept = lease.isGranted;
+    const token = await tokenOf(lease, signal);
     try {
       return await work(token);
     } catch (error) {
       if ((error as { status?: unknown } | undefined)?.status !== 401) throw error;
       lease.renewAt = 0;
-      return work((await join(signal))[1]);
+      if (!wasKept) throw error;
+      return work(await tokenOf(current(), signal));
     }
   };
 }
