@@ -5,7 +5,7 @@ import { bedrockKeyWire, delta, event, exception, bedrockWire as wire } from "./
 import { describeCloud, HI, OK, picture, refusalOf, result, stayOnLoopback } from "./clouds.js";
 import { describeChatProvider, engineWith, modelFailure, setUp, TOOLS } from "./conformance.js";
 import { geminiWire } from "./gemini-wire.js";
-import { type Json, KEY, listen, serve } from "./loopback.js";
+import { type Json, KEY, serve } from "./loopback.js";
 
 stayOnLoopback();
 describeChatProvider("bedrock", wire);

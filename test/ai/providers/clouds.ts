@@ -3,7 +3,7 @@ import { connect } from "node:net";
 import { createResources, llm } from "millrace/ai";
 import { afterEach, beforeEach, describe, expect, test, vi } from "vitest";
 import { engineWith, modelFailure, setUp, TOOLS } from "./conformance.js";
-import { demand, sendJson, KEY, listen, serve, type Wire } from "./loopback.js";
+import { demand, KEY, listen, sendJson, serve, type Wire } from "./loopback.js";
 
 export const OK = { pieces: ["Fine."] };
 export const HI = { role: "user", content: "Hi" };
@@ -139,11 +139,16 @@ export function describeCloud(name: string, wire: Wire, tokenWire: Wire = wire):
       };
       const main = await serve({ ...tokenWire, decode }, [OK]);
       const tokens = ["a-stale-token", KEY];
-      const { url } = await listen((_, response) => sendJson(response, 200, { access_token: tokens.shift(), expires_in: 300 }));
-      const sso = KEYCLOAK_ENTRY;
+      const { url } = await listen((_, response) =>
+        sendJson(response, 200, { access_token: tokens.shift(), expires_in: 300 }),
+      );
+      const sso = { url, client_id: "mill", client_secret: "a-client-secret" };
       const engine = engineWith({ main: { ...main.entry, api_key: "keycloak:sso" } }, { keycloak: { sso } });
       expect((await engine.run(llm({ resource: "main", retry: 1 }), { messages: "Hi" })).content).toBe("Fine.");
-      expect(main.requests.map(({ headers }) => headers.authorization)).toEqual(["Bearer a-stale-token", `Bearer ${KEY}`]);
+      expect(main.requests.map(({ headers }) => headers.authorization)).toEqual([
+        "Bearer a-stale-token",
+        `Bearer ${KEY}`,
+      ]);
     });
   });
 }

@@ -99,8 +99,8 @@ export const gemini = provider(ENTRY, async (entry, site): Promise<ChatModel> =>
         let refused: Response | undefined;
         const send: typeof fetch = async (url, init) => {
           const headers = headersFor(init?.headers, key);
-// A redirect would carry the key to another host.
-const response = await site.fetch(url, { ...init, headers, signal, redirect: "manual" });
+          // A redirect would carry the key to another host.
+          const response = await site.fetch(url, { ...init, headers, signal, redirect: "manual" });
           if (!response.ok) refused = response;
           return response;
         };
