@@ -1,12 +1,20 @@
 import { append, END, graph, op, overwrite, type Ref, type RunHandle, START, stateGraph } from "millrace";
-import { type AgentOptions, type AgentState, type ApprovalRequest, agent, type Message, tool } from "millrace/ai";
+import {
+  type AgentOptions,
+  type AgentState,
+  type ApprovalRequest,
+  agent,
+  createResources,
+  type Message,
+  tool,
+} from "millrace/ai";
 import { memoryStore } from "millrace/journal";
 import { drawGraph } from "millrace/spec";
 import { scriptedModel } from "millrace/testing";
 import { describe, expect, test } from "vitest";
 import { z } from "zod";
-import { aborted, failure, gate, toArray } from "../helpers.js";
-import { add, calling, resultsIn, scripted } from "./agent-helpers.js";
+import { aborted, engineFor, failure, gate, toArray } from "../helpers.js";
+import { add, calling, listen, resultsIn, scripted } from "./agent-helpers.js";
 
 const nothing = { input: z.object({}) };
 const main = (options: Partial<AgentOptions> = {}) => agent({ resource: "main", ...options });
@@ -156,6 +164,18 @@ describe("the loop", () => {
     const events = await toArray(engine.start(helper, go).events());
     expect(events.flatMap((event) => (event.type === "tokens" ? [event.text] : []))).toEqual(["Two ", "words."]);
     expect(await drawGraph(helper, "mermaid")).toMatch(/model[\s\S]*tools/);
+  });
+
+  test("sums the cost of its own calls and its sub-agents'", async () => {
+    const { url } = await listen(async (request, response) => {
+      const { messages, tools } = JSON.parse(Buffer.concat(await request.toArray()).toString());
+      const tool_calls = [{ id: "c", function: { name: "agent", arguments: '{"task":"Go."}' } }];
+      const message = tools && messages.length === 1 ? { tool_calls } : { content: "Done." };
+      response.end(JSON.stringify({ choices: [{ message, finish_reason: "stop" }], usage: { prompt_tokens: 10 } }));
+    });
+    const entry = { api_type: "openai", model: "any", base_url: url, cost_per_input_token: 0.5 };
+    const engine = engineFor({ resources: createResources({ llm: { main: entry } }) });
+    expect((await engine.run(main({ tools: [main()] }), go)).cost).toBe(15);
   });
 
   test("nests in both kinds of graph", async () => {
