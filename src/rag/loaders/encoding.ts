@@ -7,8 +7,11 @@ import { Refusal } from "./problem.js";
 const WESTERN = "windows-1252";
 const OTHER_LATIN = ["windows-1250", "iso-8859-2", "windows-1254", "windows-1257"];
 const SAMPLE_BYTES = 32_768;
-/** With fewer accented letters than this, statistics cannot tell one Latin code page from another. */
-const ENOUGH_ACCENTS = 12;
+/** With less than these, statistics cannot tell one code page from another. */
+const FEWEST_ACCENTS = 4;
+const SHORTEST_LATIN = 100;
+
+const rank = (encoding: string): number => ["gb18030", "shift_jis"].indexOf(encoding);
 
 function declaredIn(bytes: Uint8Array, format: Format): string | undefined {
   if (format !== "html" && format !== "xml") return undefined;
@@ -24,21 +27,55 @@ async function guessCodePage(bytes: Uint8Array, format: Format): Promise<string>
   const high = runs.join("").length;
   const inWords = runs.filter((run) => run.length > 2 && new Set(run).size > 2).join("").length;
   const isLatin = inWords < 4 || inWords < high / 3;
-  if (isLatin && high < ENOUGH_ACCENTS) return WESTERN;
+  if (high < FEWEST_ACCENTS || (isLatin ? sample.length < SHORTEST_LATIN : high < 8)) return WESTERN;
 
   const { analyse } = await loadPackage<typeof import("chardet")>("chardet", format);
-  const matches = analyse(sample).flatMap(({ name, confidence }) => {
-    const encoding = encodingNamed(name);
-    return encoding === undefined || encoding.startsWith("utf-") ? [] : [{ encoding, confidence }];
-  });
+  const matches = analyse(sample)
+    .map(({ name, confidence }) => ({ encoding: encodingNamed(name) ?? "utf-8", confidence }))
+    .filter(({ encoding }) => !encoding.startsWith("utf-"))
+    // A few characters fit every East Asian encoding equally, so the more common ones go first.
+    .sort((left, right) => right.confidence - left.confidence || rank(right.encoding) - rank(left.encoding));
   const western = matches.find(({ encoding }) => encoding === WESTERN)?.confidence ?? 0;
   const best = matches.find(({ encoding, confidence }) => {
     if (encoding === WESTERN) return false;
-    if (OTHER_LATIN.includes(encoding)) return isLatin && confidence > western * 1.2;
-    // Katakana in Shift JIS look like lone accents, but then the detector is sure.
-    return (!isLatin || confidence > 90) && !decodeAs(sample, encoding).text.slice(0, -1).includes("\ufffd");
+    if (OTHER_LATIN.includes(encoding)) return isLatin && confidence > Math.max(25, western * 1.3);
+    // Half-width katakana are what other encodings look like as Shift JIS.
+    const unlikely = confidence > 90 ? /\ufffd/ : /[\ufffd\uff61-\uff9f]/;
+    // Full-width ones look like lone accents, but then the detector is sure.
+    return (!isLatin || confidence > 90) && !unlikely.test(decodeAs(sample, encoding).text.slice(0, -1));
   });
   return best?.encoding ?? WESTERN;
+}
+
+/** A crash leaves a run of NULs in a log, and some programs end a file with one. UTF-16 has them throughout. */
+function withoutStrayNuls(bytes: Uint8Array): Decoded | undefined {
+  let runs = 0;
+  for (let at = bytes.indexOf(0); at >= 0; at = bytes.indexOf(0, at)) {
+    if (++runs > 1 + bytes.length / 1000) return undefined;
+    while (bytes[at] === 0) at++;
+  }
+  const decoded = runs === 0 ? undefined : decodeText(bytes.filter((byte) => byte !== 0));
+  return decoded?.encoding === "utf-8" && decoded.text.length > 8 && !decoded.text.includes("\ufffd")
+    ? decoded
+    : undefined;
+}
+
+/** UTF-8 with a few Western bytes in it, as an older program leaves when it edits or appends. */
+function decodeMixed(bytes: Uint8Array): Decoded {
+  const utf8 = new TextDecoder();
+  const octets = new TextDecoder("utf-16le").decode(new Uint16Array(bytes));
+  const western = decodeAs(
+    Uint8Array.from({ length: 256 }, (_, byte) => byte),
+    WESTERN,
+  ).text;
+  let guessed = false;
+  const sequences = /([\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3})|[\x80-\xff]/g;
+  const text = octets.replace(sequences, (found, valid: string | undefined, at: number) => {
+    if (valid !== undefined) return utf8.decode(bytes.subarray(at, at + found.length));
+    guessed = true;
+    return western[bytes[at]!]!;
+  });
+  return { text, encoding: `utf-8 and ${WESTERN}`, guessed };
 }
 
 export async function decodeFile(
@@ -51,8 +88,10 @@ export async function decodeFile(
   const declared = [/charset="?([\w:.-]+)/i.exec(contentType)?.[1], declaredIn(bytes, format)]
     .map(encodingNamed)
     .find((encoding) => encoding !== undefined && !encoding.startsWith("utf-"));
-  const decoded = decodeText(bytes, encodingNamed(given) ?? declared);
+  const stated = encodingNamed(given) ?? declared;
+  const decoded = (stated?.startsWith("utf-16") ? undefined : withoutStrayNuls(bytes)) ?? decodeText(bytes, stated);
   if (decoded === undefined) throw new Refusal("binary", "It holds binary data, not text.");
+  if (decoded.encoding === "utf-8" && stated !== "utf-8" && decoded.text.includes("\ufffd")) return decodeMixed(bytes);
   if (!decoded.guessed) return decoded;
   const encoding = await guessCodePage(bytes, format);
   return encoding === decoded.encoding ? decoded : { ...decodeAs(bytes, encoding), guessed: true };

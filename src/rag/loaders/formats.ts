@@ -7,7 +7,6 @@ export type Format = "text" | "markdown" | "html" | "json" | "jsonl" | "csv" | "
 /** As in `peerDependencies`, which cannot be read at the edge. A test keeps the two the same. */
 const RANGES = {
   chardet: "^2.2.0",
-  "csv-parse": "^7.0.3",
   fflate: "^0.8.4",
   htmlparser2: "^10.1.0",
   mammoth: "^1.13.0",
@@ -33,8 +32,8 @@ const TRAITS: Readonly<Record<Format, Traits>> = {
   html: { extensions: "html htm xhtml", contentType: /\/x?html(\+xml)?$/, packages: ["chardet", "htmlparser2"] },
   json: { extensions: "json jsonc", contentType: /[/+]json$/, packages: ["chardet"] },
   jsonl: { extensions: "jsonl ndjson", contentType: /\/(x-)?(ndjson|jsonl(ines)?)$/, packages: ["chardet"] },
-  csv: { extensions: "csv", contentType: /\/csv$/, packages: ["chardet", "csv-parse"] },
-  tsv: { extensions: "tsv tab", contentType: /\/tab-separated-values$/, packages: ["chardet", "csv-parse"] },
+  csv: { extensions: "csv", contentType: /\/csv$/, packages: ["chardet"] },
+  tsv: { extensions: "tsv tab", contentType: /\/tab-separated-values$/, packages: ["chardet"] },
   xml: { extensions: "xml rss atom", contentType: /^(application|text)\/(.*\+)?xml$/, packages: ["chardet", "sax"] },
   pdf: { extensions: "pdf", contentType: /\/pdf$/, packages: ["unpdf"] },
   docx: {
@@ -77,16 +76,13 @@ export function packagesFor(formats: Iterable<Format>): { name: string; range: s
 }
 
 /** Loads one of a format's packages. The error gives the command for all of them, at versions that work. */
-export async function loadPackage<Module>(
-  specifier: Package | `${Package}/${string}`,
-  format: Format,
-): Promise<Module> {
+export async function loadPackage<Module>(specifier: Package, format: Format): Promise<Module> {
   try {
     return await loadPeer<Module>(specifier, format);
   } catch (error) {
     const command = packagesFor([format]).map(({ name, range }) => `"${name}@${range}"`);
     const what = specifier === "chardet" ? "text in a legacy code page" : format.toUpperCase();
-    const message = `Reading ${what} needs the package "${specifier.split("/")[0]}". Run: npm install ${command.join(" ")}`;
+    const message = `Reading ${what} needs the package "${specifier}". Run: npm install ${command.join(" ")}`;
     throw new MillraceError("MISSING_PACKAGE", message, { cause: (error as Error).cause });
   }
 }

@@ -21,14 +21,21 @@ import type { Body } from "./read.js";
 
 type TextFormat = Exclude<Format, "pdf" | "docx" | "xlsx">;
 
+/** Data copied from a model's answer often comes with the code fence around it. */
+function unfenced(text: string): string {
+  const opening = /^```\w*(?=\n)/.exec(text)?.[0];
+  return opening !== undefined && text.trimEnd().endsWith("\n```") ? text.trimEnd().slice(opening.length, -3) : text;
+}
+
 const TEXT_PARSERS: Readonly<Record<TextFormat, (text: string, limits: Limits) => Parsed | Promise<Parsed>>> = {
   text: (text) => ({ text }),
   markdown: (text) => ({ text, sections: markdownSections(text) }),
   html: parseHtml,
-  json: (text, limits) => parseJson(text, limits, false),
-  jsonl: (text, limits) => parseJson(text, limits, true),
-  csv: (text, limits) => parseCsv(text, limits, ","),
-  tsv: (text, limits) => parseCsv(text, limits, "\t"),
+  json: (text, limits) => parseJson(unfenced(text), limits),
+  // A lone array is the same records, saved as JSON.
+  jsonl: (text, limits) => parseJson(unfenced(text), limits, !/^\s*\[/.test(text)),
+  csv: (text, limits) => parseCsv(unfenced(text), limits, ","),
+  tsv: (text, limits) => parseCsv(unfenced(text), limits, "\t"),
   xml: parseXml,
 };
 

@@ -187,6 +187,7 @@ export async function parseHtml(html: string, limits: Limits): Promise<Parsed> {
   const handler = {
     onopentag(name: string, attributes: Attributes): void {
       if (endings.length >= limits.maxDepth) throw tooDeep(limits.maxDepth);
+      if (foreign !== undefined && foreign.length > 2 * limits.maxDepth) foreign.length = limits.maxDepth;
       if (mode !== "keep") endings.push(undefined);
       else if (name === "title" || isLeftOut(name, attributes)) {
         mode = name === "title" && title === "" ? "title" : "skip";
@@ -200,7 +201,10 @@ export async function parseHtml(html: string, limits: Limits): Promise<Parsed> {
     },
     onclosetag: (): void => endings.pop()?.(),
   };
-  new Parser(handler, { recognizeSelfClosing: true }).end(html);
+  const parser = new Parser(handler, { recognizeSelfClosing: true });
+  // The parser adds to the front of this list for each `<svg/>` and never takes it off, which is quadratic in time.
+  const foreign = (parser as unknown as { foreignContext?: unknown[] }).foreignContext;
+  parser.end(html);
   layout.endLine(false);
   return writer.finish(title.trim() === "" ? undefined : { title: label(title).normalize() });
 }

@@ -75,7 +75,7 @@ interface Container {
   count: number;
 }
 
-export function parseJson(text: string, limits: Limits, hasLines: boolean): Parsed {
+export function parseJson(text: string, limits: Limits, hasLines = false): Parsed {
   const tokens = new Tokens(text);
   const writer = new Writer(limits);
   const open: Container[] = [{ path: "", closing: "", count: 0 }];

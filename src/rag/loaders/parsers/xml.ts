@@ -32,8 +32,7 @@ export async function parseXml(text: string, limits: Limits): Promise<Parsed> {
         write(paths.at(-1)!, prose);
         proseDepth = undefined;
         prose = "";
-      }
-      if (!wasLeaf && proseDepth === undefined) writer.gap();
+      } else if (!wasLeaf && proseDepth === undefined) writer.gap();
       wasLeaf = false;
       paths.pop();
     },

@@ -1,0 +1,367 @@
+import { createHash } from "node:crypto";
+import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import { createServer, type RequestListener } from "node:http";
+import type { AddressInfo } from "node:net";
+import { tmpdir } from "node:os";
+import { dirname, join, relative } from "node:path";
+import { gzipSync } from "node:zlib";
+import fc from "fast-check";
+import { createEngine } from "millrace";
+import { type Document, type LoadOptions, listSources, loadDocument, loadDocuments } from "millrace/rag";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
+import { FORMATS, packagesFor } from "../../dist/rag/loaders/formats.js";
+import { failure } from "../helpers.js";
+import { docx, paragraph, pdf, xlsx, zip } from "./load-files.js";
+
+const engine = createEngine({ threads: 0 });
+type Content = string | Buffer;
+
+const load = async (source: string, content?: Content, options?: LoadOptions) =>
+  (
+    await engine.run(loadDocument, {
+      source,
+      bytes: content === undefined ? content : Buffer.from(content),
+      ...options,
+    })
+  ).document;
+const textOf = async (...args: Parameters<typeof load>) => (await load(...args)).text;
+const refusal = async (...args: Parameters<typeof load>) => (await failure(load(...args))).cause as Error;
+const outline = ({ text, sections = [] }: Document) =>
+  sections.map(({ start, end, headings, page }) => [page ?? headings.join(" > "), text.slice(start, end).trim()]);
+const latin1 = (text: string) => Buffer.from(text, "latin1");
+
+function folder(files: Record<string, Content> = {}) {
+  const root = mkdtempSync(join(tmpdir(), "millrace-load-"));
+  onTestFinished(() => rmSync(root, { recursive: true }));
+  for (const [path, content] of Object.entries(files)) {
+    mkdirSync(dirname(join(root, path)), { recursive: true });
+    writeFileSync(join(root, path), content);
+  }
+  return root;
+}
+
+async function serve(listener: RequestListener) {
+  const server = createServer(listener);
+  await new Promise<void>((resolve) => server.listen(0, "127.0.0.1", resolve));
+  onTestFinished(() => void server.close().closeAllConnections());
+  return `http://127.0.0.1:${(server.address() as AddressInfo).port}`;
+}
+
+describe("text", () => {
+  const clean = "Zoë à Köln\n\ncafé\n";
+  const wide = Buffer.from(clean, "utf16le");
+  test.each<[string, Content]>([
+    ["a byte-order mark", `\ufeff${clean}`],
+    ["UTF-16", Buffer.from(`\ufeff${clean}`, "utf16le")],
+    ["UTF-16 without a mark", wide],
+    ["big-endian UTF-16", Buffer.from(wide).swap16()],
+    ["Windows-1252", latin1(clean)],
+    ["two encodings", Buffer.concat([Buffer.from("Zoë à Köln\n\n"), latin1("café\n")])],
+    ["CRLF", clean.replaceAll("\n", "\r\n")],
+    ["CR", clean.replaceAll("\n", "\r")],
+    ["NFD", clean.normalize("NFD")],
+    ["NULs at the end", `${clean}\0\0\0`],
+    ["gzip", gzipSync(clean)],
+  ])("is the same with %s", async (_, content) => {
+    expect(await textOf("A.TXT", content)).toBe(clean);
+  });
+
+  test("a guess at the code page is recorded, and `encoding` replaces it", async () => {
+    const russian = Buffer.from("cff0e8e2e5f22c20ece8f0", "hex");
+    expect(await load("a.txt", russian)).toMatchObject({
+      text: "Привет, мир",
+      metadata: { guessedEncoding: "windows-1251" },
+    });
+    expect(await textOf("a.txt", latin1("\x80 5, \xc0\xc9\xce\xd5\xdc"))).toBe("€ 5, ÀÉÎÕÜ");
+    const told = await load("a.txt", latin1("\xb3\xf3d\x9f"), { encoding: "cp1250" });
+    expect([told.text, told.metadata]).toEqual(["łódź", { format: "text" }]);
+    expect(await textOf("a.txt", "łódź", { encoding: "cp1250" })).toBe("łódź");
+  });
+});
+
+describe("Markdown", () => {
+  test.each([
+    ["ATX headings", "x\n# A #\n### B\n## C#\n#no", ["", "A", "A > B", "A > C#"]],
+    ["setext headings", "A\nb\n===\n\nC\n---\n\n---", ["A b", "A b > C"]],
+    ["no heading in code", "# A\n````\n```\n# x\n````\n\n    # y\n- ```\n  # z\n  ```\n# B", ["A", "B"]],
+    ["no heading in front matter", "---\ntitle: x\n# y\n---\n# A", ["", "A"]],
+    ["no heading in a comment or under a list", "<!--\n# x\n-->\n- a\n---\n# A", ["", "A"]],
+  ])("has %s", async (_, text, paths) => {
+    expect(outline(await load("a.md", text)).map(([path]) => path)).toEqual(paths);
+  });
+
+  test("sections are together the whole text", async () => {
+    const line = fc.constantFrom("# a", "##", "b", "", "---", "===", "```", "- c", "> d", "  # e");
+    const property = fc.asyncProperty(fc.array(line), async (lines) => {
+      const { text, sections = [] } = await load("a.md", lines.join("\n"));
+      expect(sections.map(({ start, end }) => text.slice(start, end)).join("")).toBe(lines.join("\n"));
+    });
+    await fc.assert(property, { seed: 7, numRuns: 100 });
+  });
+});
+
+describe("HTML", () => {
+  test("keeps prose, lists, code and tables under their headings", async () => {
+    const page = await load(
+      "a.html",
+      `<title>Tea</title><style>p{}</style><nav><h1>Menu</h1></nav><script>if (a<b) x()</script>
+      <h1>Tea<a class=headerlink>¶</a></h1><p>Hot &amp;
+      <b>gr</b>een<br>10<sup>6</sup><p hidden>no</p><aside>ad</aside><ol start=3><li>a<ul><li>b</ul><li><p>c</ol>
+      <h2>Use</h2><pre>\n  x\n y</pre><table><tr><th>Kind<th>Heat<tr><td>Green<td><p>80</table><footer>end</footer>`,
+    );
+    expect(outline(page)).toEqual([
+      ["Tea", "Tea\n\nHot & green\n10^6\n\n3. a\n  - b\n4. c"],
+      ["Tea > Use", "Use\n\n  x\n y\n\nKind | Heat\nKind: Green; Heat: 80"],
+    ]);
+    expect(page.metadata).toEqual({ format: "html", title: "Tea" });
+  });
+
+  test("finds headings in a table that lays out the page", async () => {
+    expect(outline(await load("a.htm", "<table><tr><td>x<td><h1>A</h1>y</table>"))).toEqual([
+      ["", "x"],
+      ["A", "A\n\ny"],
+    ]);
+  });
+
+  test("follows a declared charset", async () => {
+    expect(await textOf("a.html", latin1('<meta charset="windows-1251"><p>\xe4\xe0'))).toBe("да");
+  });
+});
+
+describe("data", () => {
+  const records = "[0].a: 1\n\n[1].a: 2";
+  test.each([
+    [
+      "a.json",
+      '{"id":12345678901234567890,"b":[{"c":"\\u00e9"},[]],/* x */"d":1.50,}',
+      "id: 12345678901234567890\nb[0].c: é\n\nb[1]: []\nd: 1.50",
+    ],
+    ["a.jsonl", '{"a":1}\n\n{"a":2}\n', records],
+    ["lines.json", '{"a":1}\n{"a":2}', records],
+    ["array.jsonl", '[{"a":1},{"a":2}]', records],
+    ["fenced.json", '```json\n[{"a":1},{"a":2}]\n```\n', records],
+    [
+      "a.xml",
+      '<r xmlns="x"><b id="1"><t>A <i>b</i> c</t><u><![CDATA[<d>]]></u></b></r>',
+      "r/b/@id: 1\nr/b/t: A b c\nr/b/u: <d>",
+    ],
+    [
+      "nested-entities.xml",
+      '<!DOCTYPE r [<!ENTITY a "caf&#233;"><!ENTITY b "&a;&a;">]><r>&a; &b;</r>',
+      "r: café &a;&a;",
+    ],
+    ["no-header.csv", "1,a\n2,b", "1 | a\n2 | b"],
+    ["years.csv", "land,2020,2021\nPeru,1,2", "land: Peru; 2020: 1; 2021: 2"],
+    ["quotes.csv", 'a,b,c\n"x ""y""\nz","Hi" she said,,more', 'a: x "y" z; b: "Hi" she said; more'],
+    ["unquoted.tsv", 'a\tb\n"x\ty', 'a: "x; b: y'],
+  ])("%s", async (source, content, text) => {
+    expect(await textOf(source, content)).toBe(text);
+  });
+
+  test("an external entity is not read", async () => {
+    const secret = join(folder({ "a.txt": "secret" }), "a.txt");
+    expect(await textOf("a.xml", `<!DOCTYPE r [<!ENTITY x SYSTEM "file://${secret}">]><r>&x;</r>`)).toBe("r: &x;");
+  });
+
+  const rows = "name: Ada; sum: 1,5\nname: Bo; sum: 2,5";
+  test.each([
+    ["commas", 'name,sum\nAda,"1,5"\nBo, "2,5"\n', rows],
+    ["semicolons", "name;sum\r\nAda;1,5\r\nBo;2,5", rows],
+    ["tabs", "name\t\tsum\nAda\t\t1,5\nBo\t\t2,5", rows],
+    ["sep=", "sep=:\nname:sum\nAda:1,5\nBo:2,5", rows],
+    ["empty rows and a repeated header", "\n;\nname;sum\n\nAda;1,5\n ;\nname;sum\nBo;2,5\n;", rows],
+    ["a title", "Sales, 2024\n\nname;sum\nAda;1,5\nBo;2,5", `Sales, 2024\n\n${rows}`],
+  ])("a CSV file with %s", async (_, content, text) => {
+    const document = await load("A.CSV", content);
+    expect([document.text, document.sections]).toEqual([text, undefined]);
+  });
+});
+
+describe("PDF and Office", () => {
+  const says = (text: string) => `BT /F 12 Tf 50 700 Td (${text}) Tj 0 -14 Td (next) Tj 0 -40 Td (far) Tj ET`;
+
+  test("a PDF has a section for each page with text, and its warnings are not printed", async () => {
+    const printers = (["log", "warn", "error"] as const).map((name) => vi.spyOn(console, name));
+    const document = await load("misnamed.txt", pdf([says("One"), "unknownOperator", says("Three")]));
+    expect(outline(document)).toEqual([
+      [1, "One\nnext\n\nfar"],
+      [3, "Three\nnext\n\nfar"],
+    ]);
+    expect(document.metadata).toEqual({ format: "pdf", pages: 3, pagesWithoutText: 1 });
+    for (const printer of printers) expect(printer).not.toHaveBeenCalled();
+  });
+
+  test("a DOCX file keeps its headings and tables", async () => {
+    const table = `<w:tbl><w:tr><w:tc>${paragraph("a")}</w:tc><w:tc>${paragraph("b")}</w:tc></w:tr></w:tbl>`;
+    const body = paragraph("Lease", "Heading1") + paragraph("x &lt; y") + paragraph("Rent", "Clause") + table;
+    expect(outline(await load("a.docx", docx(body)))).toEqual([
+      ["Lease", "Lease\n\nx < y"],
+      ["Lease > Rent", "Rent\n\na | b"],
+    ]);
+  });
+
+  test("an XLSX file has a section for each sheet, and numbers as their formats mean them", async () => {
+    const names = ["day", "share", "code", "time", "sum"];
+    const header = names.map((_, at) => `<c t="s"><v>${at}</v></c>`).join("");
+    const cells = [45351, 0.07, 501, 0.5].map((value, at) => `<c s="${at + 1}"><v>${value}</v></c>`).join("");
+    const sheets = {
+      Sales: `<row>${header}</row><row>${cells}<c><f>0.1+0.2</f><v>0.30000000000000004</v></c></row>`,
+      Far: '<row r="1048576"><c r="XFD1048576" t="inlineStr"><is><t>end</t></is></c></row>',
+    };
+    expect(outline(await load("a.xlsx", xlsx(sheets, names)))).toEqual([
+      ["Sales", "Sales\n\nday: 2024-02-29; share: 7%; code: 00501; time: 12:00:00; sum: 0.3"],
+      ["Far", "Far\n\nend"],
+    ]);
+  });
+});
+
+describe("a file that cannot be read", () => {
+  const big = "x".repeat(200_000);
+  const key = `<${"ab".repeat(32)}>`;
+  const compound = (name: string) => Buffer.concat([Buffer.from("d0cf11e0", "hex"), Buffer.from(name, "utf16le")]);
+  const understated = docx(paragraph(big));
+  understated.writeUInt32LE(10, 22);
+  understated.writeUInt32LE(10, understated.indexOf("PK\x01\x02") + 24);
+
+  test.each<[string, string, Content]>([
+    ["scan.pdf", "scanned", pdf(["BI /W 1 /H 1 /BPC 8 /CS /G ID x EI"])],
+    ["locked.pdf", "encrypted", pdf([""], `/ID[<01><01>]/Encrypt<</Filter/Standard/V 1/R 2/P -4/O${key}/U${key}>>`)],
+    ["locked.docx", "encrypted", compound("EncryptedPackage")],
+    ["old.xlsx", "unsupported", compound("Workbook")],
+    ["archive.docx", "unsupported", zip({ "a.txt": "a" })],
+    ["cut.pdf", "damaged", pdf([""]).subarray(0, 60)],
+    ["cut.docx", "damaged", docx("").subarray(0, 90)],
+    ["cut.txt.gz", "damaged", gzipSync(big).subarray(0, 40)],
+    ["cut.json", "damaged", '{"a":[1,'],
+    ["cut.xml", "damaged", "<a><b>x"],
+    ["cut.csv", "damaged", 'a,b\n1,"x'],
+    ["picture.txt", "binary", Buffer.from("89504e470d0a1a0a0000000d4948445200000001", "hex")],
+    ["big.txt", "too-large", big],
+    ["bomb.txt.gz", "too-large", gzipSync(big)],
+    ["bomb.pdf", "too-large", pdf([" ".repeat(200_000)])],
+    ["understated.docx", "too-large", understated],
+    ["entities.xml", "too-large", `<!DOCTYPE r [<!ENTITY a "${"x".repeat(999)}">]><r>${"&a;".repeat(999)}</r>`],
+    ["long-names.csv", "too-large", `${"x".repeat(199)},b\n${"1,2\n".repeat(999)}`],
+    ["deep.json", "too-deep", "[".repeat(20_000)],
+    ["deep.xml", "too-deep", "<a>".repeat(5000)],
+    ["deep.html", "too-deep", "<div>".repeat(5000)],
+  ])("%s is %s", async (source, reason, content) => {
+    const error = await refusal(source, content, { maxBytes: 50_000, maxInflatedBytes: 100_000 });
+    expect(error).toMatchObject({ code: "UNREADABLE_FILE", source, reason, retryable: false });
+    expect(error.message).toContain(`"${source}"`);
+  });
+
+  test("a misspelt option is refused", async () => {
+    expect((await refusal("a.txt", "a", { maxbytes: 1 } as LoadOptions)).message).toContain('no option "maxbytes"');
+  });
+});
+
+describe("folders", () => {
+  const files = {
+    "b.MD": "b",
+    "a/z.txt": "z",
+    "a/x.py": "x",
+    "c.json": "{",
+    ".git/h.md": "",
+    "node_modules/n.md": "",
+    README: "r",
+  };
+
+  test("are listed in order, past loops, and with what cannot be read", async () => {
+    const root = folder(files);
+    symlinkSync(root, join(root, "a/loop"));
+    symlinkSync(join(root, "nowhere"), join(root, "link"));
+    const listed = await engine.run(listSources, { source: [root, join(root, "gone")] });
+    expect(
+      listed.map(({ source, format, problem }) => `${relative(root, source)} ${format ?? problem?.reason}`),
+    ).toEqual([
+      "README text",
+      "a/x.py unsupported",
+      "a/z.txt text",
+      "b.MD markdown",
+      "c.json json",
+      "link missing",
+      "gone missing",
+    ]);
+    expect(listed[0]).toMatchObject({ size: 1, modifiedMs: expect.closeTo(Date.now(), -5) });
+  });
+
+  test("include and exclude choose files, and a type that is asked for is read as text", async () => {
+    const loaded = await engine.run(loadDocuments, {
+      source: folder(files),
+      include: ["*.{md,py}", "a/**"],
+      exclude: ["z.*"],
+    });
+    expect(loaded.map(({ document }) => document?.text)).toEqual(["x", "b"]);
+    expect(loaded[0]!.hash).toBe(createHash("sha256").update("x").digest("hex"));
+  });
+
+  test("loading carries on past bad files", async () => {
+    const source = folder({ "a.json": "{", "b.txt": "too long", "c.txt": "c" });
+    const loaded = await engine.run(loadDocuments, { source, maxBytes: 4 });
+    expect(loaded.map(({ document, problem }) => document?.text ?? problem?.reason)).toEqual([
+      "damaged",
+      "too-large",
+      "c",
+    ]);
+  });
+});
+
+describe("URLs", () => {
+  test.each([
+    ["etag", "if-none-match", '"1"'],
+    ["last-modified", "if-modified-since", "Mon, 01 Jan 2024 00:00:00 GMT"],
+  ])("a cached copy is checked by its %s, and replaced if damaged", async (given, asked, value) => {
+    const statuses: number[] = [];
+    const url = await serve((request, response) => {
+      statuses.push(request.headers[asked] === value ? 304 : 200);
+      response.writeHead(statuses.at(-1)!, { [given]: value, "content-type": "text/html; charset=koi8-r" });
+      response.end(latin1("<p>\xc4\xc1"));
+    });
+    const cacheDir = folder();
+    const get = () => textOf(`${url}/page.txt`, undefined, { cacheDir });
+    expect([await get(), await get()]).toEqual(["да", "да"]);
+    const entry = join(cacheDir, readdirSync(cacheDir)[0]!);
+    writeFileSync(entry, readFileSync(entry).subarray(0, -1));
+    expect(await get()).toBe("да");
+    expect(statuses).toEqual([200, 304, 200]);
+  });
+
+  test("a password is sent, and shown nowhere", async () => {
+    const url = await serve(({ headers, url }, response) => {
+      const isAllowed = headers.authorization === `Basic ${btoa("ann:s@cret")}` && url === "/a.md";
+      response.writeHead(isAllowed ? 200 : 401, { "content-type": "text/plain" }).end("# A");
+    });
+    const base = url.replace("//", "//ann:s%40cret@");
+    const source = [`${base}/a.md`, `${base}/b.md`, url.replace("//", "//ann:s/cret@")];
+    const loaded = await engine.run(loadDocuments, { source });
+    expect(loaded).toMatchObject([
+      { document: { source: `${url}/a.md`, metadata: { format: "markdown" } } },
+      { problem: { reason: "denied" } },
+      { problem: { reason: "unsupported" } },
+    ]);
+    expect(JSON.stringify([loaded, await engine.run(listSources, { source })])).not.toContain("cret");
+  });
+
+  test.each<[string, string, boolean, RequestListener]>([
+    ["status 404", "missing", false, (_, response) => response.writeHead(404).end()],
+    ["status 503", "unavailable", true, (_, response) => response.writeHead(503).end()],
+    ["a body that stalls", "timeout", true, (_, response) => response.write("a")],
+    ["a long body that never ends", "too-large", false, (_, response) => response.write("a".repeat(2000))],
+    [
+      "a body that inflates",
+      "too-large",
+      false,
+      (_, response) => response.setHeader("content-encoding", "gzip").end(gzipSync("a".repeat(9999))),
+    ],
+  ])("%s is %s", async (_, reason, retryable, listener) => {
+    const options = { maxBytes: 1000, timeoutMs: reason === "timeout" ? 50 : 30_000 };
+    expect(await refusal(await serve(listener), undefined, options)).toMatchObject({ reason, retryable });
+  });
+});
+
+test("the install command's versions are those of the package's peers", () => {
+  const { peerDependencies } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
+  expect(packagesFor(["pdf", "html", "pdf"]).map(({ name }) => name)).toEqual(["chardet", "htmlparser2", "unpdf"]);
+  for (const { name, range } of packagesFor(FORMATS)) expect(range).toBe(peerDependencies[name]);
+});
