@@ -234,6 +234,15 @@ describe("in a spec", () => {
   });
 });
 
+test("a model op made in code is packed as its options, and runs again with no registry", async () => {
+  const define = chat({ resource: "m", template: "Define {word}.", temperature: 0.5, retry: { attempts: 2 } });
+  const spec = packGraph(graph("own", (input: Ref<{ word: string }>) => define(input)));
+  const model = scriptedModel(["A channel."]);
+  const result = await engineFor({ resources: { "llm:m": model } }).run(loadGraph(spec), { word: "millrace" });
+  expect(result).toMatchObject({ content: "A channel." });
+  expect(model.requests).toEqual([{ temperature: 0.5, messages: [{ role: "user", content: "Define millrace." }] }]);
+});
+
 test("no key reaches a packed or drawn graph", async () => {
   const key = "sk-0123456789abcdefghijklmnop";
   const entry = { api_type: "openai", model: "m", api_key: key };

@@ -38,7 +38,7 @@ function callsOf(given: unknown, path: string): ToolCall[] {
     if (!isPlain(call) || typeof call.id !== "string") return refuse(`${path}[${at}]`, "an object with an id", call);
     const { name, arguments: values, unparsed } = isPlain(call.function) ? call.function : call;
     if (typeof name !== "string") return refuse(`${path}[${at}].name`, "a string", name);
-    return toolCall(call.id, name, unparsed ?? values);
+    return { ...toolCall(call.id, name, unparsed ?? values), id: call.id };
   });
 }
 

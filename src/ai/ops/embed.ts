@@ -8,6 +8,7 @@ import type { EmbedCall, Embedder } from "../models/types.js";
 import type { LocalCall } from "../onnx/process.js";
 import { findResource } from "../resources/lookup.js";
 import type { Resource } from "../resources/resource.js";
+import { withRecipe } from "./recipes.js";
 import { nodeDefaults, OP_DEFAULT_RULES, type OpDefaults } from "./settings.js";
 import { requireTexts } from "./texts.js";
 
@@ -109,5 +110,5 @@ export function embed(options: EmbedOptions): Op<{ texts: readonly string[] }, E
     const found = await findResource(resources, "embedding", resource);
     return { vectors: await embedTexts(found, texts, { signal, purpose }, batchSize), model: found.instance.model };
   };
-  return op(name, run, nodeDefaults(options));
+  return withRecipe("embed", options, op(name, run, nodeDefaults(options)));
 }

@@ -6,6 +6,7 @@ import type { Answer } from "../models/answer.js";
 import { ask, type Listener } from "../models/ask.js";
 import { lasting } from "../models/error.js";
 import { type Piece, piecesOf } from "./pieces.js";
+import { withRecipe } from "./recipes.js";
 import { type ModelInput, type ModelOptions, nodeDefaults, prepare } from "./settings.js";
 
 export interface TokenOptions {
@@ -27,19 +28,24 @@ export function tokenListener({ tokens, restart }: TokenOptions, context: OpCont
   return { text: context.token, restart: restart ? () => context.emit({ restart: true }) : undefined };
 }
 
-function modelOp<Input>(kind: string, options: LlmOptions, rules: Rules, read: (input: Input) => ModelInput): unknown {
+function modelOp<Input>(
+  kind: "llm" | "chat",
+  options: LlmOptions,
+  rules: Rules,
+  read: (input: Input) => ModelInput,
+): unknown {
   const { models, request } = prepare(`${kind}()`, options, { ...TOKEN_RULES, stream: flag, ...rules });
   const { name = kind, stream, tokens, restart = false } = options;
   if (!stream) {
     const whole = (input: Input, context: OpContext): Promise<Answer> =>
       ask(models, request(read(input)), context, tokenListener({ tokens, restart }, context));
-    return op(name, whole, nodeDefaults(options));
+    return withRecipe(kind, options, op(name, whole, nodeDefaults(options)));
   }
   // `op` knows a generator by this tag. Delegating with `yield*` would cost two more promises for each token.
   const pieces = (input: Input, context: OpContext): AsyncGenerator<Piece, void, undefined> =>
     piecesOf(models, () => request(read(input)), context, restart);
   Object.defineProperty(pieces, Symbol.toStringTag, { value: "AsyncGeneratorFunction" });
-  return op(name, pieces, nodeDefaults(options));
+  return withRecipe(kind, options, op(name, pieces, nodeDefaults(options)));
 }
 
 /**

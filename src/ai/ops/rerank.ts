@@ -7,6 +7,7 @@ import { CHOICE_RULES, type ModelChoice, Models } from "../models/models.js";
 import type { Call, Reranker } from "../models/types.js";
 import type { LocalCall } from "../onnx/process.js";
 import type { Resource } from "../resources/resource.js";
+import { withRecipe } from "./recipes.js";
 import { nodeDefaults, OP_DEFAULT_RULES, type OpDefaults } from "./settings.js";
 import { requireTexts } from "./texts.js";
 
@@ -67,5 +68,5 @@ export function rerank(options: RerankOptions): Op<RerankInput, Ranking> {
     const indices = [...scores.keys()].sort((a, b) => scores[b]! - scores[a]!).slice(0, k);
     return { indices, scores: indices.map((at) => scores[at]!) };
   };
-  return op(options.name ?? "rerank", run, nodeDefaults(options));
+  return withRecipe("rerank", options, op(options.name ?? "rerank", run, nodeDefaults(options)));
 }
