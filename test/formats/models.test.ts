@@ -1,6 +1,6 @@
 /** Model nodes in all three formats, on models in memory. `.ci/operonx` and `.ci/neograph` compare with the real engines. */
 import { createEngine, graph, op, type Ref } from "millrace";
-import { createResources, type Embedder, llm, type Reranker, tool } from "millrace/ai";
+import { chat, createResources, type Embedder, llm, type Reranker, tool } from "millrace/ai";
 import { memoryStore } from "millrace/journal";
 import { describeGraph, drawGraph, type LoadOptions, loadGraph, packGraph } from "millrace/spec";
 import { scriptedModel } from "millrace/testing";
