@@ -8,7 +8,7 @@ import type { Parsed } from "./writer.js";
 import type { Archive } from "./zip.js";
 
 /** Mammoth holds a tree of every element, so each counts as this many bytes towards the limit, besides its text. */
-const ELEMENT_BYTES = 128;
+const ELEMENT_BYTES = 320;
 const PARTS = /^(?:\[Content_Types\]\.xml|_rels\/\.rels|word\/(?:_rels\/)?[^/]+\.(?:xml|rels))$/;
 
 /** Mammoth knows "Heading 1" and its like by name. Templates have their own styles, with a level or a parent. */
