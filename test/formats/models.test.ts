@@ -238,7 +238,7 @@ test("a model op made in code is packed as its options, and runs again with no r
   const define = chat({ resource: "m", template: "Define {word}.", temperature: 0.5, retry: { attempts: 2 } });
   const spec = packGraph(graph("own", (input: Ref<{ word: string }>) => define(input)));
   const model = scriptedModel(["A channel."]);
-  const result = await engineFor({ resources: { "llm:m": model } }).run(loadGraph(spec), { word: "millrace" });
+  const result = await createEngine({ resources: { "llm:m": model } }).run(loadGraph(spec), { word: "millrace" });
   expect(result).toMatchObject({ content: "A channel." });
   expect(model.requests).toEqual([{ temperature: 0.5, messages: [{ role: "user", content: "Define millrace." }] }]);
 });
