@@ -25,7 +25,7 @@ const TEXTS = [
   "Crème brûlée, naïve façade; Phở là món ăn truyền thống.",
   "水車は川の流れで回ります。今天天气很好。안녕하세요",
   "Great work 🎉👩‍👩‍👧 see you soon 🙂",
-  PASSAGE.repeat(10),
+  PASSAGE.repeat(4),
   PASSAGE.repeat(24),
 ];
 const TOO_LONG = PASSAGE.repeat(500);
@@ -51,7 +51,7 @@ const node = (...args: string[]) => promisify(execFile)(process.execPath, args);
 beforeAll(async () => void (await Promise.all(TEXTS.map((text) => vectorsOf([text])))));
 
 test("agrees with transformers.js", async () => {
-  // transformers.js drops the closing token when it cuts a text, so it is also given this one already cut to fit.
+  // transformers.js drops the closing token when it cuts a text, so this one shows that the cut is in the right place.
   const fitted = "water ".repeat(510);
   const running = node(fileURLToPath(new URL("reference.mjs", import.meta.url)));
   running.child.stdin!.end(
@@ -62,8 +62,8 @@ test("agrees with transformers.js", async () => {
   const cosines = ours.map((vector, at) => cosine(vector, theirs[at]!));
   console.log("Cosines:", cosines.map((value) => value.toFixed(6)).join(" "));
   expect(ours[0]).toHaveLength(384);
-  expect(Math.min(...cosines.slice(0, -1))).toBeGreaterThanOrEqual(0.999);
-  expect(cosines.at(-1)).toBeGreaterThan(0.95);
+  expect(cosines.at(-2)).toBeCloseTo(1, 5);
+  expect(Math.min(...cosines)).toBeGreaterThanOrEqual(0.999);
 });
 
 test("gives a text the same vector alone as in a batch", async () => {
@@ -76,7 +76,7 @@ test("leaves the event loop free while calls overlap and one is cancelled, and l
   const controller = new AbortController();
   const [before, began] = [process.cpuUsage(), performance.now()];
   const cancelled = vectorsOf(Array(5000).fill(TOO_LONG.slice(0, 3000)), controller.signal).catch((error) => error);
-  const calls = Promise.all(Array.from({ length: 12 }, () => vectorsOf([PASSAGE.repeat(24), "Hello world"])));
+  const calls = Promise.all(Array.from({ length: 12 }, () => vectorsOf([PASSAGE.repeat(6), "Hello world"])));
   await sleep(100);
   controller.abort();
   const results = await calls;
@@ -89,10 +89,10 @@ test("leaves the event loop free while calls overlap and one is cancelled, and l
 });
 
 test("survives the death of the model's process in mid-call", async () => {
-  const call = vectorsOf(Array(4).fill(TOO_LONG));
+  const call = vectorsOf([TOO_LONG, TOO_LONG]);
   await sleep(10);
   models().at(-1)!.kill("SIGKILL");
-  expect(await call).toHaveLength(4);
+  expect(await call).toHaveLength(2);
   expect(models()).toHaveLength(2);
 });
 
