@@ -17,25 +17,41 @@ async function drain(reader: ReadableStreamDefaultReader): Promise<void> {
   clearTimeout(timer);
 }
 
+/** Only whole lines are decoded, which never cuts a character. A decoder that keeps state is much slower in Node. */
+const decoder = new TextDecoder();
+const LINE_FEED = 10;
+const BLANK_LINE = Uint8Array.of(LINE_FEED, LINE_FEED);
+
+function joined(parts: readonly Uint8Array[]): Uint8Array {
+  const whole = new Uint8Array(parts.reduce((sum, { length }) => sum + length, 0));
+  let at = 0;
+  for (const part of parts) {
+    whole.set(part, at);
+    at += part.length;
+  }
+  return whole;
+}
+
 /** `alive` is called whenever bytes arrive. The end of the body counts as a blank line. */
 export async function readLines({ body }: Response, take: Take, alive: () => void): Promise<void> {
   if (body === null) return;
   const reader = body.getReader();
-  const decoder = new TextDecoder();
-  let rest = "";
+  const held: Uint8Array[] = [];
   for (;;) {
-    const { done, value } = await reader.read();
+    const { done, value: bytes = BLANK_LINE } = await reader.read();
     alive();
-    const text = done ? `${decoder.decode()}\n\n` : decoder.decode(value, { stream: true });
-    let from = 0;
-    for (let end = text.indexOf("\n"); end !== -1; end = text.indexOf("\n", from)) {
-      const line = rest + text.slice(from, end);
-      rest = "";
-      from = end + 1;
-      if (take(line.endsWith("\r") ? line.slice(0, -1) : line)) return drain(reader);
+    const cut = bytes.lastIndexOf(LINE_FEED) + 1;
+    if (cut > 0) {
+      const lines = cut === bytes.length ? bytes : bytes.subarray(0, cut);
+      const text = decoder.decode(held.length === 0 ? lines : joined([...held.splice(0), lines]));
+      for (let from = 0; from < text.length; ) {
+        const end = text.indexOf("\n", from);
+        if (take(text.slice(from, text[end - 1] === "\r" ? end - 1 : end))) return drain(reader);
+        from = end + 1;
+      }
     }
     if (done) return;
-    rest += text.slice(from);
+    if (cut < bytes.length) held.push(bytes.subarray(cut));
   }
 }
 
