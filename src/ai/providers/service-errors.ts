@@ -10,11 +10,13 @@ export function unfinished(): Error {
   return new Error("Its stream ended before the answer was finished");
 }
 
-export function wordsOf(error: unknown): string {
+function wordsOf(error: unknown): string {
   if (!isPlain(error)) return typeof error === "string" ? error : (JSON.stringify(error) ?? "");
   const inner = error.error_description || (isPlain(error.error) ? error.error : error.message || error.error);
   return inner || error.detail ? wordsOf(inner || error.detail) : JSON.stringify(error);
 }
+
+export const REDIRECTED = "It redirects elsewhere, and a key is never sent on. Put the final URL in the entry";
 
 const LASTING = /^(invalid_|insufficient_quota|context_length_exceeded|content_filter|image_)/;
 
@@ -32,9 +34,7 @@ export function serviceError(body: unknown, response?: { status: number; headers
   const named = [outer.status, inner.code, inner.status_code].find((code) => /^[45]\d\d$/.test(String(code)));
   const status = response?.status ?? (named === undefined ? undefined : Number(named));
   const isRedirect = status !== undefined && status >= 300 && status < 400;
-  const message = isRedirect
-    ? "It redirects elsewhere, and a key is never sent on. Put the final URL in the entry"
-    : wordsOf(body) || "It gave no reason";
+  const message = isRedirect ? REDIRECTED : wordsOf(body) || "It gave no reason";
   const headers = response?.headers ?? outer.headers;
   return Object.assign(new Error(message), { status, headers, retryable: isRetryable(inner, status) });
 }
