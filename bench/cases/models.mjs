@@ -8,8 +8,8 @@ const MESSAGES = [
   { role: "user", content: "How does a water mill work?" },
 ];
 const WORDS = ["Water", " runs", " down", " the", " race", ",", " and", " turns", " a", " wheel", ". "];
-const WARM_UP_CHUNKS = 20_000;
-const SAMPLE_CHUNKS = 2000;
+const WARM_UP_CHUNKS = 10_000;
+const SAMPLE_CHUNKS = 1000;
 
 /** @param {number} count */
 const piecesOf = (count) => Array.from({ length: count }, (_, at) => WORDS[at % WORDS.length]);

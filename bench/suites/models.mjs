@@ -15,7 +15,7 @@ export const suites = {
         for (const count of [200, 20]) {
           const url = `http://127.0.0.1:${port}/${path}`;
           const cases = ["millrace", "sdk"].map((client) => ["models", "stream", client, url, count]);
-          const [ours, theirs] = await alternate(11, ...cases);
+          const [ours, theirs] = await alternate(15, ...cases);
           const ratio = median(ours.map((ms, round) => ms / theirs[round]));
           yield {
             work: `CPU for a streamed answer of ${count} chunks, ${arrival}`,
