@@ -24,6 +24,8 @@ export interface Scored {
 
 /** What ingestion knew of a file when it stored it. */
 export interface FileRecord {
+  /** The folder or file that was being ingested. */
+  readonly root: string;
   /** Its size, times and inode, or `""` if they cannot be trusted to show a change. */
   readonly stamp: string;
   /** A hash of its bytes. */

@@ -33,7 +33,9 @@ const BUSY_MS = 60_000;
 
 const SCHEMA = `
   CREATE TABLE settings (name TEXT PRIMARY KEY, value TEXT NOT NULL) WITHOUT ROWID;
-  CREATE TABLE files (source TEXT PRIMARY KEY, stamp TEXT NOT NULL, digest TEXT NOT NULL, recipe TEXT NOT NULL) WITHOUT ROWID;
+  CREATE TABLE files (
+    source TEXT PRIMARY KEY, root TEXT NOT NULL, stamp TEXT NOT NULL, digest TEXT NOT NULL, recipe TEXT NOT NULL
+  ) WITHOUT ROWID;
   CREATE TABLE passages (id INTEGER PRIMARY KEY, grouping TEXT, text TEXT NOT NULL);
   CREATE INDEX passages_by_grouping ON passages (grouping) WHERE grouping IS NOT NULL;
   CREATE TABLE vectors (passage INTEGER PRIMARY KEY, vector BLOB NOT NULL);

@@ -126,14 +126,14 @@ class SqliteBackend implements Backend {
   }
 
   file(source: string): FileRecord | undefined {
-    return this.#all<FileRecord>("SELECT stamp, digest, recipe FROM files WHERE source = ?", source)[0];
+    return this.#all<FileRecord>("SELECT root, stamp, digest, recipe FROM files WHERE source = ?", source)[0];
   }
 
   setFile(source: string, record: FileRecord | undefined): void {
     if (record === undefined) this.#run("DELETE FROM files WHERE source = ?", source);
     else {
-      const sql = "INSERT OR REPLACE INTO files (source, stamp, digest, recipe) VALUES (?, ?, ?, ?)";
-      this.#run(sql, source, record.stamp, record.digest, record.recipe);
+      const sql = "INSERT OR REPLACE INTO files (source, root, stamp, digest, recipe) VALUES (?, ?, ?, ?, ?)";
+      this.#run(sql, source, record.root, record.stamp, record.digest, record.recipe);
     }
   }
 

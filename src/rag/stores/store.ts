@@ -88,7 +88,8 @@ export class Store implements VectorStore {
       for (const source of new Set(chunks.map((chunk) => chunk.source))) {
         if (replace) release(backend, backend.removeChunks(source));
         // Its chunks are no longer what the file gave, so the next ingest must not skip it.
-        if (backend.file(source) !== undefined) backend.setFile(source, { stamp: "", digest: "", recipe: "" });
+        const file = backend.file(source);
+        if (file !== undefined) backend.setFile(source, { ...file, recipe: "" });
       }
       for (const [at, chunk] of chunks.entries()) {
         release(backend, backend.removeChunks(chunk.source, chunk.index));
