@@ -4,6 +4,7 @@ import { Command, Option } from "commander";
 import { LANGUAGES, type Language } from "./ops/compilers.js";
 import * as shared from "./options.js";
 import { reserveStdout, say } from "./output.js";
+import { addRetrieval } from "./rag/commands.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 const { duration, repeated, wait, wholeNumber } = shared;
@@ -237,6 +238,7 @@ export function createProgram(): Command {
   addRunning(program);
   addRuns(program);
   addGraphTools(program);
+  addRetrieval(program, add, lazy);
   addStarters(program);
   return program;
 }

@@ -6,10 +6,11 @@
  */
 import { type Embeddings, embed } from "../../ai/ops/embed.js";
 import { findResource } from "../../ai/resources/lookup.js";
-import { describe, MillraceError } from "../../errors.js";
+import { describe, NodeFailure } from "../../errors.js";
 import { aFunction, fields, type Rules, requireOptions, someText, wholeNumber } from "../../graph/options.js";
 import { branch, collect, each, graph, iterate, type Op, op, type Ref } from "../../index.js";
 import { type Fingerprint, fingerprint } from "../../ops/index.js";
+import { withCode } from "../failures.js";
 import { LOAD_RULES, type LoadOptions } from "../loaders/options.js";
 import { recursiveSplitter } from "../splitters/by-length.js";
 import { type Splitter, settingsOf } from "../splitters/settings.js";
@@ -40,7 +41,7 @@ export interface IngestOptions {
    * same words, numbers and symbols in the same order.
    */
   readonly dedupe?: number | false;
-  /** The most texts in a batch. 64 by default. */
+  /** The most texts in a batch. By default the embedder's own limit, up to 256. */
   readonly batchSize?: number;
   /** How many batches are with the model at once. 2 by default. */
   readonly concurrency?: number;
@@ -68,6 +69,9 @@ const RULES: Rules = {
 const REVISION = 1;
 /** How many documents may be in memory ahead of the batch that is being filled. */
 const FILES_AHEAD = 8;
+const USUAL_BATCH = 64;
+/** A stopped run loses the batches that were with the model. */
+const LARGEST_BATCH = 256;
 /** Whatever the engine's defaults are, a stage that failed must not be skipped. */
 const STRICT = { onError: "fail", cache: false } as const;
 const REDONE = { ...STRICT, pure: true } as const;
@@ -89,10 +93,7 @@ const checkChunks = /* @__PURE__ */ op(
     if (change.kind !== "added" && change.kind !== "changed") return { chunks: [] };
     const { source } = change;
     if (!Array.isArray(chunks))
-      throw new MillraceError(
-        "INVALID_OUTPUT",
-        `The splitter must give an array of "chunks", not ${describe(chunks)}.`,
-      );
+      throw new NodeFailure("INVALID_OUTPUT", `The splitter must give an array of "chunks", not ${describe(chunks)}.`);
     return {
       chunks: chunks.map((chunk, index) => checkChunk({ ...chunk, source, index }, index, `A chunk of ${source}`)),
     };
@@ -119,41 +120,43 @@ export function ingestion(options: IngestOptions): Op<IngestInput, IngestSummary
   requireOptions("ingestion()", options, RULES);
   if (options?.store === undefined || options.embedding === undefined)
     throw invalid('ingestion() needs a "store", and the name of an "embedding" resource.');
-  const { embedding, splitter = recursiveSplitter(), dedupe = 1, batchSize = 64, concurrency = 2 } = options;
+  const { embedding, splitter = recursiveSplitter(), dedupe = 1, batchSize, concurrency = 2 } = options;
   const store = options.store as Store;
   const reading = { store, recipe: recipeOf(options, splitter, dedupe), options: options.load ?? {} };
   const embedTexts = embed({ resource: embedding });
   const embedOptions = { ...REDONE, concurrency };
   const ahead = { ...REDONE, buffer: concurrency + 2 };
 
-  const listFiles = op("list", async ({ input }: { input: IngestInput }, { resources, signal }) => {
-    checkInput(input);
-    const listing = await list(store, input, signal);
-    const { model } = (await findResource(resources, "embedding", embedding)).instance;
-    await store.read((backend) => checkModel(backend, model));
-    return listing;
-  });
+  const listFiles = op("list", ({ input }: { input: IngestInput }, { resources, signal }) =>
+    withCode(async () => {
+      checkInput(input);
+      const listing = await list(store, input, signal);
+      const embedder = (await findResource(resources, "embedding", embedding)).instance;
+      await store.read((backend) => checkModel(backend, embedder.model));
+      return { listing, size: batchSize ?? Math.min(embedder.batchSize ?? USUAL_BATCH, LARGEST_BATCH) };
+    }),
+  );
   const loadFile = op("load", ({ root, file }: { root: string; file: ListedFile }, { signal }) =>
     load(reading, root, file, signal),
   );
-  const gather = op("batches", async function* ({ files }: { files: AsyncIterable<SplitFile> }) {
-    yield* batchesOf(store, batchSize, files);
+  const gather = op("batches", async function* ({ files, size }: { files: AsyncIterable<SplitFile>; size: number }) {
+    yield* batchesOf(store, size, files);
   });
   const save = op("save", async ({ batch, made }: { batch: Batch; made: Embeddings }) => {
-    await saveBatch(store, embedding, batch, made);
+    await withCode(() => saveBatch(store, embedding, batch, made));
     return { batch };
   });
   const count = op("tally", ({ listing, batches }: { listing: Listing; batches: AsyncIterable<Batch> }, { emit }) =>
     tally(listing, batches, emit),
   );
   const remove = op("remove", async ({ listing }: { listing: Listing }) => ({
-    removed: await removeUnlisted(store, listing),
+    removed: await withCode(() => removeUnlisted(store, listing)),
   }));
-  const findRepairs = op("unsettled", async function* () {
-    yield* repairsOf(store, batchSize);
+  const findRepairs = op("unsettled", async function* ({ size }: { size: number }) {
+    yield* repairsOf(store, size);
   });
   const settle = op("settle", async ({ repair, made }: { repair: Repair; made: Embeddings }) => {
-    await applyRepair(store, repair, made);
+    await withCode(() => applyRepair(store, repair, made));
     return { embedded: repair.texts.length };
   });
   const summarise = op(
@@ -166,18 +169,18 @@ export function ingestion(options: IngestOptions): Op<IngestInput, IngestSummary
   );
 
   return graph("ingest", (input: Ref<IngestInput>) => {
-    const listing = listFiles({ input }, STRICT);
+    const { listing, size } = listFiles({ input }, STRICT);
     const file = each({ items: listing.files }, { ...STRICT, name: "eachFile", buffer: FILES_AHEAD }).item;
     const { change, document } = loadFile({ root: listing.root, file }, { ...REDONE, concurrency: 4 });
     const split = branch([[document, () => splitter({ document: document as never }, REDONE)]]);
     const { chunks } = checkChunks({ change, chunks: split.chunks }, REDONE);
     const groups = dedupe === false ? [] : groupsOf(chunks, dedupe);
-    const batch = gather({ files: iterate({ change, chunks, groups }) }, ahead);
+    const batch = gather({ files: iterate({ change, chunks, groups }), size }, ahead);
     const saved = save({ batch, made: embedTexts({ texts: batch.texts }, embedOptions) }, REDONE);
     const counts = count({ listing, batches: iterate(saved.batch) }, STRICT);
     // Removing comes last, so that a file that was moved finds its old vectors.
     const { removed } = remove({ listing }, { ...STRICT, after: counts });
-    const repair = findRepairs({}, { ...ahead, after: removed });
+    const repair = findRepairs({ size }, { ...ahead, after: removed });
     const made = embedTexts({ texts: repair.texts }, { ...embedOptions, name: "embedAgain" });
     return summarise({ counts, removed, more: collect(settle({ repair, made }, REDONE).embedded) }, STRICT);
   });

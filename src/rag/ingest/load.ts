@@ -1,4 +1,5 @@
 /** Decides what has become of one file since it was stored, and reads no more of it than that takes. */
+import { MillraceError } from "../../errors.js";
 import type { LoadOptions } from "../loaders/options.js";
 import { parseSource } from "../loaders/parse.js";
 import { type Problem, type ProblemReason, problemOf } from "../loaders/problem.js";
@@ -46,7 +47,10 @@ export async function load(
     const document = await parseSource(read, options, signal);
     return { change: { source, kind: stored === undefined ? "added" : "changed", record }, document };
   } catch (error) {
-    const problem = problemOf(error);
+    const problem: Problem =
+      error instanceof MillraceError && error.code === "MISSING_PACKAGE"
+        ? { source, reason: "unavailable", message: `Cannot read "${source}". ${error.message}` }
+        : problemOf(error);
     return { change: { source, kind: "failed", problem, keepsChunks: PASSING.includes(problem.reason) } };
   }
 }

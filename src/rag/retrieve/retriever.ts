@@ -1,9 +1,10 @@
 /** `retriever`: a graph from a question to the passages that best match it. */
 import { type Embeddings, embed } from "../../ai/ops/embed.js";
 import { type Ranking, rerank } from "../../ai/ops/rerank.js";
-import { MillraceError } from "../../errors.js";
+import { messageOf, NodeFailure } from "../../errors.js";
 import { optionProblems, type Rules, requireOptions, someText, wholeNumber } from "../../graph/options.js";
 import { branch, graph, type Op, op, type Ref } from "../../index.js";
+import { withCode } from "../failures.js";
 import { invalid } from "../stores/checks.js";
 import { clausesOf } from "../stores/filter.js";
 import { DEFAULT_K, QUERY_RULES } from "../stores/store.js";
@@ -51,9 +52,12 @@ function planOf(input: Query, canEmbed: boolean): Plan {
   const { query, k = DEFAULT_K, filter, mode = canEmbed ? "hybrid" : "bm25" } = input;
   if (query === undefined) problems.push('"query" is needed: the text to search for.');
   if (mode !== "bm25" && !canEmbed) problems.push(`A ${mode} search needs the option "embedding" in retriever().`);
-  if (problems.length > 0) throw new MillraceError("INVALID_INPUT", problems.join(" "));
-  // A bad filter is refused before the model is called.
-  clausesOf(filter);
+  try {
+    clausesOf(filter);
+  } catch (error) {
+    problems.push(messageOf(error));
+  }
+  if (problems.length > 0) throw new NodeFailure("INVALID_INPUT", problems.join(" "));
   const isEmpty = k === 0 || query.trim() === "";
   return { query, k: isEmpty ? 0 : k, filter, mode, needsVector: mode !== "bm25" && !isEmpty };
 }
@@ -85,7 +89,9 @@ export function retriever(options: RetrieverOptions): Retriever {
     if (k === 0) return { hits: [] };
     const wanted = reranking === undefined ? k : Math.max(k, candidates);
     return {
-      hits: await store.search({ query, k: wanted, filter, mode, vector: made?.vectors.data, model: made?.model }),
+      hits: await withCode(() =>
+        store.search({ query, k: wanted, filter, mode, vector: made?.vectors.data, model: made?.model }),
+      ),
     };
   });
 

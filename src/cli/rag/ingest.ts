@@ -1,0 +1,90 @@
+/** `millrace ingest`. */
+import { join, sep } from "node:path";
+import {
+  type IndexInfo,
+  type IngestProgress,
+  type IngestSummary,
+  ingestion,
+  recursiveSplitter,
+} from "../../rag/index.js";
+import { checkInput, type IngestInput, rootOf } from "../../rag/ingest/listing.js";
+import { type Format, packagesFor } from "../../rag/loaders/formats.js";
+import { walkSources } from "../../rag/loaders/list.js";
+import { EXIT } from "../exit.js";
+import { print, printJson, say, warn } from "../output.js";
+import { canonical, counted, shown } from "./places.js";
+import { type IndexOptions, type Session, withSession } from "./session.js";
+
+interface Options extends IndexOptions, Omit<IngestInput, "source"> {
+  readonly chunkSize?: number;
+  readonly chunkOverlap?: number;
+  readonly encoding?: string;
+  readonly maxBytes?: number;
+  readonly dedupe?: number | false;
+  readonly remove?: boolean;
+}
+
+async function loaderPackages(input: IngestInput): Promise<string[]> {
+  const formats = new Set<Format>();
+  for await (const { format } of walkSources(rootOf(input.source), input))
+    if (format !== undefined) formats.add(format);
+  return packagesFor(formats).map(({ name }) => name);
+}
+
+function describe(summary: IngestSummary, info: IndexInfo, db: string, ms: number): string {
+  const { added, changed, unchanged, removed, unsupported, embedded, problems } = summary;
+  const files = [`${added} added`, `${changed} changed`, `${unchanged} unchanged`, `${removed} removed`];
+  if (problems.length > 0) files.push(`${problems.length} failed`);
+  if (unsupported > 0) files.push(`${unsupported} of other types skipped`);
+  const duplicates = info.duplicates > 0 ? `, of which ${counted(info.duplicates, "duplicate")}` : "";
+  return [
+    `Files: ${files.join(", ")}.`,
+    `Embedded ${counted(embedded, "chunk")} in ${(ms / 1000).toFixed(1)} s.`,
+    `${shown(db)} has ${counted(info.sources, "file")} and ${counted(info.chunks, "chunk")}${duplicates}.`,
+  ].join("\n");
+}
+
+async function remove(session: Session, dir: string, { json }: Options): Promise<number> {
+  await session.requirePackages("ingest");
+  const root = canonical(dir);
+  const sources = await session.store.read((backend) => [
+    ...backend.files(join(root, sep)),
+    ...(backend.file(root) ? [root] : []),
+  ]);
+  for (const source of sources) await session.store.delete(source);
+  await (json ? printJson({ removed: sources.length }) : print(`Removed ${counted(sources.length, "file")}.`));
+  return EXIT.done;
+}
+
+async function update(session: Session, source: string, options: Options): Promise<number> {
+  const start = performance.now();
+  const { store, status } = session;
+  const { include, exclude, hidden, dedupe, encoding, maxBytes } = options;
+  const input = { source, include, exclude, hidden };
+  checkInput(input);
+  const splitter = recursiveSplitter({ size: options.chunkSize, overlap: options.chunkOverlap });
+  const loaders = await loaderPackages(input);
+  const embedding = await session.useEmbedding();
+  await session.requirePackages("ingest", loaders);
+  const graph = ingestion({ store, embedding, splitter, dedupe, load: { encoding, maxBytes } });
+
+  const summary = await session.run(graph, input, (data) => {
+    const { files, total, embedded } = data as IngestProgress;
+    if (total > 0) status.bar(`Ingesting (${counted(embedded, "chunk")} embedded)`, files, total);
+  });
+  if (summary === undefined) {
+    say("Cancelled. What was finished is in the index, and the same command does the rest.");
+    return EXIT.interrupted;
+  }
+  for (const { message } of summary.problems) warn(message);
+  const { added, changed, unchanged, problems } = summary;
+  const hasNone = added + changed + unchanged === 0;
+  if (hasNone && problems.length === 0) warn(`There are no documents in ${source} that can be read.`);
+  if (options.json) await printJson(summary);
+  else await print(describe(summary, await store.info(), options.db, performance.now() - start));
+  return hasNone && problems.length > 0 ? EXIT.failed : EXIT.done;
+}
+
+export function ingest(dir: string, options: Options): Promise<number> {
+  return withSession(options, !options.remove, (session) => (options.remove ? remove : update)(session, dir, options));
+}
