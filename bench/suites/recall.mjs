@@ -21,7 +21,7 @@ export const suites = {
     if (obstacle !== undefined) return yield row("Recall@10", `Not run: ${obstacle}`);
     const resources = createResources({ embedding: { local: { api_type: "onnx", model: MODEL } } });
     const engine = createEngine({ resources });
-    const store = rag.memoryVectorStore();
+    const store = rag.memoryVectorStore(engine);
     try {
       const questions = await locate(engine);
       // The package also has the same text as a PDF and as plain text.
@@ -51,8 +51,8 @@ export const suites = {
         );
       }
     } finally {
-      await engine.close();
       await store.close();
+      await engine.close();
     }
   },
 };
