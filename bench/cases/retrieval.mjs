@@ -1,0 +1,130 @@
+// Exact search in four stores, and ingestion. Every search gives [row, cosine] pairs, checked against a plain scan.
+import assert from "node:assert/strict";
+import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
+import { join } from "node:path";
+import { createEngine } from "millrace";
+import { createResources, embed } from "millrace/ai";
+import { ingestion, loadDocument, memoryVectorStore, recursiveSplitter, sqliteVectorStore } from "millrace/rag";
+import { peakMb, randomMatrix, sampler, seeded } from "../measure.mjs";
+import { assertClose } from "./vectors.mjs";
+
+const COLS = 384;
+const K = 10;
+const model = "random";
+
+const rowsOf = ({ data, rows }) =>
+  Array.from({ length: rows }, (_, row) => data.subarray(row * COLS, (row + 1) * COLS));
+
+async function filled(store, vectors) {
+  const chunks = Array.from({ length: vectors.rows }, (_, row) => ({ source: String(row), text: String(row) }));
+  await store.upsert({ chunks, vectors, model });
+  return async (vector) =>
+    (await store.search({ vector, model, k: K })).map(({ text, score }) => [Number(text), score]);
+}
+
+const stores = {
+  memory: (vectors) => filled(memoryVectorStore(createEngine()), vectors),
+  oneThread: (vectors) => filled(memoryVectorStore(createEngine({ threads: 0 })), vectors),
+  sqlite: (vectors, folder) => filled(sqliteVectorStore(join(mkdtempSync(join(folder, "db-")), "index.db")), vectors),
+  async langchain(vectors) {
+    const rival = await import("../rivals/vector-store.mjs");
+    const search = await rival.memoryVectorStore(rowsOf(vectors).map((row) => Array.from(row)));
+    return (query) => search(Array.from(query), K);
+  },
+  /** At its best: a vec0 table in memory. */
+  async sqliteVec(vectors) {
+    const database = new (await import("better-sqlite3")).default(":memory:");
+    (await import("sqlite-vec")).load(database);
+    database.exec(`CREATE VIRTUAL TABLE items USING vec0 (vector float[${COLS}] distance_metric=cosine)`);
+    const add = database.prepare("INSERT INTO items (rowid, vector) VALUES (?, ?)");
+    database.transaction(() => {
+      for (const [row, vector] of rowsOf(vectors).entries()) add.run(BigInt(row), vector);
+    })();
+    const find = database.prepare(`SELECT rowid, distance FROM items WHERE vector MATCH ? AND k = ${K}`);
+    return (query) => find.all(query).map(({ rowid, distance }) => [rowid, 1 - distance]);
+  },
+};
+
+/** @param {keyof stores} name @param {number} count @param {string} folder */
+export async function search(name, count, folder) {
+  const vectors = randomMatrix(Float32Array, count, COLS);
+  const query = randomMatrix(Float32Array, 1, COLS, 2).data;
+  const dot = (left, right) => left.reduce((sum, value, at) => sum + value * right[at], 0);
+  const squares = dot(query, query);
+  const best = rowsOf(vectors)
+    .map((vector, row) => [row, dot(vector, query) / Math.sqrt(dot(vector, vector) * squares)])
+    .sort((left, right) => right[1] - left[1])
+    .slice(0, K);
+  const find = await stores[name](vectors, folder);
+  const column = (pairs, at) => pairs.map((pair) => pair[at]);
+  return sampler(
+    () => find(query),
+    (found) => {
+      assert.deepEqual(column(found, 0), column(best, 0));
+      assertClose(column(found, 1), column(best, 1), 1e-5);
+    },
+  );
+}
+
+const WORDS = `the of and to in a is that for it with as on by from water wheel stone grain flour river sluice gear
+  shaft miller harvest village market bread winter turns drives grinds carries opens repairs slowly heavy wooden old`.split(
+  /\s+/,
+);
+
+/** Writes documents of four paragraphs, each of which makes one chunk. @param {string} folder @param {number} count */
+export function writeDocuments(folder, count) {
+  const random = seeded(1);
+  const word = () => WORDS[Math.floor(random() * WORDS.length)];
+  const paragraph = () => `${Array.from({ length: 105 + Math.floor(35 * random()) }, word).join(" ")}.`;
+  mkdirSync(folder, { recursive: true });
+  for (let at = 0; at < count; at++)
+    writeFileSync(join(folder, `${at}.txt`), Array.from({ length: 4 }, paragraph).join("\n\n"));
+  return {};
+}
+
+async function timeIngest(engine, source) {
+  const folder = mkdtempSync(`${source}-index-`);
+  const start = performance.now();
+  const store = sqliteVectorStore(join(folder, "index.db"));
+  const { chunks, embedded } = await engine.run(ingestion({ store, embedding: "model" }), { source });
+  assert.deepEqual([embedded, await store.count()], [chunks, chunks]);
+  await store.close();
+  const ms = performance.now() - start;
+  rmSync(folder, { recursive: true });
+  return { ms, chunks };
+}
+
+/** Times the loaded model on a folder's chunks, and whole ingests of that folder, in turn. */
+export async function throughput(source, rounds) {
+  const resources = createResources({ embedding: { model: { api_type: "onnx", model: "Xenova/all-MiniLM-L6-v2" } } });
+  const engine = createEngine({ resources });
+  const texts = [];
+  for (const name of readdirSync(source).sort()) {
+    const { document } = await engine.run(loadDocument, { source: join(source, name) });
+    for (const { text } of (await engine.run(recursiveSplitter(), { document })).chunks) texts.push(text);
+  }
+  const bare = embed({ resource: "model" });
+  await engine.run(bare, { texts: texts.slice(0, 32) });
+  const times = { bare: [], whole: [] };
+  for (let round = 0; round < rounds; round++) {
+    const start = performance.now();
+    await engine.run(bare, { texts });
+    times.bare.push(performance.now() - start);
+    const { ms, chunks } = await timeIngest(engine, source);
+    assert.equal(chunks, texts.length);
+    times.whole.push(ms);
+  }
+  await engine.close();
+  return { ...times, chunks: texts.length };
+}
+
+/** One ingest with an embedder that costs next to nothing, so that only the pipeline is measured. */
+export async function scaling(source) {
+  const { data } = randomMatrix(Float32Array, 64, COLS);
+  const free = {
+    model,
+    embed: async ({ length }) => ({ data: data.slice(0, length * COLS), rows: length, cols: COLS }),
+  };
+  const figures = await timeIngest(createEngine({ resources: { "embedding:model": free } }), source);
+  return { ...figures, peakMb: peakMb() };
+}

@@ -1,0 +1,68 @@
+// Vector search and ingestion. RETRIEVAL_SCALE=0.05 runs them at a twentieth of their size, to check them.
+import { execFileSync } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
+import { root } from "../../scripts/digest.mjs";
+import { alternate, figure, median, once, ratioRow, repeat, time } from "../harness.mjs";
+
+const sized = (/** @type {number} */ count) => Math.ceil(count * Number(process.env.RETRIEVAL_SCALE ?? 1));
+
+/** @param {(folder: string) => AsyncIterable<import("../harness.mjs").Row>} rows */
+async function* inFolder(rows) {
+  execFileSync(process.execPath, [join(root, "scripts/sqlite-driver.mjs"), "always"], { stdio: "inherit" });
+  const folder = mkdtempSync(join(tmpdir(), "millrace-bench-"));
+  try {
+    yield* rows(folder);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+/** @param {string} folder */
+async function* search(folder) {
+  const rows = sized(100_000);
+  const names = ["memory", "oneThread", "sqlite", "langchain", "sqliteVec"];
+  const [memory, oneThread, sqlite, langchain, sqliteVec] = await alternate(
+    15,
+    ...names.map((name) => ["retrieval", "search", name, rows, folder]),
+  );
+  const work = `Exact search of ${figure(rows)} × 384, memory store`;
+  yield ratioRow(work, memory, langchain, 5, "LangChain.js's MemoryVectorStore");
+  yield ratioRow(work, memory, sqliteVec, 1, "sqlite-vec");
+  yield ratioRow("The same, on one thread", oneThread, sqliteVec, 1, "sqlite-vec");
+  const shown = ratioRow("The same, SQLite store in a file, against sqlite-vec in memory", sqlite, sqliteVec, 1, "");
+  yield { ...shown, target: "", met: undefined };
+}
+
+/** @param {string} folder */
+async function* ingest(folder) {
+  const documents = async (/** @type {string} */ name, /** @type {number} */ count) => {
+    await once(["retrieval", "writeDocuments", join(folder, name), count]);
+    return join(folder, name);
+  };
+  const { bare, whole, chunks } = await once(["retrieval", "throughput", await documents("model", sized(128)), 3]);
+  yield ratioRow(`Ingesting ${figure(chunks)} chunks into SQLite with MiniLM`, whole, bare, 0.9, "the bare model");
+
+  const few = sized(1000);
+  const sources = [await documents("few", few), await documents("many", 10 * few)];
+  const runs = await repeat(1, ...sources.map((source) => ["retrieval", "scaling", source]));
+  const [[shortMs, longMs], [lowMb, highMb]] = ["ms", "peakMb"].map((name) =>
+    runs.map((each) => median(each.map((run) => run[name]))),
+  );
+  yield {
+    work: `Ingesting ${figure(10 * few)} documents over ${figure(few)}, with an embedder that costs nothing`,
+    measured: `${figure(longMs / shortMs)}× (${time(longMs)} against ${time(shortMs)})`,
+    target: "at most 12×",
+    met: longMs <= 12 * shortMs,
+  };
+  yield {
+    work: "The same, peak memory",
+    measured: `${figure(highMb / lowMb)}× (${figure(highMb)} MB against ${figure(lowMb)} MB)`,
+    target: "at most 1.5×",
+    met: highMb <= 1.5 * lowMb,
+  };
+}
+
+/** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
+export const suites = { search: () => inFolder(search), ingest: () => inFolder(ingest) };
