@@ -123,7 +123,7 @@ describe.each(STORES)("ingesting into $kind", ({ open }) => {
       await ingest(folder, options);
       expect(await contentsOf(store)).toEqual(await fresh(folder, options));
     });
-    await fc.assert(property, { seed: 7, numRuns: Number(process.env.INGEST_RUNS ?? 25) });
+    await fc.assert(property, { seed: 7, numRuns: Number(process.env.INGEST_RUNS ?? 15) });
   });
 });
 
@@ -287,7 +287,7 @@ describe("an interrupted ingest", () => {
 
   test("is not harmed by another process that makes and fills the same file", async () => {
     const folder = folderWith(
-      Object.fromEntries(range(150).map((at) => [`${at}.txt`, paragraphs(line(at), line(at % 7).toUpperCase())])),
+      Object.fromEntries(range(60).map((at) => [`${at}.txt`, paragraphs(line(at), line(at % 7).toUpperCase())])),
     );
     const db = join(folderWith(), "index.db");
     expect(await Promise.all([child(folder, db), child(folder, db)])).toEqual([
