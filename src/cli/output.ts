@@ -31,17 +31,9 @@ export function printJson(value: unknown, indent = stdout.isTTY ? 2 : 0): Promis
   return print(stringify(value, indent).replace(/[\u007f-\u009f\u202a-\u202e\u2066-\u2069]/g, printable));
 }
 
-/** The library tells a programmer how to load resources. That may come in an error, a warning or a failed case. */
-function forCommandLine(message: string): string {
-  return message.replace(
-    /Write createEngine\(\{ resources.{0,200}?"millrace\/ai"\./g,
-    "Describe it in resources.yaml in the working folder, or name another file with --resources FILE.",
-  );
-}
-
 /** Later lines are indented, so that a user's text cannot pass for a message of ours. */
 export function say(message: string): void {
-  stderr.write(`${withoutPasswords(forCommandLine(message)).split(/\r?\n/).map(printable).join("\n  ")}\n`);
+  stderr.write(`${withoutPasswords(message).split(/\r?\n/).map(printable).join("\n  ")}\n`);
 }
 
 /** A line from `commandLine`, which is printable already and must stay exactly as it is. */

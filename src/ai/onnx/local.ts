@@ -113,6 +113,7 @@ export const tensorModel = provider(
           outputs.map(([name, { data, dims }]): [string, Tensor] => [name, { data: data.slice(), dims }]),
         );
       },
+      inputNames: (call) => model.ask("inputNames", null, call),
       [Symbol.asyncDispose]: model.close,
     };
   },

@@ -17,6 +17,7 @@ export type Pooling = "mean" | "cls";
 
 export interface Jobs {
   load: { input: null; output: null };
+  inputNames: { input: null; output: string[] };
   run: { input: Readonly<Record<string, TensorInput>>; output: Record<string, Tensor> };
   embed: {
     input: { readonly texts: readonly string[]; readonly pooling?: Pooling };

@@ -28,4 +28,6 @@ export type TensorInput =
 
 export interface TensorModel {
   run(inputs: Readonly<Record<string, TensorInput>>, call: Call): Promise<Record<string, Tensor>>;
+  /** For a caller that feeds a model's only input, whatever it is called. */
+  inputNames?(call: Call): Promise<readonly string[]>;
 }

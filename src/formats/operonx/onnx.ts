@@ -4,7 +4,6 @@ import type { Call } from "../../ai/models/types.js";
 import type { Tensor, TensorInput, TensorModel } from "../../ai/onnx/tensor.js";
 import { nodeDefaults } from "../../ai/ops/settings.js";
 import { findResource } from "../../ai/resources/lookup.js";
-import { messageOf } from "../../errors.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import type { OpContext } from "../../graph/types.js";
 import type { Fields } from "../../values.js";
@@ -12,15 +11,10 @@ import { functionOp } from "./nodes.js";
 import type { OpSpec } from "./spec.js";
 import { resourceOf } from "./vectors.js";
 
-/** Operonx feeds a model's only input whatever it is called. A model tells that name only by refusing another. */
+/** Operonx feeds a model's only input whatever it is called. */
 async function runOnOnlyInput(model: TensorModel, input: TensorInput, call: Call): Promise<Record<string, Tensor>> {
-  try {
-    return await model.run({ embeddings: input }, call);
-  } catch (error) {
-    const name = /has no input "embeddings"\. It takes "([^"]+)"$/.exec(messageOf(error))?.[1];
-    if (name === undefined) throw error;
-    return model.run({ [name]: input }, call);
-  }
+  const names = await model.inputNames?.(call);
+  return model.run({ [names?.length === 1 ? names[0]! : "embeddings"]: input }, call);
 }
 
 function rowsIn(given: unknown): number[][] {

@@ -33,6 +33,8 @@ async function perform(request: Exclude<Request, { kind: "cancel" }>, signal: Ab
   switch (request.kind) {
     case "load":
       return load();
+    case "inputNames":
+      return session.inputs.map(({ name }) => name);
     case "run":
       return session.run(toFeeds(request.input, session.inputs), undefined, signal);
     case "embed":
