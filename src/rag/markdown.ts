@@ -42,8 +42,7 @@ function withoutClosingMarks(title: string): string {
 const isProse = (line: string): boolean => line !== "" && !ATX.test(line) && !FENCE.test(line) && !isRule(line);
 
 /** The sections of a Markdown text. Each starts at its heading, and together they are the whole text. */
-export function markdownSections(text: string): Section[] {
-  const outline = new Outline();
+export function markdownSections(text: string, outline = new Outline()): Section[] {
   const lines = /([^\r\n]*)(?:\r\n?|\n|$)/y;
   /** Set inside a block whose lines are not Markdown. */
   let closes: ((line: string, indent: number) => boolean) | undefined;

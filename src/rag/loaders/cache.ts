@@ -5,6 +5,8 @@ import { sha256 } from "./bytes.js";
 
 export interface Cached {
   readonly bytes: Uint8Array;
+  /** A hash of the URL that it came from, after any redirects. */
+  readonly target: string;
   readonly contentType?: string;
   readonly etag?: string;
   readonly lastModified?: string;

@@ -1,6 +1,6 @@
 /** Downloads a URL within a time and a size, asking the server whether a cached copy still holds. */
 import { messageOf } from "../../errors.js";
-import { gather } from "./bytes.js";
+import { gather, sha256 } from "./bytes.js";
 import { type Cached, cacheEntry } from "./cache.js";
 import type { Limits } from "./options.js";
 import { Refusal, tooLarge } from "./problem.js";
@@ -21,9 +21,24 @@ function takeCredentials(url: URL): Record<string, string> {
   return { authorization: `Basic ${btoa(octets)}` };
 }
 
-async function request(url: URL, init: RequestInit, cached: Cached | undefined, maxBytes: number): Promise<Cached> {
-  const response = await fetch(url, init);
-  if (response.status === 304 && cached !== undefined) return cached;
+function conditionOf(cached: Cached | undefined): Record<string, string> {
+  if (cached?.etag !== undefined) return { "if-none-match": cached.etag };
+  return cached?.lastModified === undefined ? {} : { "if-modified-since": cached.lastModified };
+}
+
+async function request(
+  url: URL,
+  init: { headers: Record<string, string>; signal: AbortSignal },
+  cached: Cached | undefined,
+  maxBytes: number,
+): Promise<Cached> {
+  const response = await fetch(url, { ...init, headers: { ...init.headers, ...conditionOf(cached) } });
+  // It is hashed because a redirect's query can hold a secret.
+  const target = await sha256(new TextEncoder().encode(response.url));
+  if (response.status === 304 && cached !== undefined) {
+    // If a redirect now leads elsewhere, "not modified" was said of another file.
+    return target === cached.target ? cached : request(url, init, undefined, maxBytes);
+  }
   const header = (name: string): string | undefined => response.headers.get(name) ?? undefined;
   if (!response.ok || Number(header("content-length")) > maxBytes) {
     await response.body?.cancel();
@@ -32,7 +47,7 @@ async function request(url: URL, init: RequestInit, cached: Cached | undefined, 
   // `fetch` has undone any content encoding, so these are the real bytes.
   const bytes = response.body === null ? new Uint8Array() : await gather(response.body, maxBytes);
   if (bytes === undefined) throw tooLarge("It is", "maxBytes", maxBytes);
-  const body = { bytes, contentType: header("content-type") };
+  const body = { bytes, target, contentType: header("content-type") };
   if (/\bno-store\b/i.test(header("cache-control") ?? "")) return body;
   return { ...body, etag: header("etag"), lastModified: header("last-modified") };
 }
@@ -51,8 +66,6 @@ export async function download(
   const headers = takeCredentials(url);
   const entry = cacheDir === undefined ? undefined : await cacheEntry(cacheDir, url.href);
   const cached = await entry?.read();
-  if (cached?.etag !== undefined) headers["if-none-match"] = cached.etag;
-  else if (cached?.lastModified !== undefined) headers["if-modified-since"] = cached.lastModified;
 
   signal?.throwIfAborted();
   const controller = new AbortController();

@@ -1,5 +1,6 @@
 /** Decodes a text file: by its mark, as UTF-8, by what the caller, server or file says, or else by a guess. */
 import { type Decoded, decodeAs, decodeText } from "../../decode.js";
+import { withUnixLines } from "../spacing.js";
 import { type Format, loadPackage } from "./formats.js";
 import { encodingNamed } from "./options.js";
 import { Refusal } from "./problem.js";
@@ -60,21 +61,34 @@ function withoutStrayNuls(bytes: Uint8Array): Decoded | undefined {
     : undefined;
 }
 
+/** How many bytes the UTF-8 character at `at` has, or 0 if there is none. */
+function sequenceLength(bytes: Uint8Array, at: number): number {
+  const lead = bytes[at]!;
+  const length = lead < 0x80 ? 1 : lead < 0xc2 || lead > 0xf4 ? 0 : lead < 0xe0 ? 2 : lead < 0xf0 ? 3 : 4;
+  for (let next = 1; next < length; next++) if ((bytes[at + next] ?? 0) >> 6 !== 2) return 0;
+  return length;
+}
+
 /** UTF-8 with a few Western bytes in it, as an older program leaves when it edits or appends. */
 function decodeMixed(bytes: Uint8Array): Decoded {
-  const utf8 = new TextDecoder();
-  const octets = new TextDecoder("utf-16le").decode(new Uint16Array(bytes));
   const western = decodeAs(
     Uint8Array.from({ length: 256 }, (_, byte) => byte),
     WESTERN,
   ).text;
+  const encoder = new TextEncoder();
+  const spellings = Array.from(western, (character) => encoder.encode(character));
+  const mended = new Uint8Array(bytes.length * 3);
+  let length = 0;
   let guessed = false;
-  const sequences = /([\xc2-\xdf][\x80-\xbf]|[\xe0-\xef][\x80-\xbf]{2}|[\xf0-\xf4][\x80-\xbf]{3})|[\x80-\xff]/g;
-  const text = octets.replace(sequences, (found, valid: string | undefined, at: number) => {
-    if (valid !== undefined) return utf8.decode(bytes.subarray(at, at + found.length));
-    guessed = true;
-    return western[bytes[at]!]!;
-  });
+  for (let at = 0; at < bytes.length; ) {
+    const end = at + sequenceLength(bytes, at);
+    if (end === at) {
+      guessed = true;
+      for (const byte of spellings[bytes[at++]!]!) mended[length++] = byte;
+    }
+    while (at < end) mended[length++] = bytes[at++]!;
+  }
+  const text = new TextDecoder().decode(mended.subarray(0, length));
   return { text, encoding: `utf-8 and ${WESTERN}`, guessed };
 }
 
@@ -109,5 +123,5 @@ export function composed(text: string): string {
 /** The same text whichever system saved it. Joined files have marks inside them, and DOS ends a file with Ctrl-Z. */
 export function tidy(text: string): string {
   const whole = text.endsWith("\x1a") ? text.slice(0, -1) : text;
-  return composed(whole.replace(/\r{1,2}\n|\r/g, "\n").replaceAll("\ufeff", ""));
+  return composed(withUnixLines(whole).replaceAll("\ufeff", ""));
 }

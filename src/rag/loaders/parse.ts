@@ -12,7 +12,7 @@ import { parseDocx } from "./parsers/docx.js";
 import { parseHtml } from "./parsers/html.js";
 import { parseJson } from "./parsers/json.js";
 import { parsePdf } from "./parsers/pdf.js";
-import type { Parsed } from "./parsers/writer.js";
+import { outlineWithin, type Parsed } from "./parsers/writer.js";
 import { parseXlsx } from "./parsers/xlsx.js";
 import { parseXml } from "./parsers/xml.js";
 import { Archive, isCompoundFile, isZip } from "./parsers/zip.js";
@@ -29,7 +29,7 @@ function unfenced(text: string): string {
 
 const TEXT_PARSERS: Readonly<Record<TextFormat, (text: string, limits: Limits) => Parsed | Promise<Parsed>>> = {
   text: (text) => ({ text }),
-  markdown: (text) => ({ text, sections: markdownSections(text) }),
+  markdown: (text, limits) => ({ text, sections: markdownSections(text, outlineWithin(limits)) }),
   html: parseHtml,
   json: (text, limits) => parseJson(unfenced(text), limits),
   // A lone array is the same records, saved as JSON.

@@ -9,6 +9,8 @@ export function builtInFormat(id: number): string {
 }
 
 const DAY = 86_400;
+/** LibreOffice counts the days before 1900 backwards, as far as the year 1. */
+const FIRST_DAY = -693_593;
 const LAST_DAY = 2_958_465;
 
 /** Excel keeps 15 digits. What follows them in the file is the noise of binary fractions. */
@@ -22,7 +24,7 @@ function duration(days: number): string {
 
 function date(days: number, from1904: boolean): string {
   // Excel counts a 29 February 1900 that never was.
-  const epoch = from1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, days < 60 ? 31 : 30);
+  const epoch = from1904 ? Date.UTC(1904, 0, 1) : Date.UTC(1899, 11, days >= 0 && days < 60 ? 31 : 30);
   const stamp = new Date(epoch + Math.round(days * DAY) * 1000).toISOString();
   return stamp.slice(0, 19).replace("T00:00:00", "").replace("T", " ");
 }
@@ -38,7 +40,7 @@ export function numberWriter(format: string, from1904: boolean): (stored: string
   return (stored) => {
     const value = Number(stored);
     if (stored === "" || !Number.isFinite(value)) return stored;
-    if ((isDate || isTime) && value >= 0 && value <= LAST_DAY) {
+    if ((isDate || isTime) && value >= (isDate ? FIRST_DAY : 0) && value <= LAST_DAY) {
       return isDate || (value >= 1 && !code.includes("[")) ? date(value, from1904) : duration(value);
     }
     if (code.includes("%")) return `${rounded(value * 100)}%`;

@@ -1,6 +1,7 @@
 /**
  * Reads CSV and TSV, whichever separator the program that saved it chose.
- * csv-parse builds an error for each row whose width differs from the first's, which under a title is every row.
+ * It is read by hand because the separator must be tried out on rows of uneven width. The usual library builds an
+ * error for each row whose width differs from the first's, which under a title is every row.
  */
 import type { Limits } from "../options.js";
 import { Refusal } from "../problem.js";
@@ -9,6 +10,8 @@ import { type Parsed, Writer } from "./writer.js";
 
 const SEPARATORS = ["\t", ";", ",", "|"];
 const SAMPLE_ROWS = 50;
+/** A row's cells are all in memory at once, at many times their size. Excel stops at 16,384. */
+const MOST_CELLS = 100_000;
 
 /** The quotation mark that closes a cell opened before `from`, or -1. Two together stand for one. */
 function closingQuote(text: string, from: number): number {
@@ -29,7 +32,14 @@ function* rowsOf(text: string, separator: string, hasQuotes: boolean): Generator
     while (at < text.length && text[at] !== separator && text[at] !== "\n") at++;
     // In `"Hi," she said`, the marks are part of the text.
     const isQuoted = closing !== undefined && text.slice(closing + 1, at).trim() === "";
+    if (!isQuoted && closing !== undefined && /[\n\t]/.test(text.slice(start, closing))) {
+      // Two stray marks in different cells must not swallow the rows between them.
+      for (at = start; at < text.length && text[at] !== separator && text[at] !== "\n"; ) at++;
+    }
     cells.push(isQuoted ? text.slice(start + 1, closing).replaceAll('""', '"') : text.slice(start, at));
+    if (cells.length > MOST_CELLS) {
+      throw new Refusal("too-large", 'One of its rows has more than 100,000 cells. Read it with format "text".');
+    }
     if (text[at] === separator) continue;
     if (cells.length > 1 || at > start) yield cells;
     cells = [];

@@ -17,7 +17,10 @@ const LONGEST_TURN_MS = 20;
 const isDeflated = ([first = 0, second = 0]: Uint8Array): boolean =>
   (first & 0x8f) === 8 && (first * 256 + second) % 31 === 0;
 
-/** PDF.js inflates without bound, so the streams are measured first. Pictures are left out, as they are not decoded. */
+/**
+ * PDF.js inflates without bound and has no hook, so the plainly deflated streams are measured first. Pictures are left
+ * out, as they are not decoded. This stops a file that is too large, not one made to get past it: the docs say which.
+ */
 async function requireModestStreams(bytes: Uint8Array, limit: number): Promise<void> {
   const text = new TextDecoder("latin1").decode(bytes);
   const starts = /stream(?:\r\n?|\n)/g;
@@ -40,9 +43,18 @@ async function requireModestStreams(bytes: Uint8Array, limit: number): Promise<v
   }
 }
 
+interface Place {
+  readonly y: number;
+  readonly height: number;
+}
+
+const isRaised = (last: Place, next: Place): boolean =>
+  next.height < last.height * 0.9 && next.y - last.y > last.height * 0.2;
+
 function pageText(items: Items): string {
   let text = "";
-  let last: { y: number; height: number } | undefined;
+  let last: Place | undefined;
+  let isAfterDigit = false;
   let hasEnded = false;
   for (const item of items) {
     if (!("str" in item)) continue;
@@ -50,9 +62,12 @@ function pageText(items: Items): string {
       const next = { y: item.transform[5] as number, height: item.height };
       const drop = last === undefined ? 0 : Math.abs(last.y - next.y) / Math.max(last.height, next.height);
       if (hasEnded || drop > 1) text += drop > PARAGRAPH_GAP ? "\n\n" : "\n";
+      // Otherwise ten to the sixth would read as 106.
+      else if (isAfterDigit && last !== undefined && isRaised(last, next) && /^[-−+]?\d/.test(item.str)) text += "^";
       [last, hasEnded] = [next, false];
     }
     if (!hasEnded) text += item.str;
+    if (item.str !== "") isAfterDigit = /\d$/.test(item.str);
     hasEnded ||= item.hasEOL;
   }
   return text.replaceAll("\0", "").trim();

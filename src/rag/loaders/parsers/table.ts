@@ -1,5 +1,6 @@
 /** Writes a table's rows so that each can be read alone: "name: Ada; born: 1815". It finds the header itself. */
 import { label } from "../../outline.js";
+import { collapsed } from "../../spacing.js";
 import type { Writer } from "./writer.js";
 
 /** The cells that are not empty. A sheet can have one cell a million rows and columns from the rest. */
@@ -41,9 +42,7 @@ export class Table {
   add(cells: Row): void {
     this.writer.requireRoom(cells.reduce((sum, [, text]) => sum + text.length, 0));
     // Line breaks in a cell would look like new rows.
-    const row = cells
-      .map(([column, text]) => [column, text.replace(/\s+/g, " ").trim()] as const)
-      .filter(([, text]) => text !== "");
+    const row = cells.map(([column, text]) => [column, collapsed(text)] as const).filter(([, text]) => text !== "");
     if (row.length === 0) return;
     if (this.waiting === undefined) this.write(row);
     else if (this.waiting.push(row) === SAMPLE) this.flush();

@@ -8,6 +8,15 @@ import { tooLarge } from "../problem.js";
 export type Parsed = Omit<Document, "source">;
 
 const LONGEST_PATH = 200;
+/** About what a section takes in memory, however short its text. */
+const SECTION_BYTES = 256;
+
+export function outlineWithin({ maxInflatedBytes }: Limits): Outline {
+  return new Outline((sections) => {
+    if (sections * SECTION_BYTES <= maxInflatedBytes) return;
+    throw tooLarge("Its sections take", "maxInflatedBytes", maxInflatedBytes);
+  });
+}
 
 /** A path is repeated on every line below it, so only the end of a long one is kept. */
 export function shortPath(path: string): string {
@@ -15,7 +24,7 @@ export function shortPath(path: string): string {
 }
 
 export class Writer {
-  private readonly outline = new Outline();
+  private readonly outline: Outline;
   private readonly limit: number;
   private text = "";
   private lines: string[] = [];
@@ -23,8 +32,9 @@ export class Writer {
   private hasGap = false;
   private hasSections = false;
 
-  constructor({ maxInflatedBytes }: Limits) {
-    this.limit = maxInflatedBytes;
+  constructor(limits: Limits) {
+    this.outline = outlineWithin(limits);
+    this.limit = limits.maxInflatedBytes;
   }
 
   /** Throws if `length` more characters would be too many. Names and shared strings can multiply a file's size. */

@@ -1,6 +1,6 @@
 /**
- * Reads a workbook's sheets as tables, each under its name. It streams the cells that exist: a reader that builds
- * a grid runs out of memory on a small file with one stray cell far from the rest.
+ * Reads a workbook's sheets as tables, each under its name. It is read by hand, streaming the cells that exist:
+ * the libraries build a grid, which runs out of memory on a small file with one stray cell far from the rest.
  */
 import type { Limits } from "../options.js";
 import { Refusal } from "../problem.js";
