@@ -34,11 +34,12 @@ const WORD = 'xmlns:w="http://schemas.openxmlformats.org/wordprocessingml/2006/m
 export const paragraph = (text: string, style = "Normal") =>
   `<w:p><w:pPr><w:pStyle w:val="${style}"/></w:pPr><w:r><w:t>${text}</w:t></w:r></w:p>`;
 
-export const docx = (body: string) =>
+export const docx = (body: string, footnotes = "") =>
   zip({
     "word/document.xml": `<w:document ${WORD}><w:body>${body}</w:body></w:document>`,
     "word/styles.xml": `<w:styles ${WORD}><w:style w:type="paragraph" w:styleId="Clause"><w:name w:val="Clause"/>
       <w:pPr><w:outlineLvl w:val="1"/></w:pPr></w:style></w:styles>`,
+    "word/footnotes.xml": `<w:footnotes ${WORD}>${footnotes}</w:footnotes>`,
   });
 
 /** Styles 1 to 4 are a date, a percentage, a code of five digits and a time. */

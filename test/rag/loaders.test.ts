@@ -1,3 +1,4 @@
+import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
 import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
 import { createServer, type RequestListener } from "node:http";
@@ -6,6 +7,7 @@ import { tmpdir } from "node:os";
 import { dirname, join, relative } from "node:path";
 import { gzipSync } from "node:zlib";
 import fc from "fast-check";
+import { Parser } from "htmlparser2";
 import { createEngine } from "millrace";
 import { type Document, type LoadOptions, listSources, loadDocument, loadDocuments } from "millrace/rag";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
@@ -123,6 +125,36 @@ describe("HTML", () => {
     ]);
   });
 
+  test.each([
+    ["4<sup>th</sup> 2<sup>n</sup> 1999<sup>[1]</sup> 5<br><sup>1</sup>", "4th 2^n 1999[1] 5\n1"],
+    ["<ol start=0><li>a<li value=7>b<li>c</ol>", "0. a\n7. b\n8. c"],
+    ['a<aside class="admonition warning">Hot</aside><aside class=multiple>ad</aside>', "a\n\nHot"],
+  ])("%s", async (html, text) => {
+    expect(await textOf("a.html", html)).toBe(text);
+  });
+
+  test("a heading that is never closed ends at the next block", async () => {
+    expect(outline(await load("a.html", "<h1>A</h2><p>x<h2>B<p>y"))).toEqual([
+      ["A", "A\n\nx"],
+      ["A > B", "B\n\ny"],
+    ]);
+  });
+
+  test("the parser still has the private list that is trimmed, and trimming it loses nothing", async () => {
+    expect(new Parser()).toHaveProperty("foreignContext", [false]);
+    expect(await textOf("a.html", `${"<svg/>a".repeat(50)}<svg><g/>no</svg>b`, { maxDepth: 3 })).toBe(
+      `${"a".repeat(50)}b`,
+    );
+  });
+
+  test("white space is evened out across the pieces of a long text", async () => {
+    for (const length of [65_533, 65_534, 65_535, 65_536]) {
+      const start = "x".repeat(length);
+      expect((await textOf("a.txt", `${start}\r\r\nb\rc`)).slice(length)).toBe("\nb\nc");
+      expect((await textOf("a.html", `${start} \t b`)).slice(length)).toBe(" b");
+    }
+  });
+
   test("follows a declared charset", async () => {
     expect(await textOf("a.html", latin1('<meta charset="windows-1251"><p>\xe4\xe0'))).toBe("да");
   });
@@ -150,6 +182,9 @@ describe("data", () => {
       '<!DOCTYPE r [<!ENTITY a "caf&#233;"><!ENTITY b "&a;&a;">]><r>&a; &b;</r>',
       "r: café &a;&a;",
     ],
+    ["mixed.xml", "<r>Note<h>One</h><h>T<b>w</b>o</h>.</r>", "r: Note One Two."],
+    ["stray-quotes.tsv", 'a\tb\n"x\t1\n5" y\t2', 'a: "x; b: 1\na: 5" y; b: 2'],
+    ["stray-quote.csv", 'a,b\n"x,1\n"y",2', 'a: "x; b: 1\na: y; b: 2'],
     ["no-header.csv", "1,a\n2,b", "1 | a\n2 | b"],
     ["years.csv", "land,2020,2021\nPeru,1,2", "land: Peru; 2020: 1; 2021: 2"],
     ["quotes.csv", 'a,b,c\n"x ""y""\nz","Hi" she said,,more', 'a: x "y" z; b: "Hi" she said; more'],
@@ -189,6 +224,46 @@ describe("PDF and Office", () => {
     ]);
     expect(document.metadata).toEqual({ format: "pdf", pages: 3, pagesWithoutText: 1 });
     for (const printer of printers) expect(printer).not.toHaveBeenCalled();
+  });
+
+  test("a PDF's exponent stays apart from its base", async () => {
+    expect(await textOf("a.pdf", pdf(["BT /F 12 Tf 50 700 Td (10) Tj /F 7 Tf 13.4 4 Td (6) Tj ET"]))).toBe("10^6");
+  });
+
+  test("a PDF with a damaged page does not end the process, while a rejection of the program's own does", () => {
+    const damaged = pdf(["a", "b", "c"].map(says)).toString("latin1").replace("\n5 0 obj", "\n5 7 obj");
+    const root = folder({ "a.pdf": latin1(damaged.replace("\n7 0 obj", "\n7 7 obj")), "b.txt": "b" });
+    const program = `
+      import { createEngine } from "millrace";
+      import { loadDocuments } from "millrace/rag";
+      const load = () => createEngine({ threads: 0 }).run(loadDocuments, { source: process.argv[1] });
+      console.log((await load()).at(-1).document.text, process.listenerCount("unhandledRejection"));
+      process.on("newListener", (name) => name === "unhandledRejection" && Promise.reject(new Error("mine")));
+      await load();`;
+    const ended = spawnSync(process.execPath, ["--input-type=module", "-e", program, root], { encoding: "utf8" });
+    expect(ended).toMatchObject({ stdout: "b 0\n", stderr: expect.stringContaining("Error: mine"), status: 1 });
+  });
+
+  test("a DOCX file keeps the text of fields and ruby, and its breaks", async () => {
+    const run = (text: string) => `<w:r><w:t>${text}</w:t></w:r>`;
+    const body = `<w:p><w:fldSimple w:instr="SEQ">${run("1")}</w:fldSimple><w:dir>${run("2")}</w:dir>
+      <w:r><w:ruby><w:rt>${run("no")}</w:rt><w:rubyBase>${run("3")}</w:rubyBase></w:ruby><w:cr/><w:t>4</w:t>
+      <w:ptab/><w:t>5</w:t><w:br w:type="page"/><w:t>6</w:t></w:r></w:p>`;
+    expect(await textOf("a.docx", docx(body))).toBe("123\n4 5\n6");
+  });
+
+  test("a DOCX file's notes lie under the headings that cite them", async () => {
+    const cite = (id: number) => `<w:p><w:r><w:footnoteReference w:id="${id}"/></w:r></w:p>`;
+    const notes = [7, 8].map((id) => `<w:footnote w:id="${id}">${paragraph(`Note ${id}`)}</w:footnote>`).join("");
+    const body = paragraph("A", "Heading1") + cite(8) + paragraph("B", "Heading1") + cite(7);
+    expect(outline(await load("a.docx", docx(body, notes)))).toEqual([
+      ["A", "A\n\n[1]\n\n1. Note 8"],
+      ["B", "B\n\n[2]\n\n2. Note 7"],
+    ]);
+  });
+
+  test("a date before 1900 is a date", async () => {
+    expect(await textOf("a.xlsx", xlsx({ A: '<row><c s="1"><v>-29</v></c></row>' }))).toBe("A\n\n1899-12-01");
   });
 
   test("a DOCX file keeps its headings and tables", async () => {
@@ -231,6 +306,7 @@ describe("a file that cannot be read", () => {
     ["archive.docx", "unsupported", zip({ "a.txt": "a" })],
     ["cut.pdf", "damaged", pdf([""]).subarray(0, 60)],
     ["cut.docx", "damaged", docx("").subarray(0, 90)],
+    ["directory.docx", "damaged", latin1(docx("").toString("latin1").replace("PK\x01\x02", "PK??"))],
     ["cut.txt.gz", "damaged", gzipSync(big).subarray(0, 40)],
     ["cut.json", "damaged", '{"a":[1,'],
     ["cut.xml", "damaged", "<a><b>x"],
@@ -240,6 +316,10 @@ describe("a file that cannot be read", () => {
     ["bomb.txt.gz", "too-large", gzipSync(big)],
     ["bomb.pdf", "too-large", pdf([" ".repeat(200_000)])],
     ["understated.docx", "too-large", understated],
+    ["comments.docx", "too-large", docx("<!---->".repeat(999))],
+    ["attributes.docx", "too-large", docx(`<w:p ${Array.from({ length: 2000 }, (_, at) => `a${at}=""`).join(" ")}/>`)],
+    ["headings.md", "too-large", "# a\n".repeat(999)],
+    ["headings.html", "too-large", "<h1>a</h1>".repeat(999)],
     ["entities.xml", "too-large", `<!DOCTYPE r [<!ENTITY a "${"x".repeat(999)}">]><r>${"&a;".repeat(999)}</r>`],
     ["long-names.csv", "too-large", `${"x".repeat(199)},b\n${"1,2\n".repeat(999)}`],
     ["deep.json", "too-deep", "[".repeat(20_000)],
@@ -249,6 +329,10 @@ describe("a file that cannot be read", () => {
     const error = await refusal(source, content, { maxBytes: 50_000, maxInflatedBytes: 100_000 });
     expect(error).toMatchObject({ code: "UNREADABLE_FILE", source, reason, retryable: false });
     expect(error.message).toContain(`"${source}"`);
+  });
+
+  test("a row of too many cells is too large", async () => {
+    expect(await refusal("a.csv", ",".repeat(100_001))).toMatchObject({ reason: "too-large" });
   });
 
   test("a misspelt option is refused", async () => {
@@ -325,6 +409,18 @@ describe("URLs", () => {
     writeFileSync(entry, readFileSync(entry).subarray(0, -1));
     expect(await get()).toBe("да");
     expect(statuses).toEqual([200, 304, 200]);
+  });
+
+  test("a cached copy is not used once its redirect leads elsewhere", async () => {
+    let latest = "/1";
+    const url = await serve(({ url, headers }, response) => {
+      if (url === "/") response.writeHead(302, { location: latest }).end();
+      else response.writeHead(headers["if-none-match"] ? 304 : 200, { etag: '"same"' }).end(url);
+    });
+    const options = { cacheDir: folder() };
+    expect(await textOf(url, undefined, options)).toBe("/1");
+    latest = "/2";
+    expect(await textOf(url, undefined, options)).toBe("/2");
   });
 
   test("a password is sent, and shown nowhere", async () => {

@@ -4,6 +4,7 @@ import { drain, inflating, join } from "../bytes.js";
 import { loadPackage } from "../formats.js";
 import type { Limits } from "../options.js";
 import { Refusal, tooLarge } from "../problem.js";
+import { ignoringStrayRejections } from "./pdf-rejections.js";
 import { type Parsed, Writer } from "./writer.js";
 
 type Unpdf = typeof import("unpdf");
@@ -99,7 +100,7 @@ async function readPages(pdf: Pdf, limits: Limits, signal: AbortSignal | undefin
   return writer.finish({ pages, ...(pagesWithoutText > 0 && { pagesWithoutText }), ...(title !== "" && { title }) });
 }
 
-export async function parsePdf(bytes: Uint8Array, limits: Limits, signal: AbortSignal | undefined): Promise<Parsed> {
+async function readPdf(bytes: Uint8Array, limits: Limits, signal: AbortSignal | undefined): Promise<Parsed> {
   const { getDocumentProxy } = await loadPackage<Unpdf>("unpdf", "pdf");
   await requireModestStreams(bytes, limits.maxInflatedBytes);
   // It gets a copy because it detaches what it is given. At verbosity 0 it prints no warnings.
@@ -112,4 +113,8 @@ export async function parsePdf(bytes: Uint8Array, limits: Limits, signal: AbortS
   } finally {
     await pdf.destroy();
   }
+}
+
+export function parsePdf(bytes: Uint8Array, limits: Limits, signal: AbortSignal | undefined): Promise<Parsed> {
+  return ignoringStrayRejections(() => readPdf(bytes, limits, signal));
 }

@@ -33,7 +33,8 @@ function readDirectory(bytes: Uint8Array, view: DataView): Map<string, Entry> {
   const entries = new Map<string, Entry>();
   const decoder = new TextDecoder();
   let at = end64 !== undefined && u32(end64) === END_64 ? u64(end64 + 48) : u32(end + 16);
-  while (u32(at) === ENTRY) {
+  let count = 0;
+  for (; u32(at) === ENTRY; count++) {
     const extras = at + 46 + u16(at + 28);
     const extrasEnd = extras + u16(at + 30);
     let wide = extras;
@@ -46,6 +47,8 @@ function readDirectory(bytes: Uint8Array, view: DataView): Map<string, Entry> {
     entries.set(name, { flags: u16(at + 8), method: u16(at + 10), size: size!, offset: offset! });
     at = extrasEnd + u16(at + 32);
   }
+  // Otherwise a damaged file would pass for an archive of another kind, or lose its footnotes without a word.
+  if (end64 === undefined && count < u16(end + 10)) throw new RangeError("Entries are missing from its directory.");
   return entries;
 }
 
