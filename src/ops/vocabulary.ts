@@ -1,6 +1,7 @@
 /** Loads an encoding's tokens from the optional package `js-tiktoken`, once per process. */
 import { messageOf, NodeFailure } from "../errors.js";
 import { isWorkerd } from "../event-loop.js";
+import { installArguments } from "../peers.js";
 
 /** In the order of `Encoding::ALL` in `rust-ops/src/bpe/mod.rs`. */
 export const ENCODINGS = ["cl100k_base", "o200k_base"] as const;
@@ -23,7 +24,7 @@ async function importRanks(encoding: TokenEncoding): Promise<unknown> {
   } catch (error) {
     const message =
       `The ${encoding} vocabulary comes from the package "js-tiktoken", which could not be loaded. ` +
-      `Install it with "npm install js-tiktoken". The cause: ${messageOf(error)}`;
+      `The cause: ${messageOf(error)}\nRun: npm install ${installArguments(["js-tiktoken"])}`;
     throw new NodeFailure("MODULE_LOAD_FAILED", message, error);
   }
 }

@@ -122,7 +122,7 @@ test("the kernel classes characters from all over Unicode as tiktoken does", asy
 });
 
 test.each([
-  { state: "missing", ranks: undefined, message: "npm install js-tiktoken" },
+  { state: "missing", ranks: undefined, message: 'npm install "js-tiktoken@^1.' },
   { state: "in another format", ranks: "export default { bpe_ranks: [] };", message: "unknown format" },
 ])("says what to install when js-tiktoken is $state", ({ ranks, message }) => {
   const folder = mkdtempSync(join(tmpdir(), "millrace-tokens-"));

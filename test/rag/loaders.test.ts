@@ -11,7 +11,7 @@ import { Parser } from "htmlparser2";
 import { createEngine } from "millrace";
 import { type Document, type LoadOptions, listSources, loadDocument, loadDocuments } from "millrace/rag";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { FORMATS, packagesFor } from "../../dist/rag/loaders/formats.js";
+import { packagesFor } from "../../dist/rag/loaders/formats.js";
 import { failure } from "../helpers.js";
 import { docx, paragraph, pdf, xlsx, zip } from "./load-files.js";
 
@@ -456,8 +456,6 @@ describe("URLs", () => {
   });
 });
 
-test("the install command's versions are those of the package's peers", () => {
-  const { peerDependencies } = JSON.parse(readFileSync(new URL("../../package.json", import.meta.url), "utf8"));
-  expect(packagesFor(["pdf", "html", "pdf"]).map(({ name }) => name)).toEqual(["chardet", "htmlparser2", "unpdf"]);
-  for (const { name, range } of packagesFor(FORMATS)) expect(range).toBe(peerDependencies[name]);
+test("formats name each of their packages once", () => {
+  expect(packagesFor(["pdf", "html", "pdf"])).toEqual(["chardet", "htmlparser2", "unpdf"]);
 });

@@ -1,5 +1,6 @@
 /** What a provider is: a schema for its entry in the resource file, and a way to make the instance. */
 import { z } from "zod";
+import type { Specifier } from "../../peers.js";
 import type { Call, ChatModel, Embedder, Reranker, TokenSource } from "../models/types.js";
 import type { TensorModel } from "../onnx/tensor.js";
 
@@ -31,7 +32,7 @@ export interface Site {
   readonly fetch: typeof fetch;
   variable(name: string): string | undefined;
   /** Gives an SDK, from the `packages` option or else by importing it. */
-  load<Module>(specifier: string): Promise<Module>;
+  load<Module>(specifier: Specifier): Promise<Module>;
   /** Keeps a secret that is not in the entry out of errors. */
   conceal(secret: string): void;
   /**

@@ -1,15 +1,15 @@
 /** What a provider may ask of its surroundings: SDKs, a proxy, and its key. */
 import { quoted } from "../../errors.js";
-import { loadPeer } from "../../peers.js";
+import { loadPeer, type Specifier } from "../../peers.js";
 import type { TokenSource } from "../models/types.js";
-import { directFetch } from "./direct-fetch.js";
+import { directFetch, NO_TIME_LIMITS } from "./direct-fetch.js";
 import type { Hub } from "./hub.js";
 import type { Common, Site } from "./provider.js";
 import type { Resource } from "./resource.js";
 
 async function proxied(hub: Hub, proxy: string, load: Site["load"]): Promise<typeof fetch> {
   const undici = await load<typeof import("undici")>("undici");
-  const dispatcher = new undici.ProxyAgent(proxy);
+  const dispatcher = new undici.ProxyAgent({ uri: proxy, ...NO_TIME_LIMITS });
   hub.onClose(() => dispatcher.destroy());
   return (url, init) =>
     undici.fetch(url as string, { ...(init as object), dispatcher }) as unknown as Promise<Response>;
@@ -41,7 +41,7 @@ async function keyed(hub: Hub, apiKey: string | undefined): Promise<Site["withKe
 
 export async function openSite(hub: Hub, key: string, common: Common): Promise<Site> {
   const { packages, onProgress } = hub.options;
-  const load = async <Module>(specifier: string): Promise<Module> =>
+  const load = async <Module>(specifier: Specifier): Promise<Module> =>
     (packages?.[specifier] as Module | undefined) ?? loadPeer(specifier, `The resource "${key}"`);
   return {
     key,

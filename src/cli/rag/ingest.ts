@@ -28,7 +28,7 @@ async function loaderPackages(input: IngestInput): Promise<string[]> {
   const formats = new Set<Format>();
   for await (const { format } of walkSources(rootOf(input.source), input))
     if (format !== undefined) formats.add(format);
-  return packagesFor(formats).map(({ name }) => name);
+  return packagesFor(formats);
 }
 
 function describe(summary: IngestSummary, info: IndexInfo, db: string, ms: number): string {

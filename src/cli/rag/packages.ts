@@ -1,12 +1,8 @@
 /** Finds every optional package that a command lacks, so that one install command covers them all. */
-import { createRequire } from "node:module";
 import { join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
 import { MillraceError, quoted } from "../../errors.js";
-
-const { peerDependencies: RANGES } = createRequire(import.meta.url)("../../../package.json") as {
-  peerDependencies: Readonly<Record<string, string>>;
-};
+import { installArguments, PEERS, type Peer } from "../../peers.js";
 
 export const LOCAL_MODEL_PACKAGES = ["onnxruntime-node", "@huggingface/tokenizers"];
 /** Only a file in a legacy code page needs it, and such a file is reported by name. */
@@ -26,7 +22,7 @@ export const hasPackages = (names: readonly string[]): boolean => !names.some(is
 /** The packages that an error says to install. */
 export function packagesIn(error: Error): string[] {
   const words = (/npm install (.*)/.exec(error.message)?.[1] ?? "").split(" ");
-  return words.map((word) => word.replaceAll('"', "").replace(/(?<=.)@.*/, "")).filter((name) => name in RANGES);
+  return words.map((word) => word.replaceAll('"', "").replace(/(?<=.)@.*/, "")).filter((name) => name in PEERS);
 }
 
 /** They must be where this copy of Millrace can import them. */
@@ -41,8 +37,6 @@ function installer(): string {
 export function requirePackages(command: string, names: Iterable<string>): void {
   const missing = [...new Set(names)].filter(isMissing);
   if (missing.every((name) => name === SELDOM_NEEDED)) return;
-  const words = missing.map((name) => `"${name}@${RANGES[name]}"`);
-  // Its install script would otherwise download CUDA's libraries.
-  if (missing.includes("onnxruntime-node")) words.push("--onnxruntime-node-install=skip");
-  throw new MillraceError("MISSING_PACKAGE", `${command} needs ${quoted(missing)}.\n${installer()} ${words.join(" ")}`);
+  const words = installArguments(missing as Peer[]);
+  throw new MillraceError("MISSING_PACKAGE", `${command} needs ${quoted(missing)}.\n${installer()} ${words}`);
 }

@@ -1,25 +1,13 @@
 /** The formats: how each is recognised, and the optional packages that it needs. */
 import { MillraceError } from "../../errors.js";
-import { loadPeer } from "../../peers.js";
+import { installArguments, loadPeer, type Peer } from "../../peers.js";
 
 export type Format = "text" | "markdown" | "html" | "json" | "jsonl" | "csv" | "tsv" | "xml" | "pdf" | "docx" | "xlsx";
-
-/** As in `peerDependencies`, which cannot be read at the edge. A test keeps the two the same. */
-const RANGES = {
-  chardet: "^2.2.0",
-  fflate: "^0.8.4",
-  htmlparser2: "^10.1.0",
-  mammoth: "^1.13.0",
-  sax: "^1.8.1",
-  unpdf: "~1.7.0",
-};
-
-type Package = keyof typeof RANGES;
 
 interface Traits {
   readonly extensions: string;
   readonly contentType: RegExp;
-  readonly packages: readonly Package[];
+  readonly packages: readonly Peer[];
 }
 
 const TRAITS: Readonly<Record<Format, Traits>> = {
@@ -66,23 +54,19 @@ export function formatOfContentType(contentType = ""): Format | undefined {
   return FORMATS.find((format) => TRAITS[format].contentType.test(type));
 }
 
-/**
- * What reading these formats can need, sorted. Quote `name@range` in a command: some shells take `^` and `~` as theirs.
- * `chardet` is only loaded for a file in a legacy code page.
- */
-export function packagesFor(formats: Iterable<Format>): { name: string; range: string }[] {
-  const names = new Set(Array.from(formats).flatMap((format) => TRAITS[format].packages));
-  return [...names].sort().map((name) => ({ name, range: RANGES[name] }));
+/** What reading these formats can need, sorted. `chardet` is only loaded for a file in a legacy code page. */
+export function packagesFor(formats: Iterable<Format>): Peer[] {
+  return [...new Set(Array.from(formats).flatMap((format) => TRAITS[format].packages))].sort();
 }
 
 /** Loads one of a format's packages. The error gives the command for all of them, at versions that work. */
-export async function loadPackage<Module>(specifier: Package, format: Format): Promise<Module> {
+export async function loadPackage<Module>(specifier: Peer, format: Format): Promise<Module> {
   try {
     return await loadPeer<Module>(specifier, format);
   } catch (error) {
-    const command = packagesFor([format]).map(({ name, range }) => `"${name}@${range}"`);
+    const command = installArguments(packagesFor([format]));
     const what = specifier === "chardet" ? "text in a legacy code page" : format.toUpperCase();
-    const message = `Reading ${what} needs the package "${specifier}". Run: npm install ${command.join(" ")}`;
+    const message = `Reading ${what} needs the package "${specifier}". Run: npm install ${command}`;
     throw new MillraceError("MISSING_PACKAGE", message, { cause: (error as Error).cause });
   }
 }
