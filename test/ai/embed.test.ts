@@ -227,7 +227,7 @@ async function serve(service: Service, instead?: (response: ServerResponse) => u
       return sendJson(response, 400, { error: "Refused" });
     sendJson(response, 200, service.answer(texts, request.body));
   });
-  return { requests, entry: { ...service.entry(url), api_key: KEY } };
+  return { url, requests, entry: { ...service.entry(url), api_key: KEY } };
 }
 
 describe.each(SERVICES)("$category from $name", (service) => {
@@ -266,6 +266,15 @@ describe.each(SERVICES)("$category from $name", (service) => {
       expect(requests).toHaveLength(1);
     },
   );
+
+  test("does not follow a redirect with its key", async () => {
+    const elsewhere = await serve(service);
+    const location = elsewhere.url + service.path;
+    const { entry } = await serve(service, (response) => response.writeHead(307, { location }).end());
+    const error = await failure(run(entry, ["a"]));
+    expect(error.cause).toMatchObject({ status: 307, retryable: false, message: expect.stringContaining("redirects") });
+    expect(elsewhere.requests).toEqual([]);
+  });
 
   test("hangs up when it is cancelled, and refuses an answer with nothing in it", async () => {
     const [controller, closed] = [new AbortController(), gate()];

@@ -18,6 +18,9 @@ function wordsOf(error: unknown): string {
 
 export const REDIRECTED = "It redirects elsewhere, and a key is never sent on. Put the final URL in the entry";
 
+export const isRedirect = (status: number | undefined): boolean =>
+  status !== undefined && status >= 300 && status < 400;
+
 const LASTING = /^(invalid_|insufficient_quota|context_length_exceeded|content_filter|image_)/;
 
 /** Undefined leaves it to the status. An empty account is a 429, and a WebSocket that has grown old is a 400. */
@@ -33,8 +36,7 @@ export function serviceError(body: unknown, response?: { status: number; headers
   const inner = isPlain(outer.error) ? outer.error : outer;
   const named = [outer.status, inner.code, inner.status_code].find((code) => /^[45]\d\d$/.test(String(code)));
   const status = response?.status ?? (named === undefined ? undefined : Number(named));
-  const isRedirect = status !== undefined && status >= 300 && status < 400;
-  const message = isRedirect ? REDIRECTED : wordsOf(body) || "It gave no reason";
+  const message = isRedirect(status) ? REDIRECTED : wordsOf(body) || "It gave no reason";
   const headers = response?.headers ?? outer.headers;
   return Object.assign(new Error(message), { status, headers, retryable: isRetryable(inner, status) });
 }

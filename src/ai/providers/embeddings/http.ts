@@ -2,6 +2,7 @@
 import { ModelError, retryAfterOf } from "../../models/error.js";
 import type { Call } from "../../models/types.js";
 import type { Site } from "../../resources/provider.js";
+import { isRedirect, REDIRECTED } from "../service-errors.js";
 
 export const malformed = (flaw: string): ModelError => new ModelError(flaw, { retryable: false });
 
@@ -18,6 +19,7 @@ export const filled = (texts: readonly string[]): string[] => texts.map((text) =
 
 async function refusalOf(response: Response): Promise<ModelError> {
   const text = await response.text();
+  if (isRedirect(response.status)) return new ModelError(REDIRECTED, { status: response.status });
   let message: unknown;
   try {
     const body = JSON.parse(text);
@@ -31,8 +33,8 @@ async function refusalOf(response: Response): Promise<ModelError> {
 }
 
 /**
- * Gives `work` a fetch that the call's signal stops, and that throws for an error status. Several SDKs lose the status
- * or `Retry-After`, or retry by themselves, so it is this error that is thrown and not theirs.
+ * Gives `work` a fetch that the call's signal stops, that follows no redirect, and that throws for an error status.
+ * Several SDKs lose the status or `Retry-After`, or retry by themselves, so it is this error that is thrown and not theirs.
  */
 export async function withFetch<Result>(
   site: Site,
@@ -42,7 +44,7 @@ export async function withFetch<Result>(
   let failure: unknown;
   const send: typeof fetch = async (url, init) => {
     try {
-      const response = await site.fetch(url, { ...init, signal });
+      const response = await site.fetch(url, { ...init, signal, redirect: "manual" });
       if (response.ok) return response;
       throw await refusalOf(response);
     } catch (error) {
