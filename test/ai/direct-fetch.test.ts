@@ -1,5 +1,5 @@
 import type { RequestListener } from "node:http";
-import { gzipSync } from "node:zlib";
+import { brotliCompressSync, gzipSync } from "node:zlib";
 import { getGlobalDispatcher, MockAgent, setGlobalDispatcher } from "undici";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { directFetch } from "../../dist/ai/resources/direct-fetch.js";
@@ -39,6 +39,11 @@ describe.each([
     const zipped = await post((_, out) => out.setHeader("content-encoding", "gzip").end(gzipSync(LARGE)));
     await sleep(10);
     expect([(await read(plain)) === LARGE, (await read(zipped)) === LARGE]).toEqual([true, true]);
+  });
+
+  test("undoes several encodings", async () => {
+    const body = brotliCompressSync(gzipSync("é"));
+    expect(await (await post((_, out) => out.setHeader("content-encoding", "gzip, br").end(body))).text()).toBe("é");
   });
 
   test("follows a redirect only when asked to", async () => {

@@ -1,7 +1,7 @@
 /**
  * A `fetch` for calls to models. In Node, most of the cost of a small request is in `fetch`'s own objects and web
- * streams, so a plain POST goes straight to the dispatcher that `fetch` would use. Connections, TLS, time limits and any
- * proxy set with `setGlobalDispatcher` are therefore the same. Every other request, and every other runtime, uses `fetch`.
+ * streams, so a plain POST goes straight to the dispatcher that `fetch` would use. Connections, TLS and any proxy
+ * set with `setGlobalDispatcher` are therefore the same. Every other request, and every other runtime, uses `fetch`.
  */
 import { Inflow, responseClass } from "./direct-response.js";
 
@@ -13,7 +13,13 @@ interface Dispatcher {
 const DISPATCHER = Symbol.for("undici.globalDispatcher.1");
 const KNOWN_OPTIONS = new Set(["method", "headers", "body", "signal", "redirect"]);
 const WITHOUT_BODY = new Set([204, 205, 304]);
-const DEFAULT_HEADERS = { accept: "*/*", "accept-encoding": "gzip, deflate", "user-agent": "node" };
+/** It does not ask for "deflate", which servers send in two different forms. */
+const DEFAULT_HEADERS = { accept: "*/*", "accept-encoding": "gzip", "user-agent": "node" };
+
+/** Node and Bun give up after five silent minutes, which would cut a resource's own `timeout_ms` short. */
+export const NO_TIME_LIMITS = { headersTimeout: 0, bodyTimeout: 0 };
+const usualFetch: typeof fetch = (address, init) =>
+  fetch(address, "Bun" in globalThis ? ({ ...init, timeout: false } as RequestInit) : init);
 
 let DirectResponse: ReturnType<typeof responseClass> | undefined;
 let lastFetch: unknown;
@@ -97,22 +103,23 @@ class Exchange {
   }
 }
 
-/** A POST of text that follows no redirect, with nothing else asked for. */
+/** A POST of text or bytes that follows no redirect, with nothing else asked for. */
 function isPlainPost(init: RequestInit | undefined): init is RequestInit {
-  if (init?.method !== "POST" || init.redirect !== "manual" || typeof init.body !== "string") return false;
-  return !init.signal?.aborted && Object.keys(init).every((key) => KNOWN_OPTIONS.has(key));
+  if (init?.method !== "POST" || init.redirect !== "manual") return false;
+  if (init.signal?.aborted || !(typeof init.body === "string" || init.body instanceof Uint8Array)) return false;
+  return Object.entries(init).every(([key, value]) => value === undefined || KNOWN_OPTIONS.has(key));
 }
 
 export const directFetch: typeof fetch = async (address, init) => {
   const direct = typeof address === "string" && isPlainPost(init) ? dispatcher() : undefined;
-  if (direct === undefined) return fetch(address, init);
+  if (direct === undefined) return usualFetch(address, init);
   const url = new URL(address as string);
   const { body, signal, headers: given } = init!;
   const headers: Record<string, string> = { ...DEFAULT_HEADERS };
   for (const [name, value] of given instanceof Headers ? given : new Headers(given)) headers[name] = value;
   const isUsual =
     headers["content-type"] && !headers.host && headers["accept-encoding"] === DEFAULT_HEADERS["accept-encoding"];
-  if (!isUsual || url.username || url.password || !/^https?:$/.test(url.protocol)) return fetch(address, init);
+  if (!isUsual || url.username || url.password || !/^https?:$/.test(url.protocol)) return usualFetch(address, init);
   return new Promise((resolve, reject) => {
     const request = {
       origin: url.origin,
@@ -121,6 +128,7 @@ export const directFetch: typeof fetch = async (address, init) => {
       headers,
       body,
       maxRedirections: 0,
+      ...NO_TIME_LIMITS,
     };
     direct.dispatch(request, new Exchange(url.href, signal, resolve, reject));
   });

@@ -1,9 +1,22 @@
 /** A `Response` that makes a web stream only if its `body` is read. In Node, making one costs more than the request. */
+import { builtinModule } from "../../peers.js";
 
 /** How much may wait unread before the connection is paused. */
 const HIGH_WATER = 65_536;
-const FORMATS: Readonly<Record<string, CompressionFormat>> = { gzip: "gzip", "x-gzip": "gzip", deflate: "deflate" };
 const decoder = /* @__PURE__ */ new TextDecoder();
+
+type Bytes = ReadableStream<Uint8Array<ArrayBuffer>>;
+
+/** Undoes one `Content-Encoding`. Some gateways send Brotli unasked, and Node 20's `DecompressionStream` lacks it. */
+function decoded(stream: Bytes, coding: string): Bytes {
+  if (coding === "br") {
+    const { Duplex } = builtinModule<typeof import("node:stream")>("node:stream", "Brotli");
+    const zlib = builtinModule<typeof import("node:zlib")>("node:zlib", "Brotli");
+    return stream.pipeThrough(Duplex.toWeb(zlib.createBrotliDecompress()) as unknown as DecompressionStream);
+  }
+  const format = coding === "x-gzip" ? "gzip" : coding;
+  return format === "gzip" || format === "deflate" ? stream.pipeThrough(new DecompressionStream(format)) : stream;
+}
 
 /** A body's bytes, between the connection and their one reader. */
 export class Inflow {
@@ -65,7 +78,7 @@ export class Inflow {
     return this.#take();
   }
 
-  stream(): ReadableStream<Uint8Array<ArrayBuffer>> {
+  stream(): Bytes {
     let isCancelled = false;
     const pull = async (controller: ReadableStreamDefaultController<Uint8Array<ArrayBuffer>>): Promise<void> => {
       while (this.#size === 0 && this.#ending === undefined) await this.#change();
@@ -97,16 +110,20 @@ export function responseClass(): new (inflow: Inflow, url: string, init: Respons
       this.#url = url;
     }
 
-    get #format(): CompressionFormat | undefined {
-      return FORMATS[this.headers.get("content-encoding")?.toLowerCase() ?? ""];
+    get #codings(): string[] {
+      return (
+        this.headers
+          .get("content-encoding")
+          ?.toLowerCase()
+          .split(/\s*,\s*/) ?? []
+      );
     }
 
     /** Everything but reading plain text is left to an ordinary response. */
     get #rest(): Response {
       if (this.#isTaken) throw new TypeError("The body has already been read.");
       if (this.#standard === undefined) {
-        const [format, stream] = [this.#format, this.#inflow.stream()];
-        const body = format ? stream.pipeThrough(new DecompressionStream(format)) : stream;
+        const body = this.#codings.reduceRight(decoded, this.#inflow.stream());
         const { status, statusText, headers } = this;
         this.#standard = new Response(body, { status, statusText, headers });
       }
@@ -126,7 +143,7 @@ export function responseClass(): new (inflow: Inflow, url: string, init: Respons
     }
 
     override async text(): Promise<string> {
-      if (this.#isTaken || this.#standard !== undefined || this.#format) return this.#rest.text();
+      if (this.#isTaken || this.#standard !== undefined || this.#codings.length > 0) return this.#rest.text();
       this.#isTaken = true;
       return decoder.decode(await this.#inflow.whole());
     }

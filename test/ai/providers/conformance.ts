@@ -12,7 +12,8 @@ import {
   structured,
 } from "millrace/ai";
 import { createStore, type StoreBackend } from "millrace/journal";
-import { describe, expect, type TestContext, test } from "vitest";
+import { Agent, getGlobalDispatcher, setGlobalDispatcher } from "undici";
+import { describe, expect, onTestFinished, type TestContext, test } from "vitest";
 import { z } from "zod";
 import { engineFor, failure, toArray } from "../../helpers.js";
 import { type Feature, KEY, type Step, serve, type Wire } from "./loopback.js";
@@ -97,6 +98,18 @@ export function describeChatProvider(name: string, wire: Wire): void {
       expect(await ask()).toMatchObject({ content, finishReason: "stop", toolCalls: [], resource: "main" });
       expect(main.seen).toMatchObject([{ stream: stream || !!wire.websocket }]);
       if (stream) expect(got.map(({ delta }) => delta)).toEqual([...pieces, ""]);
+    });
+
+    // A request that went through fetch itself would be slower too.
+    test.skipIf(wire.websocket)("lifts Node's own time limits, so that timeout_ms is the only one", async () => {
+      const [before, sent] = [getGlobalDispatcher(), [] as object[]];
+      const agent = new Agent().compose(
+        (next) => (options, handler) => sent.push(options) > 0 && next(options, handler),
+      );
+      setGlobalDispatcher(agent);
+      onTestFinished(() => setGlobalDispatcher(before));
+      await (await start([OK])).ask();
+      expect(sent.at(-1)).toMatchObject({ headersTimeout: 0, bodyTimeout: 0 });
     });
 
     test("sends the system prompt and the conversation as they are", async () => {

@@ -2,7 +2,7 @@
 import type { OpenAI } from "openai";
 import type { Call } from "../../models/types.js";
 import type { Site } from "../../resources/provider.js";
-import { REDIRECTED, serviceError, unfit } from "../service-errors.js";
+import { serviceError } from "../service-errors.js";
 
 export interface Endpoint {
   readonly url: string;
@@ -19,19 +19,6 @@ export interface Client {
 
 /** The longest that a timer can wait. The resource has a time limit of its own. */
 const NO_TIMEOUT = 2 ** 31 - 1;
-
-/** In any mode but "error", Node copies each request and tees its body. Some edge runtimes refuse that mode. */
-function noRedirects(url: URL): RequestRedirect {
-  try {
-    return new Request(url.origin, { redirect: "error" }).redirect;
-  } catch {
-    return "manual";
-  }
-}
-
-function explainRedirect(error: { cause?: { cause?: { message?: unknown } } }): never {
-  throw error?.cause?.cause?.message === "unexpected redirect" ? unfit(REDIRECTED) : error;
-}
 
 export async function connect(site: Site, endpoint: Endpoint, own: Record<string, string>): Promise<Client> {
   const { OpenAI } = await site.load<typeof import("openai")>("openai");
@@ -52,7 +39,7 @@ export async function connect(site: Site, endpoint: Endpoint, own: Record<string
         maxRetries: 0,
         timeout: NO_TIMEOUT,
         fetch: site.fetch,
-        fetchOptions: { redirect: noRedirects(url) },
+        fetchOptions: { redirect: "manual" },
       });
       this.apiKey = null;
       // No option turns OPENAI_CUSTOM_HEADERS off. The null tells the SDK that a request may have no key.
@@ -75,11 +62,6 @@ export async function connect(site: Site, endpoint: Endpoint, own: Record<string
     sdk,
     headers,
     post: (path, body, call) =>
-      site.withKey(call, (key) =>
-        sdk
-          .post(path, { body, headers: headers(key), signal: call.signal })
-          .asResponse()
-          .catch(explainRedirect),
-      ),
+      site.withKey(call, (key) => sdk.post(path, { body, headers: headers(key), signal: call.signal }).asResponse()),
   };
 }
