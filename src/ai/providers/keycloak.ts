@@ -1,5 +1,6 @@
 /** Access tokens, by OAuth's client credentials or in Operonx's form. They are renewed on use, so there is no timer. */
 import { z } from "zod";
+import { isWorkerd } from "../../event-loop.js";
 import type { Call, TokenSource } from "../models/types.js";
 import { COMMON, field, provider, type Site } from "../resources/provider.js";
 import { path, valueAt } from "./paths.js";
@@ -106,7 +107,9 @@ class Tokens implements TokenSource {
 
   async token({ signal }: Call): Promise<string> {
     if (this.#token !== undefined && Date.now() < this.#token.renewAt) return this.#token.text;
-    if (this.#renewal === undefined || this.#renewal.controller.signal.aborted) this.#renewal = this.#renew();
+    // On workerd a renewal belongs to the request that began it, and ends with it.
+    if (this.#renewal === undefined || isWorkerd || this.#renewal.controller.signal.aborted)
+      this.#renewal = this.#renew();
     const renewal = this.#renewal;
     const leave = (): void => {
       if (--renewal.waiting === 0) renewal.controller.abort();

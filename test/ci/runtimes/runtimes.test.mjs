@@ -8,6 +8,7 @@ import * as esbuild from "esbuild";
 import * as vite from "vite";
 import { createWorkspace, here, run } from "./support/app.mjs";
 import { openPage } from "./support/chromium.mjs";
+import { serveModel } from "./support/model.mjs";
 import { bundleWorker, serveWorker } from "./support/workerd.mjs";
 
 const workspace = await createWorkspace();
@@ -71,8 +72,8 @@ for (const [name, command] of Object.entries({ "Node 24": node24, Deno: [...deno
 
 test("the SQLite and PostgreSQL stores name the driver that Node 20 lacks", async () => {
   const [sqlite, postgres] = await reportOf([...node20, entry("missing-drivers")]);
-  assert.match(sqlite, /^MISSING_PACKAGE: .*npm install better-sqlite3$/);
-  assert.match(postgres, /^MISSING_PACKAGE: .*npm install pg$/);
+  assert.match(sqlite, /^MISSING_PACKAGE: .*npm install "better-sqlite3@\^[\d.]+"$/);
+  assert.match(postgres, /^MISSING_PACKAGE: .*npm install "pg@\^[\d.]+"$/);
 });
 
 test("Node without permission for workers runs inline and names the flag", async (t) => {
@@ -192,6 +193,18 @@ for (const limit of ["group", "maxRuns"]) {
     assert.equal(most.calls, 1);
   });
 }
+
+test("on workerd, overlapping and later requests call a model, whole, streamed and as an agent", async (t) => {
+  const alias = { openai: join(here, "../../../node_modules/openai/index.mjs") };
+  const post = serveWorker(t, await bundleWorker(entry("models"), elsewhere("models"), { alias }));
+  const server = await serveModel(t);
+  const ask = async (messages) => {
+    const expected = { content: `Heard ${messages}`, deltas: ["Heard ", messages, ""], agent: 'Heard {"twice":42}' };
+    assert.deepEqual(await post("/", JSON.stringify({ server, messages })), expected);
+  };
+  await Promise.all(["a", "b"].map(ask));
+  await ask("c");
+});
 
 test("workerd's refusal to compile bytes comes with the fix", async (t) => {
   const bundle = await bundleWorker(entry("module-scope"), elsewhere("no-condition"), { conditions: [] });

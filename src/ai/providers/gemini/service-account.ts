@@ -2,6 +2,7 @@
  * Access tokens for a Google service account, by the JWT bearer grant (RFC 7523).
  * Google's own library is not used for this: it ignores `token_uri`, retries by itself and takes no signal.
  */
+import { isWorkerd } from "../../../event-loop.js";
 import { ModelError, retryAfterOf } from "../../models/error.js";
 import type { Site } from "../../resources/provider.js";
 import { base64Of, bytesOf } from "../turns/exchange.js";
@@ -88,7 +89,8 @@ export async function serviceAccount(account: Account, site: Site): Promise<Site
   let latest: Lease | undefined;
 
   function current(): Lease {
-    if (latest && Date.now() < latest.renewAt) return latest;
+    // On workerd an exchange belongs to the request that began it, and ends with it.
+    if (latest && (latest.isGranted || !isWorkerd) && Date.now() < latest.renewAt) return latest;
     const controller = new AbortController();
     const token = exchange(account, key, site, controller.signal).then(({ access_token, expires_in }) => {
       site.conceal(access_token);
