@@ -60,7 +60,7 @@ function decode({ method, url, body }: Received, prefix: string): Seen {
   const stream = verb !== "generateContent";
   demand(!stream || url.searchParams.get("alt") === "sse", "Only alt=sse is served here");
   for (const name of Object.keys(body)) demand(FIELDS.test(name), `Unknown name "${name}"`);
-  const isRecent = model.startsWith("gemini-3");
+  const isRecent = /^gemini-3|-latest$/.test(model);
   const config = body.generationConfig ?? {};
   demand(isRecent || !config.thinkingConfig?.thinkingLevel, "Thinking level is not supported for this model");
   demand(isRecent || !(body.tools && config.responseMimeType), "Function calling with a JSON response is unsupported");

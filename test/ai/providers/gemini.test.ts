@@ -109,6 +109,9 @@ describe("gemini", () => {
     { model: "gemini-2.5-pro", effort: "none", sent: { includeThoughts: false, thinkingBudget: 128 } },
     { model: "gemini-3-flash", effort: "xhigh", sent: { includeThoughts: true, thinkingLevel: "HIGH" } },
     { model: "gemini-3.1-pro", effort: "minimal", sent: { includeThoughts: true, thinkingLevel: "LOW" } },
+    { model: "gemini-3-pro-preview", effort: "medium", sent: { includeThoughts: true, thinkingLevel: "HIGH" } },
+    { model: "gemini-3.7-flash", effort: "none", sent: { includeThoughts: false, thinkingLevel: "LOW" } },
+    { model: "gemini-flash-lite-latest", effort: "none", sent: { includeThoughts: false, thinkingLevel: "MINIMAL" } },
   ] as const)("maps the effort $effort for $model", async ({ model, effort, sent }) => {
     const { ask, main } = await setUp(geminiWire, [OK], { model });
     await ask({ reasoningEffort: effort });

@@ -55,7 +55,11 @@ function thinkingOf({ reasoningEffort: effort }: ChatRequest, model: string): Ge
   const isPro = /-pro\b/i.test(model);
   const includeThoughts = effort !== "none";
   if (version < 3) return { includeThoughts, thinkingBudget: Math.max(BUDGETS[effort], isPro ? 128 : 0) };
-  const level = isPro && LEVELS[effort] === "MINIMAL" ? "LOW" : LEVELS[effort];
+  // Nor can Flash from 3.7 on, and the first Gemini 3 Pro has no middle level.
+  const hasMinimal = !isPro && (version < 3.7 || /-lite\b/i.test(model));
+  let level = LEVELS[effort];
+  if (level === "MINIMAL" && !hasMinimal) level = "LOW";
+  if (level === "MEDIUM" && isPro && version === 3) level = "HIGH";
   return { includeThoughts, thinkingLevel: level as ThinkingLevel };
 }
 
