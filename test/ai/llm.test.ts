@@ -144,6 +144,16 @@ describe("choosing a model", () => {
     expect((await engine.run(shared, hi)).resource).toBe("spare");
   });
 
+  test("when none is ready, one that asked for a wait is picked before one whose breaker is open", async () => {
+    const engine = engineWith({
+      down: always(http(503)),
+      busy: scriptedModel([http(429, { retryAfterMs: 1e9 }), "1"]),
+    });
+    for (const resource of [...range(5).map(() => "down"), "busy"])
+      await failure(engine.run(llm({ resource, retry: false }), hi));
+    expect((await engine.run(llm({ resource: ["busy", "down"], ratios: [1e9, 1] }), hi)).content).toBe("1");
+  });
+
   test("cancelling stops the call, and tries no fallback", async () => {
     const started = gate<AbortSignal>();
     const main = scriptedModel((_, { signal }) => {

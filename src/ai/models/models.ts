@@ -64,15 +64,18 @@ export class Models<C extends Category> {
     this.#fallback = [fallback].flat();
   }
 
-  /** Passes over those that are known to be down or busy, unless all are. */
+  /** Passes over those that are known to be down or busy, unless all are. Then a busy one is the better hope. */
   async #pick(resources: Resources): Promise<Resource<Instances[C]>> {
     const left = [...this.#shared];
+    let busy: Resource<Instances[C]> | undefined;
     for (;;) {
       let point = Math.random() * left.reduce((sum, { weight }) => sum + weight, 0);
       let at = 0;
       for (; at < left.length - 1 && point >= left[at]!.weight; at++) point -= left[at]!.weight;
       const picked = await findResource(resources, this.#category, left.splice(at, 1)[0]!.name);
-      if (left.length === 0 || picked.health.isReady) return picked;
+      if (picked.health.isReady) return picked;
+      if (!picked.health.isDown) busy ??= picked;
+      if (left.length === 0) return busy ?? picked;
     }
   }
 

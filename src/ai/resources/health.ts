@@ -23,13 +23,18 @@ export class Health {
     return this.#restsUntil > 0 && this.#restsUntil > performance.now();
   }
 
-  get isReady(): boolean {
+  /** Whether its breaker would refuse a call. */
+  get isDown(): boolean {
     try {
       this.#breaker?.check();
-      return !this.isResting;
-    } catch {
       return false;
+    } catch {
+      return true;
     }
+  }
+
+  get isReady(): boolean {
+    return !this.isDown && !this.isResting;
   }
 
   /** Stands for the call that is not made while it rests. */
