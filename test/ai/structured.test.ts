@@ -27,6 +27,12 @@ describe("structured", () => {
     expect(requests[0]!.json!.schema).toMatchObject({ type: "object", required: ["total"] });
   });
 
+  test("takes no answer from thinking that was cut off", async () => {
+    const cut = { content: '<think>Is it billing, with {"total":9}? No,', finishReason: "length" } as const;
+    for (const reader of [order, intentRouter({ resource: "main", routes: ["billing", "other"] })])
+      await expect(runWith([cut], reader as typeof order).result).rejects.toThrow("Raise maxTokens");
+  });
+
   test("tells the model what was wrong, and counts every ask", async () => {
     const usage = { inputTokens: 10, outputTokens: 1 };
     const script = ["No idea", '{"total":"3"}', '{"total":3}'].map((content) => ({ content, usage }));

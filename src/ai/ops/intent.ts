@@ -28,8 +28,7 @@ const wordsOf = (text: string): string =>
   } `;
 
 /** A name counts as whole words, and not as part of a longer name: "refund" in "no_refund", or "art" in "start". */
-function routeIn<Route extends string>(content: string, routes: readonly Route[]): Reading<Route> {
-  const text = content.replace(/^\s*<think>[\s\S]*?<\/think>/, "").trim();
+function routeIn<Route extends string>(text: string, routes: readonly Route[]): Reading<Route> {
   if (routes.includes(text as Route)) return { value: text as Route };
   let rest = wordsOf(text);
   const found: Route[] = [];

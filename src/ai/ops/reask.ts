@@ -21,6 +21,9 @@ export interface Reader<Value> {
 /** The last answer, with the usage and cost of all. */
 export type Read<Value> = Answer & { readonly value: Value; readonly asks: number };
 
+/** Some models think aloud first. Thinking that was cut off holds no answer. */
+const withoutThinking = (content: string): string => content.replace(/^\s*<think>[\s\S]*?(<\/think>|$)/, "").trim();
+
 /** Asking the same again would end the same way. */
 function hopeless({ refusal, finishReason }: Answer): string | undefined {
   if (refusal) return `The model refused: ${refusal}`;
@@ -41,7 +44,7 @@ export async function askUntilRead<Value>(
     sofar = sofar
       ? { ...answer, usage: addUsage(sofar.usage, answer.usage), cost: addCost(sofar.cost, answer.cost) }
       : answer;
-    const reading = await read(answer.content);
+    const reading = await read(withoutThinking(answer.content));
     if ("value" in reading) return { ...sofar, value: reading.value, asks };
     const final = hopeless(answer);
     if (final !== undefined || asks > reasks) {

@@ -15,9 +15,8 @@ export interface StructuredOptions<Schema extends StandardSchemaV1> extends Omit
   readonly reasks?: number;
 }
 
-/** Models that ignore the requested format often think aloud first, or use a code fence. */
-function parseJson(content: string): Reading<unknown> {
-  const text = content.replace(/^\s*<think>[\s\S]*?<\/think>/, "").trim();
+/** Models that ignore the requested format often add prose, or use a code fence. */
+function parseJson(text: string): Reading<unknown> {
   const fences = text.split("```");
   const fenced = fences.length === 3 ? fences[1]!.replace(/^json/i, "") : "";
   const braced = text.slice(
