@@ -158,6 +158,12 @@ describe("the failures", () => {
       expect(message).toContain(part);
   });
 
+  test("a token in place of a URL's user name is not shown", async () => {
+    const url = (await mirror()).replace("//", "//token-5ec2e7@");
+    const { message } = await causeOf(call(createResources({ "llm:main": entry(url) })));
+    expect(message).toContain("//[secret]@");
+  });
+
   test("an instance that cannot be made: the key and the cause", async () => {
     const resources = createResources({ "llm:main": entry(await mirror(), { api_key: "keycloak:sso" }) });
     expect(await causeOf(call(resources))).toMatchObject({

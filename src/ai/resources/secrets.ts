@@ -39,8 +39,9 @@ export class Secrets {
   #addText(text: string, isSecret: boolean): void {
     if (isSecret && !text.startsWith("keycloak:")) this.#lasting.add(text).add(text.replace(/^(Bearer|Basic) +/i, ""));
     if (!URL.canParse(text)) return;
-    const { password, searchParams } = new URL(text);
-    this.#lasting.add(password);
+    const { username, password, searchParams } = new URL(text);
+    // A name with no password is a token.
+    this.#lasting.add(password || username);
     for (const [name, part] of searchParams) if (SECRET_NAME.test(name)) this.#lasting.add(part);
   }
 
