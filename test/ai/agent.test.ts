@@ -64,6 +64,26 @@ describe("the loop", () => {
     ]);
   });
 
+  test("keeps a history that providers take back, whatever ids and names the model gives", async () => {
+    const call = (id: string, name: string) => ({ id, name, arguments: { a: 1, b: 2 } });
+    const toolCalls = [call("x", "add"), call("x", "add"), call("", "a.dd"), call("__proto__", "__proto__")];
+    const chat = async ({ messages }: { messages: unknown[] }) => ({ content: "", ...(!messages[1] && { toolCalls }) });
+    const engine = engineFor({ resources: { "llm:main": { chat } } });
+    const { messages } = await engine.run(main({ tools: [add, tool(add, { name: "a_dd" })] }), go);
+    const ids = ["x", "call_again_1", "call_again_2", "__proto__"];
+    const names = ["add", "add", "invalid_a_dd", "__proto__"];
+    expect(messages[1]).toMatchObject({ toolCalls: ids.map((id, at) => ({ id, name: names[at] })) });
+    expect(messages.slice(2, -1)).toMatchObject(ids.map((toolCallId) => ({ toolCallId })));
+    const unknown = expect.stringContaining("There is no tool");
+    expect(resultsIn(messages)).toEqual(['{"sum":3}', '{"sum":3}', unknown, unknown]);
+  });
+
+  test("quotes only the ends of long broken arguments", async () => {
+    const { engine } = scripted([calling(["add", `{"a": "${"😀".repeat(30_000)}!`]), "Done."]);
+    const [result] = resultsIn((await engine.run(main({ tools: [add] }), go)).messages);
+    expect(result).toMatch(/were: \{"a": "😀{246} \[… 59008 characters …\] 😀{249}!$/u);
+  });
+
   test("applies each tool's policies, and then tells the model of its failure", async () => {
     let attempts = 0;
     const flaky = op("flaky", () => (++attempts < 3 ? Promise.reject(new Error("Busy")) : { attempts }), nothing);

@@ -1,6 +1,7 @@
+import { execFile } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
-import { inspect } from "node:util";
+import { inspect, promisify } from "node:util";
 import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
 import { graph, type Ref } from "millrace";
 import { agent, connectMcp, type McpServer } from "millrace/ai";
@@ -104,6 +105,19 @@ test("every page is read, and closing leaves no process", async () => {
   expect(await hanging).toContain("It has been closed");
   expect(await mcpFailure(engine.run(mcp.tool("echo"), {}))).toContain("It has been closed");
 }, 30_000);
+
+test.skipIf(process.platform === "win32")(
+  "a process that exits without closing stops its servers",
+  async () => {
+    const note = temporaryFile();
+    const script = `const { connectMcp } = await import("millrace/ai");
+    await connectMcp({ own: ${JSON.stringify(own("stubborn", { env: { NOTE: note } }).server)} });
+    process.exit();`;
+    await promisify(execFile)(process.execPath, ["--input-type=module", "-e", script]);
+    await vi.waitUntil(() => existsSync(note), 20_000);
+  },
+  40_000,
+);
 
 test("errors, cancellation and a death mid-call", async () => {
   const mcp = await connect({ own: own().server });

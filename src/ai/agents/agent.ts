@@ -9,6 +9,7 @@ import { Models } from "../models/models.js";
 import type { FinishReason, Message, ToolCall } from "../models/types.js";
 import { llm, TOKEN_RULES, type TokenOptions } from "../ops/llm.js";
 import { MODEL_RULES, type ModelOptions } from "../ops/settings.js";
+import { withSoundCalls } from "./calls.js";
 import { conversation, cost, openCalls, usage } from "./channels.js";
 import { dispatcher } from "./dispatch.js";
 import { schemaOf } from "./schema.js";
@@ -146,7 +147,7 @@ export function agent(options: AgentOptions): Agent {
           return { messages, toolChoice: turns === 0 || toolChoice === "none" ? toolChoice : undefined };
         },
         output: ({ message, content, finishReason, usage, cost }, state) => ({
-          messages: [message],
+          messages: [withSoundCalls(message)],
           content,
           finishReason,
           usage,

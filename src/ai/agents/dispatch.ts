@@ -26,7 +26,7 @@ import type { Spending } from "../models/answer.js";
 import type { ToolCall, ToolMessage } from "../models/types.js";
 import { type NeedsApproval, seekApproval } from "./approval.js";
 import { cost, usage } from "./channels.js";
-import { capped, DEFAULT_RESULT_CHARS, wordResult } from "./results.js";
+import { capped, DEFAULT_RESULT_CHARS, excerpt, wordResult } from "./results.js";
 import { checkArguments } from "./schema.js";
 import { type Tool, WORKINGS, type Workings } from "./tool.js";
 
@@ -142,7 +142,7 @@ export function dispatcher(
     "mistake",
     ({ call: { id, name, unparsed } }: Sent) => {
       const problem = known.has(name)
-        ? `The arguments must be a JSON object, and were: ${unparsed}`
+        ? `The arguments must be a JSON object, and were: ${excerpt(unparsed!)}`
         : `There is no tool "${name}". The tools are: ${quoted(known) || "none"}.`;
       return failure(id, `Error: ${problem}`, maxResultChars);
     },

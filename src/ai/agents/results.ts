@@ -2,6 +2,7 @@
 import { type Fields, isPlain } from "../../values.js";
 
 export const DEFAULT_RESULT_CHARS = 50_000;
+const EXCERPT_END = 500;
 
 /** Puts what JSON would lose or garble into a form that it keeps. No list needs more than `most` items to pass the cap. */
 function forJson(given: unknown, converted: unknown, most: number): unknown {
@@ -40,6 +41,13 @@ export function capped(text: string, most: number): string {
   // Half of a surrogate pair is not valid text, and providers refuse it.
   const kept = text.slice(0, most).replace(/\p{Surrogate}$/u, "");
   return `${kept}\n[Cut off: the result is over ${most} characters long.]`;
+}
+
+/** Both ends of a long text. The model needs no more to see its mistake, and every later turn pays for what it is shown. */
+export function excerpt(text: string): string {
+  if (text.length <= 3 * EXCERPT_END) return text;
+  const middle = ` [… ${text.length - 2 * EXCERPT_END} characters …] `;
+  return (text.slice(0, EXCERPT_END) + middle + text.slice(-EXCERPT_END)).replace(/\p{Surrogate}/gu, "");
 }
 
 /** Throws if the result contains itself. */

@@ -9,6 +9,7 @@ import type { OpContext } from "../../index.js";
 import { loadPeer } from "../../peers.js";
 import type { Fields } from "../../values.js";
 import { Secrets } from "../resources/secrets.js";
+import { stopOnExit } from "./orphans.js";
 import { type HttpServer, isStdio, type McpServer, type StdioServer } from "./servers.js";
 
 type Types = typeof import("@modelcontextprotocol/sdk/types.js");
@@ -82,7 +83,10 @@ export class Connection {
     client.onerror = () => this.#probe();
     await this.#request("failed to start", signal, (options) => {
       const connecting = client.connect(transport, options);
-      if ("pid" in transport && transport.pid !== null) this.#exited = closed;
+      if ("pid" in transport && transport.pid !== null) {
+        this.#exited = closed;
+        stopOnExit(transport);
+      }
       return connecting;
     });
     return client.getServerCapabilities()?.tools ? this.#list(signal) : [];

@@ -1,5 +1,6 @@
 /** `llm_call`, `tool_dispatch` and `intent_classifier`. The channel `messages` keeps NeoGraph's shape throughout. */
 import { z } from "zod";
+import { withSoundCalls } from "../../ai/agents/calls.js";
 import { type Dispatched, dispatcher } from "../../ai/agents/dispatch.js";
 import { type Tool, toolsOf } from "../../ai/agents/tool.js";
 import type { Answer } from "../../ai/models/answer.js";
@@ -50,7 +51,7 @@ export const llmCall: ModelNodeType = (settings, place, models) => {
     if (instructions)
       messages.splice(0, Number(messages[0]!.role === "system"), { role: "system", content: instructions });
     const { message } = await answer(models, { messages, ...(tools.length > 0 && { tools }) }, context);
-    return { messages: [written(message)] };
+    return { messages: [written(withSoundCalls(message))] };
   });
 };
 

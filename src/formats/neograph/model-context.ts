@@ -28,7 +28,9 @@ export type ModelNodeType = (settings: Fields, place: Place, context: ModelConte
 
 /** With none to choose from it gives "main", so that the usual error says how to add one. */
 export function defaultResource(resources: OpContext["resources"], category: string, preferred?: string): string {
-  const keys = Object.keys(resources).filter((key) => key.startsWith(`${category}:`));
+  const keys: string[] = [];
+  // `compare` lends its resources by inheritance.
+  for (const key in resources) if (key.startsWith(`${category}:`)) keys.push(key);
   const named = [preferred ?? [], "default", "main"].flat().find((name) => keys.includes(`${category}:${name}`));
   if (named !== undefined || keys.length <= 1) return named ?? keys[0] ?? preferred ?? "main";
   const fix =
