@@ -119,6 +119,11 @@ describe("in a NeoGraph definition", () => {
     });
   });
 
+  test("the only model is found among inherited resources, as compare() lends them", async () => {
+    const lent = Object.create({ "llm:x": scriptedModel(["Hi"]) });
+    expect(await run(call, { messages }, lent)).toMatchObject({ messages: [...messages, { content: "Hi" }] });
+  });
+
   test("with no model or no clear choice, the error says what to do", async () => {
     await expect(run(call, { messages }, {})).rejects.toThrow("no model resources");
     const two = { "llm:x": scriptedModel([]), "llm:y": scriptedModel([]) };
