@@ -5,11 +5,15 @@ import { availableParallelism, cpus } from "node:os";
 import { join } from "node:path";
 import { digest, readStamp, root } from "../scripts/digest.mjs";
 
-const files = readdirSync(join(root, "bench/suites")).sort();
-const suites = Object.assign(
-  {},
-  ...(await Promise.all(files.map(async (file) => (await import(`./suites/${file}`)).suites))),
-);
+/** @type {Record<string, () => AsyncIterable<import("./harness.mjs").Row>>} */
+const suites = {};
+for (const file of readdirSync(join(root, "bench/suites")).sort()) {
+  for (const [name, suite] of Object.entries((await import(`./suites/${file}`)).suites)) {
+    if (Object.hasOwn(suites, name))
+      throw new Error(`bench/suites/${file} repeats the suite name "${name}". Rename it.`);
+    suites[name] = suite;
+  }
+}
 
 /** @param {string} folder one that has a manifest of rivals */
 function install(folder) {

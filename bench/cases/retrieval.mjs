@@ -2,6 +2,7 @@
 import assert from "node:assert/strict";
 import { mkdirSync, mkdtempSync, readdirSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { createEngine } from "millrace";
 import { createResources, embed } from "millrace/ai";
 import { ingestion, loadDocument, memoryVectorStore, recursiveSplitter, sqliteVectorStore } from "millrace/rag";
@@ -11,7 +12,10 @@ import { assertClose } from "./vectors.mjs";
 const COLS = 384;
 const K = 10;
 const model = "random";
+const MINI_LM = "Xenova/all-MiniLM-L6-v2";
+const MODELS = fileURLToPath(new URL("../retrieval/.cache", import.meta.url));
 
+const dot = (left, right) => left.reduce((sum, value, at) => sum + value * right[at], 0);
 const rowsOf = ({ data, rows }) =>
   Array.from({ length: rows }, (_, row) => data.subarray(row * COLS, (row + 1) * COLS));
 
@@ -49,7 +53,6 @@ const stores = {
 export async function search(name, count, folder) {
   const vectors = randomMatrix(Float32Array, count, COLS);
   const query = randomMatrix(Float32Array, 1, COLS, 2).data;
-  const dot = (left, right) => left.reduce((sum, value, at) => sum + value * right[at], 0);
   const squares = dot(query, query);
   const best = rowsOf(vectors)
     .map((vector, row) => [row, dot(vector, query) / Math.sqrt(dot(vector, vector) * squares)])
@@ -94,28 +97,37 @@ async function timeIngest(engine, source) {
   return { ms, chunks };
 }
 
-/** Times the loaded model on a folder's chunks, and whole ingests of that folder, in turn. */
-export async function throughput(source, rounds) {
-  const resources = createResources({ embedding: { model: { api_type: "onnx", model: "Xenova/all-MiniLM-L6-v2" } } });
-  const engine = createEngine({ resources });
+function localEngine() {
+  const local = { api_type: "onnx", model: MINI_LM, cache_dir: MODELS };
+  return createEngine({ resources: createResources({ embedding: { model: local } }) });
+}
+
+/** Each sample is a whole ingest of the folder into a new file, with the model already loaded. */
+export async function wholeIngest(source) {
+  const engine = localEngine();
+  await engine.run(embed({ resource: "model" }), { texts: WORDS });
+  return async () => (await timeIngest(engine, source)).ms;
+}
+
+/** Each sample is the model alone on the folder's chunks, in batches of `size`. Its vectors must be ours. */
+export async function bareModel(source, size) {
+  const engine = localEngine();
   const texts = [];
   for (const name of readdirSync(source).sort()) {
     const { document } = await engine.run(loadDocument, { source: join(source, name) });
     for (const { text } of (await engine.run(recursiveSplitter(), { document })).chunks) texts.push(text);
   }
-  const bare = embed({ resource: "model" });
-  await engine.run(bare, { texts: texts.slice(0, 32) });
-  const times = { bare: [], whole: [] };
-  for (let round = 0; round < rounds; round++) {
-    const start = performance.now();
-    await engine.run(bare, { texts });
-    times.bare.push(performance.now() - start);
-    const { ms, chunks } = await timeIngest(engine, source);
-    assert.equal(chunks, texts.length);
-    times.whole.push(ms);
-  }
+  const { vectors } = await engine.run(embed({ resource: "model" }), { texts: texts.slice(0, 1) });
+  const ours = Array.from(vectors.data);
   await engine.close();
-  return { ...times, chunks: texts.length };
+  const run = await (await import("../rivals/bare-model.mjs")).bareModel(join(MODELS, "models", MINI_LM, "main"));
+  const [theirs] = await run(texts.slice(0, size), size);
+  assert.ok(dot(ours, theirs) / Math.sqrt(dot(theirs, theirs)) > 0.9999);
+  return async () => {
+    const start = performance.now();
+    await run(texts, size);
+    return performance.now() - start;
+  };
 }
 
 /** One ingest with an embedder that costs next to nothing, so that only the pipeline is measured. */

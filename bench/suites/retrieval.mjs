@@ -6,6 +6,8 @@ import { join } from "node:path";
 import { root } from "../../scripts/digest.mjs";
 import { alternate, figure, median, once, ratioRow, repeat, time } from "../harness.mjs";
 
+const BATCH_SIZES = [1, 4, 8, 32];
+
 const sized = (/** @type {number} */ count) => Math.ceil(count * Number(process.env.RETRIEVAL_SCALE ?? 1));
 
 /** @param {(folder: string) => AsyncIterable<import("../harness.mjs").Row>} rows */
@@ -41,8 +43,16 @@ async function* ingest(folder) {
     await once(["retrieval", "writeDocuments", join(folder, name), count]);
     return join(folder, name);
   };
-  const { bare, whole, chunks } = await once(["retrieval", "throughput", await documents("model", sized(128)), 3]);
-  yield ratioRow(`Ingesting ${figure(chunks)} chunks into SQLite with MiniLM`, whole, bare, 0.9, "the bare model");
+  const count = sized(128);
+  const source = await documents("model", count);
+  const [whole, ...bare] = await alternate(
+    3,
+    ["retrieval", "wholeIngest", source],
+    ...BATCH_SIZES.map((size) => ["retrieval", "bareModel", source, size]),
+  );
+  const best = bare.toSorted((left, right) => median(left) - median(right))[0];
+  const baseline = `onnxruntime alone, at its best batch size (${BATCH_SIZES[bare.indexOf(best)]})`;
+  yield ratioRow(`Ingesting ${figure(count)} documents into SQLite with MiniLM`, whole, best, 0.9, baseline);
 
   const few = sized(1000);
   const sources = [await documents("few", few), await documents("many", 10 * few)];
@@ -65,4 +75,4 @@ async function* ingest(folder) {
 }
 
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
-export const suites = { search: () => inFolder(search), ingest: () => inFolder(ingest) };
+export const suites = { stores: () => inFolder(search), ingest: () => inFolder(ingest) };
