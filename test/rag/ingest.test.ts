@@ -90,6 +90,28 @@ describe.each(STORES)("ingesting into $kind", ({ open }) => {
     expect(await contentsOf(store)).toEqual(await fresh(folder));
   });
 
+  test("gives one hit for lightly edited copies, and another for those that say something else", async () => {
+    const { ingest, store, found } = setUp(open);
+    const edited = range(25).map((at) => [`copy${at + 10}.txt`, LONG.replace(LONG.split(" ")[at + 5]!, "edit")]);
+    const folder = folderWith({
+      ...Object.fromEntries(edited.map(([name, text]) => [name, `Wheel 15 turns ${text}`])),
+      "other.txt": `wheel ${"stone ".repeat(80)}`,
+      "rare.txt": `Wheel 15 turns ${LONG} sluice`,
+    });
+    const whole = { splitter: recursiveSplitter() };
+    await ingest(folder, whole);
+    expect(await found("wheel")).toEqual(["copy10.txt", "other.txt"]);
+    const [best, next] = await store.search({ query: "wheel", k: 2 });
+    expect([best!.alsoIn!.length, next!.source]).toEqual([10, join(folder, "other.txt")]);
+    expect(await found("wheel sluice")).toEqual(["rare.txt", "other.txt"]);
+    expect(await found("edit sluice")).toEqual(["rare.txt", "copy10.txt"]);
+    write(folder, { "x.txt": `Wheel 16 turns ${LONG}`, "y.txt": `Wheel 15 never turns ${LONG}` });
+    await ingest(folder, whole);
+    expect(await found("wheel")).toEqual(["copy10.txt", "x.txt", "other.txt"]);
+    await ingest(folder, { ...whole, dedupe: false });
+    expect(await found("wheel")).toHaveLength(10);
+  });
+
   test("ends as a fresh ingest would, after any edits, failures and changes of settings", async () => {
     const near = [LONG, `${LONG} x`, `${LONG} x y z`, `${LONG} x y z p q r`, `${LONG} x y z p q r s t u`];
     const content = fc.oneof(

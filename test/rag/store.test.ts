@@ -82,7 +82,16 @@ describe.each([
     expect(near.map(({ score }) => score)).toEqual([1, 0.8, 0.6, 0, -1].map((score) => expect.closeTo(score, 5)));
     expect(sourcesOf(await store.search({ query: "WATER wheel" }))).toBe("ba");
     const [best] = await store.search({ query: "wind", vector: [2, 0], model });
-    expect(best).toMatchObject({ source: "c", score: 1 / 63 + 1 / 61 });
+    expect(best).toMatchObject({ source: "c", score: 1 / 5 + 1 / 3 });
+  });
+
+  test("puts the first of either ranking above what is middling in both", async () => {
+    const store = empty();
+    const middling = range(30).map((at) => ({ source: `m${at}`, text: `error ${"and ".repeat(at)}` }));
+    const chunks = [{ source: "meaning", text: "fault" }, ...middling, { source: "keyword", text: "error E1234" }];
+    await store.upsert({ chunks, vectors: matrix(chunks.map((_, at) => [1, at])), model });
+    const hits = await store.search({ query: "error E1234", vector: [1, 0], model, k: 6 });
+    expect(hits.map(({ source }) => source)).toEqual(expect.arrayContaining(["meaning", "keyword"]));
   });
 
   test.each([
@@ -238,7 +247,7 @@ describe("an index file", () => {
         end: 16,
         headings: ["Mill"],
         metadata: { format: "markdown" },
-        score: 2 / 61,
+        score: 2 / 3,
         alsoIn: ["/docs/b.pdf"],
       },
     ]);

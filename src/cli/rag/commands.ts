@@ -43,7 +43,7 @@ export function addRetrieval(program: Command, add: Add, lazy: Lazy): void {
     .option("--encoding <name>", "for text that is not UTF-8 or UTF-16 (default: a guess)")
     .option("--max-bytes <count>", "the largest file (default: 64 MiB)", wholeNumber(1))
     .option("--dedupe <similarity>", "drop chunks this like another (default: 1, the same words)", similarity)
-    .option("--no-dedupe", "keep every chunk")
+    .option("--no-dedupe", "keep every chunk, and let searches show every copy")
     .option("--remove", "take the folder out of the index instead; it need not exist")
     .action(lazy(() => import("./ingest.js"), "ingest"));
 

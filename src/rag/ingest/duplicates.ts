@@ -8,15 +8,11 @@
  */
 import type { Fingerprint } from "../../ops/index.js";
 import { splitWords } from "../../ops/words.js";
+import { figuresIn, isNegation, namesIn, SHINGLE, shinglesOf } from "../likeness.js";
 import { hashOf } from "./hash.js";
 
 /** A chunk is compared with no more than this many, so that a large group of look-alikes takes linear time. */
 export const MOST_COMPARED = 16;
-
-const SHINGLE = 3;
-/** Numbers with their signs, and the symbols and operators, none of which words hold. A table's bars are only layout. */
-const FIGURES = /[-−.]?\p{N}+(?:[-.,:/]\p{N}+)*|[^\P{S}`|]|[%&/]|!(?=[=(\p{L}])|\|\||(?<=\S )[-*](?= )/gu;
-const NEGATIONS = new Set("no not never none nor neither cannot without unless except t".split(" "));
 
 /** With two hashes, texts of similarity s share a group with probability s², and unrelated ones seldom do. */
 export function fingerprintOptions(threshold: number): { shingle: number; hashes: number; dimensions: number } {
@@ -25,7 +21,7 @@ export function fingerprintOptions(threshold: number): { shingle: number; hashes
     : { shingle: SHINGLE, hashes: 2, dimensions: 1 };
 }
 
-const figuresOf = (text: string): string => (text.match(FIGURES) ?? []).join(" ");
+const figuresOf = (text: string): string => figuresIn(text).join(" ");
 
 /** The name starts with the threshold, since an index may hold folders that were ingested with different ones. */
 export function groupOf(text: string, { signature, vector }: Fingerprint, threshold: number): string {
@@ -33,14 +29,9 @@ export function groupOf(text: string, { signature, vector }: Fingerprint, thresh
   return `${threshold}:${hashOf(figuresOf(text), signature, terms)}`;
 }
 
-function shinglesOf(words: readonly string[]): Set<string> {
-  const count = Math.max(1, words.length - SHINGLE + 1);
-  return new Set(Array.from({ length: count }, (_, at) => words.slice(at, at + SHINGLE).join(" ")));
-}
-
 /** The words that are negations, or have a capital in either text, in order. */
 function factsOf(words: readonly string[], names: ReadonlySet<string>): string {
-  return words.filter((word) => names.has(word) || NEGATIONS.has(word)).join(" ");
+  return words.filter((word) => names.has(word) || isNegation(word)).join(" ");
 }
 
 export function isNear(group: string, text: string, other: string): boolean {
@@ -50,7 +41,7 @@ export function isNear(group: string, text: string, other: string): boolean {
   if (left.join(" ") === right.join(" ")) return true;
   const threshold = Number.parseFloat(group);
   if (threshold === 1) return false;
-  const names = new Set(splitWords((`${text} ${other}`.match(/\p{Lu}[\p{L}\p{M}\p{N}]*/gu) ?? []).join(" ")));
+  const names = new Set(namesIn(`${text} ${other}`));
   if (factsOf(left, names) !== factsOf(right, names)) return false;
   const [ours, theirs] = [shinglesOf(left), shinglesOf(right)];
   let shared = 0;

@@ -38,7 +38,8 @@ export interface IngestOptions {
   readonly revision?: string;
   /**
    * How alike two chunks must be for one to be dropped, from 0.5 to 1, or `false` to keep all. The default, 1, takes the
-   * same words, numbers and symbols in the same order.
+   * same words, numbers and symbols in the same order. Unless it is `false`, a search also folds lightly edited copies
+   * into one hit.
    */
   readonly dedupe?: number | false;
   /** The most texts in a batch. By default the embedder's own limit, up to 256. */

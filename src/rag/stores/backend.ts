@@ -61,8 +61,9 @@ export interface Backend {
   removeChunks(source: string, index?: number): number[];
 
   addPassage(text: string, vector: Float32Array, group: string | undefined): Passage;
-  /** Removes the passage if no chunk points to it, and gives its group. */
-  prune(passage: number): string | undefined;
+  /** Removes the passage if no chunk points to it. */
+  prune(passage: number): void;
+  groupOf(passage: number): string | undefined;
   passagesIn(group: string, limit: number): Passage[];
   vectorOf(passage: number): Float32Array;
 

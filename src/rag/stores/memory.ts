@@ -126,15 +126,18 @@ class MemoryBackend implements Backend {
     return passage;
   }
 
-  prune(id: number): string | undefined {
+  prune(id: number): void {
     const passage = this.#passages.get(id)!;
     const { group } = passage;
-    if (passage.chunks.size > 0) return group;
+    if (passage.chunks.size > 0) return;
     this.#passages.delete(id);
     this.#segments.remove(passage);
     const members = group === undefined ? undefined : this.#groups.get(group);
     if (members?.delete(passage) && members.size === 0) this.#groups.delete(group!);
-    return group;
+  }
+
+  groupOf(id: number): string | undefined {
+    return this.#passages.get(id)!.group;
   }
 
   passagesIn(group: string, limit: number): Passage[] {

@@ -1,6 +1,7 @@
 /** Turns a backend's scores into hits: breaks ties by place, and fuses the two rankings of a hybrid search. */
 import type { Chunk } from "../types.js";
 import type { Backend, Scored } from "./backend.js";
+import { foldCopies } from "./copies.js";
 import type { Clause } from "./filter.js";
 import { byPlace } from "./order.js";
 import type { Hit } from "./types.js";
@@ -12,8 +13,11 @@ interface Ranked extends Scored {
 /** Gives the best `limit` passages. */
 export type Ranker = (limit: number) => Promise<Scored[]>;
 
-/** The usual constant of reciprocal rank fusion, which keeps one first place from outweighing two good ones. */
-const DAMPING = 60;
+/**
+ * The constant of reciprocal rank fusion. With the usual 60, a passage that is 50th in both rankings beats one that is
+ * first in only one, and so a paraphrase or a rare identifier, which only one ranking can find, is lost.
+ */
+const DAMPING = 2;
 const FUSED_DEPTH = 100;
 const COPIES_NAMED = 10;
 
@@ -52,13 +56,22 @@ export async function hitsOf(
   rankers: Ranker[],
   filter: readonly Clause[],
   k: number,
+  queryWords: readonly string[],
 ): Promise<Hit[]> {
-  const ranked = await (rankers.length === 1
-    ? top(backend, rankers[0]!, filter, k)
-    : fuse(backend, rankers, filter, k));
-  return ranked.map(({ passage, chunk, score }) => {
-    const others = new Set(backend.chunksAt(passage, filter, COPIES_NAMED + 1).map(({ source }) => source));
-    others.delete(chunk.source);
-    return { ...chunk, score, ...(others.size > 0 && { alsoIn: [...others] }) };
-  });
+  const sourcesAt = ({ passage }: Ranked): string[] =>
+    backend.chunksAt(passage, filter, COPIES_NAMED + 1).map(({ source }) => source);
+  for (let wanted = k + COPIES_NAMED; ; wanted *= 4) {
+    const ranked = await (rankers.length === 1
+      ? top(backend, rankers[0]!, filter, wanted)
+      : fuse(backend, rankers, filter, wanted));
+    // A passage has no group if it was upserted, or ingested with its duplicates kept.
+    const folded = foldCopies(ranked, queryWords, ({ passage }) => backend.groupOf(passage) !== undefined);
+    if (folded.length < k && ranked.length === wanted) continue;
+    return folded.slice(0, k).map(({ best, copies }) => {
+      const others = new Set([best, ...copies.slice(0, COPIES_NAMED)].flatMap(sourcesAt));
+      others.delete(best.chunk.source);
+      const alsoIn = [...others].slice(0, COPIES_NAMED);
+      return { ...best.chunk, score: best.score, ...(alsoIn.length > 0 && { alsoIn }) };
+    });
+  }
 }

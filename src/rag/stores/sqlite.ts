@@ -193,11 +193,13 @@ class SqliteBackend implements Backend {
     return { id, text };
   }
 
-  prune(id: number): string | undefined {
-    const [group] = this.#column<string | null>("SELECT grouping FROM passages WHERE id = ?", id);
+  prune(id: number): void {
     if (this.#all("SELECT 1 FROM chunks WHERE passage = ? LIMIT 1", id).length === 0)
       for (const table of ["passages", "vectors", "keywords"]) this.#run(`DELETE FROM ${table} WHERE rowid = ?`, id);
-    return group ?? undefined;
+  }
+
+  groupOf(id: number): string | undefined {
+    return this.#column<string | null>("SELECT grouping FROM passages WHERE id = ?", id)[0] ?? undefined;
   }
 
   passagesIn(group: string, limit: number): Passage[] {

@@ -19,7 +19,8 @@ export const QUERY_RULES: Rules = {
 /** Lets go of the passages that removed chunks pointed to. What is left of their groups may have a new first chunk. */
 export function release(backend: Backend, passages: readonly number[]): void {
   for (const passage of new Set(passages)) {
-    const group = backend.prune(passage);
+    const group = backend.groupOf(passage);
+    backend.prune(passage);
     if (group !== undefined) backend.setUnsettled(group, backend.passagesIn(group, 1).length > 0);
   }
 }
@@ -132,16 +133,16 @@ export class Store implements VectorStore {
       throw invalid(`A ${mode} search needs a "vector", and the name of the "model" that made it.`);
     const filter = clausesOf(request.filter);
     const vector = mode === "bm25" ? undefined : checkVector(given, '"vector"');
-    const words = mode === "vector" ? undefined : [...new Set(splitWords(query!))];
+    const words = [...new Set(splitWords(query ?? ""))];
     return this.read((backend) => {
       const rankers: Ranker[] = [];
       if (vector !== undefined) {
         checkModel(backend, model!, vector.length);
         rankers.push((limit) => backend.nearest(vector, filter, limit));
       }
-      if (words !== undefined)
+      if (mode !== "vector")
         rankers.push(async (limit) => (words.length === 0 ? [] : backend.matching(words, filter, limit)));
-      return k === 0 ? [] : hitsOf(backend, rankers, filter, k);
+      return k === 0 ? [] : hitsOf(backend, rankers, filter, k, words);
     });
   }
 

@@ -40,7 +40,7 @@ export interface SearchRequest {
 export interface Hit extends Chunk {
   /** Higher is better. It is a cosine, a BM25 score, a sum of reciprocal ranks or a reranker's score. */
   readonly score: number;
-  /** Some of the other sources that have this passage, if any do. */
+  /** Some of the other sources that have this passage or a lightly edited copy, if any do. */
   readonly alsoIn?: readonly string[];
 }
 
