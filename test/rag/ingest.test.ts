@@ -95,6 +95,7 @@ describe.each(STORES)("ingesting into $kind", ({ open }) => {
     const edited = range(25).map((at) => [`copy${at + 10}.txt`, LONG.replace(LONG.split(" ")[at + 5]!, "edit")]);
     const folder = folderWith({
       ...Object.fromEntries(edited.map(([name, text]) => [name, `Wheel 15 turns ${text}`])),
+      "opening.txt": `Gear 15 turns ${LONG} wheel`,
       "other.txt": `wheel ${"stone ".repeat(80)}`,
       "rare.txt": `Wheel 15 turns ${LONG} sluice`,
     });

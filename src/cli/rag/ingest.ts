@@ -76,7 +76,7 @@ async function update(session: Session, source: string, options: Options): Promi
     say("Cancelled. What was finished is in the index, and the same command does the rest.");
     return EXIT.interrupted;
   }
-  for (const { message } of summary.problems) warn(message);
+  for (const { message } of summary.problems) warn(message.replace('raise "maxBytes"', "raise --max-bytes"));
   const { added, changed, unchanged, problems } = summary;
   const hasNone = added + changed + unchanged === 0;
   if (hasNone && problems.length === 0) warn(`There are no documents in ${source} that can be read.`);

@@ -25,6 +25,9 @@ const LEAST_SHARED = 0.7;
 /** A common phrase leads to no more families than this, so that the time is linear. */
 const MOST_HOLDERS = 16;
 
+/** A capital that starts a sentence does not make a name. */
+const innerNamesIn = (text: string): string[] => namesIn(text.replace(/(?:^|[.!?\n]) *\p{Lu}/gu, " "));
+
 /** Whether a negation was added or taken away, or a figure or a name was replaced. */
 function disagree(left: string, right: string): boolean {
   const negations = (text: string): string => splitWords(text).filter(isNegation).join(" ");
@@ -34,7 +37,7 @@ function disagree(left: string, right: string): boolean {
   };
   return (
     negations(left) !== negations(right) ||
-    [figuresIn, namesIn].some((factsIn) => hasOwn(factsIn, left, right) && hasOwn(factsIn, right, left))
+    [figuresIn, innerNamesIn].some((factsIn) => hasOwn(factsIn, left, right) && hasOwn(factsIn, right, left))
   );
 }
 
