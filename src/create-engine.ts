@@ -18,6 +18,7 @@ import { assembleEngine, type RuntimeOptions } from "./runtime/engine.js";
 import type { Engine } from "./runtime/engine-types.js";
 import { CONNECT } from "./runtime/journal.js";
 import { sinks } from "./runtime/run-options.js";
+import { TRACE } from "./runtime/trace.js";
 
 export interface EngineOptions extends ComputeOptions, RuntimeOptions {}
 
@@ -36,6 +37,7 @@ const RULES: Rules = {
   runTimeoutMs: duration,
   sliceMs: between(0, 1000),
   sinks,
+  tracer: { accepts: (value) => TRACE in Object(value), expected: "what createTracer() gives" },
   arenaBytes: wholeNumber(2 ** 16, 2 ** 32),
   workerHeapMb: wholeNumber(16),
   sharedMemory: flag,

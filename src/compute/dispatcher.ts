@@ -99,17 +99,17 @@ export class Dispatcher {
     const instance =
       pooled || inlineParts(cost) > 1 || this.admission.exclusive ? undefined : this.instances.ready(work.module);
     try {
-      if (instance !== undefined) return runAtOnce(work, input, request.resident, arena, instance);
+      if (instance !== undefined) return runAtOnce(work, input, request, arena, instance);
     } catch (error) {
       if (!isExhaustion(error)) throw error;
     }
-    const job = new Job(work, input, cost, request.resident, pool);
+    const job = new Job(work, input, cost, request, pool);
     const result = this.submit(job, request);
     if (pool === undefined || pool.proven) return result;
     return result.catch((error) => {
       if (!(error instanceof StartFailure)) throw error;
       if (job.cancelled) return undefined;
-      return this.submit(new Job(work, input, cost, request.resident, undefined), request);
+      return this.submit(new Job(work, input, cost, request, undefined), request);
     });
   }
 

@@ -1,11 +1,12 @@
 /** Drives one kernel call from input to result: at once if it is small, and otherwise without holding the event loop. */
 import { nextTurn } from "../event-loop.js";
+import type { ComputeRequest } from "../runtime/compute.js";
 import type { Arena } from "./arena.js";
 import type { Instance } from "./instance.js";
 import type { Kernel, WasmCall } from "./kernel.js";
 import { type Compiled, callInline, compileOnce, type InlineInstances } from "./modules.js";
 import { inlineParts, PART_COST, pooledParts } from "./placement.js";
-import { type Pool, PooledCall, post } from "./pool.js";
+import type { Pool } from "./pool.js";
 import { Workspace } from "./workspace.js";
 
 const SLICE_MS = 1;
@@ -17,11 +18,11 @@ function totalCost(calls: readonly WasmCall[]): number {
 export function runAtOnce(
   kernel: Kernel,
   input: unknown,
-  resident: boolean,
+  { resident, meter }: ComputeRequest,
   arena: Arena,
   instance: Instance,
 ): unknown {
-  const space = new Workspace(arena, false);
+  const space = new Workspace(arena, false, meter);
   try {
     const steps = kernel.steps(input, space, 1);
     let step = steps.next();
@@ -42,18 +43,18 @@ export class Job {
   cancelled = false;
   private readonly kernel: Kernel;
   private readonly input: unknown;
-  private readonly resident: boolean;
+  private readonly request: ComputeRequest;
   private readonly pool: Pool | undefined;
   private interrupt: (() => void) | undefined;
   private sliceStart = 0;
   private lingering: Promise<unknown> | undefined;
 
   /** Without a pool, the job runs inline in slices. */
-  constructor(kernel: Kernel, input: unknown, cost: number, resident: boolean, pool: Pool | undefined) {
+  constructor(kernel: Kernel, input: unknown, cost: number, request: ComputeRequest, pool: Pool | undefined) {
     this.kernel = kernel;
     this.input = input;
     this.cost = cost;
-    this.resident = resident;
+    this.request = request;
     this.pool = pool;
   }
 
@@ -65,7 +66,7 @@ export class Job {
   /** Gives undefined if cancelled. Its memory is released only once no worker can touch it. */
   async run(arena: Arena, instances: InlineInstances): Promise<unknown> {
     const { kernel, cost, pool } = this;
-    const space = new Workspace(arena, pool !== undefined);
+    const space = new Workspace(arena, pool !== undefined, this.request.meter);
     try {
       const compiled = await compileOnce(kernel.module, arena.shared);
       if (this.cancelled) return undefined;
@@ -87,7 +88,7 @@ export class Job {
         step = steps.next(result);
       }
       if (kernel.module.glue !== undefined) return step.value;
-      const output = space.output(step.value, this.resident);
+      const output = space.output(step.value, this.request.resident);
       while (space.copySome() && !this.cancelled) await this.pace();
       return output;
     } finally {
@@ -97,18 +98,8 @@ export class Job {
   }
 
   private async onPool(calls: readonly WasmCall[], compiled: Compiled, pool: Pool, space: Workspace): Promise<unknown> {
-    const counter = calls.length > 1 ? space.allocate(Int32Array, 1) : undefined;
-    counter?.view().fill(0);
-    const work = { calls: calls.map(post), counter: counter?.at(0) ?? 0 };
-    const shares = calls.slice(0, pool.size).map(() => new PooledCall(compiled, work, totalCost(calls)));
-    const withdrawAll = (): void => shares.forEach((share) => void share.withdraw());
-    this.interrupt = () => {
-      if (counter !== undefined) Atomics.store(counter.view(), 0, calls.length);
-      for (const share of shares) share.cancel();
-    };
-    for (const share of shares) pool.submit(share);
-    // Once one share has ended, every part has been taken, so those still waiting for a worker have nothing to do.
-    if (shares.length > 1) for (const share of shares) share.result.then(withdrawAll, this.interrupt);
+    const { shares, cancel } = pool.share(calls, totalCost(calls), compiled, space);
+    this.interrupt = cancel;
     const outcomes = await Promise.allSettled(shares.map((share) => share.result));
     this.interrupt = undefined;
     for (const { lingering } of shares) if (lingering) this.lingering = Promise.all([this.lingering, lingering]);

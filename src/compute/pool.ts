@@ -4,6 +4,7 @@
  */
 import { NodeFailure } from "../errors.js";
 import { Queue } from "../queue.js";
+import type { Meter } from "../runtime/compute.js";
 import type { Arena } from "./arena.js";
 import { ArenaArray } from "./arrays.js";
 import type { WasmCall } from "./kernel.js";
@@ -11,6 +12,7 @@ import { Middling, type Trial } from "./middling.js";
 import type { Compiled } from "./modules.js";
 import type { Thread } from "./platform.js";
 import { type CallResult, type PostedCall, type PostedWork, type Span, unpackError } from "./protocol.js";
+import type { Workspace } from "./workspace.js";
 
 /** Estimated microseconds of work in one batch: long enough to hide a round trip, short enough to share out. */
 export const BATCH_COST = 2000;
@@ -18,10 +20,11 @@ export const BATCH_COST = 2000;
 export const CANCEL_GRACE_MS = 50;
 
 /** One call, or one worker's share of a split call, on its way through the pool. It settles once no worker can be running it, or with `lingering` set. */
-export class PooledCall {
+class PooledCall {
   readonly compiled: Compiled;
   readonly work: PostedWork;
   readonly cost: number;
+  readonly meter: Meter | undefined;
   readonly result: Promise<unknown>;
   resolve!: (value: unknown) => void;
   reject!: (error: unknown) => void;
@@ -33,7 +36,8 @@ export class PooledCall {
   /** Set if a worker that could not be stopped may still use its memory, which must be kept until this resolves. */
   lingering: Promise<unknown> | undefined = undefined;
 
-  constructor(compiled: Compiled, work: PostedWork, cost: number) {
+  constructor(compiled: Compiled, work: PostedWork, cost: number, meter: Meter | undefined) {
+    this.meter = meter;
     this.compiled = compiled;
     this.work = work;
     this.cost = cost;
@@ -61,10 +65,10 @@ export class PooledCall {
 /** Work that drives a worker itself. Calling `vacate` lets other work have its place while it keeps its worker. */
 export interface Guest {
   readonly cancelled: boolean;
-  visit(thread: Thread, vacate: () => void): Promise<void>;
+  visit(thread: Thread, number: number, vacate: () => void): Promise<void>;
 }
 
-export function post({ name, args }: WasmCall): PostedCall {
+function post({ name, args }: WasmCall): PostedCall {
   let spans: Span[] | undefined;
   const plain = args.map((arg, position) => {
     if (!(arg instanceof ArenaArray)) return arg;
@@ -81,7 +85,8 @@ export class Pool {
   /** Whether a worker has ever finished a task. Until then, work may be refused with a `StartFailure`. */
   proven = false;
   private readonly waiting = new Queue<PooledCall | Guest>();
-  private readonly threads = new Set<Thread>();
+  /** Each with its number in traces: the lowest that no living worker had. */
+  private readonly threads = new Map<Thread, number>();
   private readonly idle: Thread[] = [];
   private readonly spawn: () => Thread;
   private readonly arenaOf: () => Arena;
@@ -100,7 +105,7 @@ export class Pool {
   }
 
   get workers(): number {
-    return [...this.threads].filter((thread) => thread.alive).length;
+    return [...this.threads.keys()].filter((thread) => thread.alive).length;
   }
 
   /** For a lone call while the pool is idle: where it has been quicker to run such a call. */
@@ -113,9 +118,31 @@ export class Pool {
     this.dispatch();
   }
 
+  /** Submits one call, or the parts of a split call with a share for each worker. */
+  share(
+    calls: readonly WasmCall[],
+    cost: number,
+    compiled: Compiled,
+    space: Workspace,
+  ): { shares: PooledCall[]; cancel: () => void } {
+    const counter = calls.length > 1 ? space.allocate(Int32Array, 1) : undefined;
+    counter?.view().fill(0);
+    const work = { calls: calls.map(post), counter: counter?.at(0) ?? 0 };
+    const shares = calls.slice(0, this.size).map(() => new PooledCall(compiled, work, cost, space.meter));
+    const withdrawAll = (): void => shares.forEach((share) => void share.withdraw());
+    const cancel = (): void => {
+      if (counter !== undefined) Atomics.store(counter.view(), 0, calls.length);
+      for (const share of shares) share.cancel();
+    };
+    for (const share of shares) this.submit(share);
+    // Once one share has ended, every part has been taken, so those still waiting for a worker have nothing to do.
+    if (shares.length > 1) for (const share of shares) share.result.then(withdrawAll, cancel);
+    return { shares, cancel };
+  }
+
   async close(): Promise<void> {
     this.closed = true;
-    await Promise.all([...this.threads].map((thread) => thread.stop()));
+    await Promise.all([...this.threads.keys()].map((thread) => thread.stop()));
   }
 
   private dispatch(): void {
@@ -131,7 +158,10 @@ export class Pool {
       };
       this.busy++;
       this.tasksSent++;
-      const visit = work instanceof PooledCall ? this.send(thread, this.batchFrom(work)) : work.visit(thread, vacate);
+      const visit =
+        work instanceof PooledCall
+          ? this.send(thread, this.batchFrom(work))
+          : work.visit(thread, this.threads.get(thread)!, vacate);
       visit.then(() => {
         if (!this.proven) this.judge(thread);
         if (thread.alive && this.idle.length < this.size) this.idle.push(thread);
@@ -156,7 +186,10 @@ export class Pool {
       this.discard(thread);
     }
     const thread = this.spawn();
-    this.threads.add(thread);
+    const taken = Array.from(this.threads, ([other, number]) => (other.alive ? number : 0));
+    let number = 1;
+    while (taken.includes(number)) number++;
+    this.threads.set(thread, number);
     return thread;
   }
 
@@ -181,6 +214,7 @@ export class Pool {
   private async send(thread: Thread, batch: PooledCall[]): Promise<void> {
     const { id, source, module } = batch[0]!.compiled;
     const { memory, buffer } = this.arenaOf();
+    const number = this.threads.get(thread)!;
     const setup = thread.modules.has(id)
       ? undefined
       : { name: source.name, module, glueUrl: source.glue?.url(), memory };
@@ -191,10 +225,12 @@ export class Pool {
     for (const pooled of batch) pooled.interrupt = interrupt;
     try {
       const work = batch.map((pooled) => pooled.work);
-      const task = { kind: "wasm", moduleId: id, setup, arenaBytes: buffer.byteLength, batch: work } as const;
+      const timed = batch.some((pooled) => pooled.meter !== undefined);
+      const task = { kind: "wasm", moduleId: id, setup, arenaBytes: buffer.byteLength, batch: work, timed } as const;
       const results = (await thread.run(task)) as CallResult[];
       thread.modules.add(id);
       results.forEach((result, index) => {
+        if (result.times !== undefined) batch[index]!.meter?.visit(number, ...result.times);
         if ("error" in result) batch[index]!.reject(unpackError(result.error));
         else batch[index]!.resolve(result.value);
       });

@@ -36,9 +36,18 @@ export interface WasmTask {
     | undefined;
   readonly arenaBytes: number;
   readonly batch: readonly PostedWork[];
+  /** Whether each result is to have its `times`. */
+  readonly timed: boolean;
 }
 
-export type CallResult = { readonly value: unknown } | { readonly error: PackedError };
+export type CallResult = ({ readonly value: unknown } | { readonly error: PackedError }) & {
+  times?: readonly [start: number, end: number];
+};
+
+/** Milliseconds since 1970, by a clock that all threads share. */
+export function wallClock(): number {
+  return performance.timeOrigin + performance.now();
+}
 
 export interface ScriptTask {
   readonly kind: "script";

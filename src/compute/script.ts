@@ -4,7 +4,7 @@ import type { ComputeRequest } from "../runtime/compute.js";
 import type { Script } from "./kernel.js";
 import { StartFailure, type Thread } from "./platform.js";
 import { CANCEL_GRACE_MS, type Guest, type Pool } from "./pool.js";
-import { ITEMS_PER_CREDIT, type ScriptCommand, type ScriptMessage, unpackError } from "./protocol.js";
+import { ITEMS_PER_CREDIT, type ScriptCommand, type ScriptMessage, unpackError, wallClock } from "./protocol.js";
 import { loadScript } from "./script-worker.js";
 
 type Ending = { readonly value: unknown } | { readonly error: unknown };
@@ -61,13 +61,14 @@ class ScriptCall implements Guest, AsyncIterableIterator<unknown> {
     return { done: true, value: undefined };
   }
 
-  visit(thread: Thread, vacate: () => void): Promise<void> {
-    this.visiting = this.converse(thread, vacate);
+  visit(thread: Thread, number: number, vacate: () => void): Promise<void> {
+    this.visiting = this.converse(thread, number, vacate);
     return this.visiting;
   }
 
-  private async converse(thread: Thread, vacate: () => void): Promise<void> {
-    const { context } = this.request;
+  private async converse(thread: Thread, number: number, vacate: () => void): Promise<void> {
+    const { context, meter } = this.request;
+    const start = wallClock();
     const { port1: port, port2 } = new MessageChannel();
     let timer: ReturnType<typeof setTimeout> | undefined;
     this.command = (command) => {
@@ -94,6 +95,7 @@ class ScriptCall implements Guest, AsyncIterableIterator<unknown> {
     } catch (error) {
       this.ending = { error };
     }
+    meter?.visit(number, start, wallClock());
     this.command = undefined;
     clearTimeout(timer);
     port.close();

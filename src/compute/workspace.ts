@@ -1,6 +1,6 @@
 /** The arena memory of one kernel call, all of which is released together. */
 import { platform } from "#platform";
-import type { NumberArray } from "../runtime/compute.js";
+import type { Meter, NumberArray } from "../runtime/compute.js";
 import type { Arena, Block } from "./arena.js";
 import { ArenaArray, type ArrayType, arrayTypeOf, mapArenaArrays } from "./arrays.js";
 import { placeOf } from "./shared.js";
@@ -26,10 +26,12 @@ export class Workspace {
   private readonly copies: Copy[] = [];
 
   readonly parallel: boolean;
+  readonly meter: Meter | undefined;
   private lastScratch: ArenaArray | undefined;
 
   /** `parallel` says whether calls may run side by side. */
-  constructor(arena: Arena, parallel: boolean) {
+  constructor(arena: Arena, parallel: boolean, meter: Meter | undefined) {
+    this.meter = meter;
     this.arena = arena;
     this.parallel = parallel;
   }
@@ -57,7 +59,9 @@ export class Workspace {
     }
     const to = this.allocate(type, array.length);
     this.copies.push({ from: array, to, done: 0 });
-    this.arena.bytesCopiedIn += array.length * type.BYTES_PER_ELEMENT;
+    const bytes = array.length * type.BYTES_PER_ELEMENT;
+    this.arena.bytesCopiedIn += bytes;
+    if (this.meter !== undefined) this.meter.bytesIn += bytes;
     return to;
   }
 
@@ -77,6 +81,7 @@ export class Workspace {
       const to = platform.allocate?.(from.type, from.length) ?? new from.type(from.length);
       this.copies.push({ from, to, done: 0 });
       this.arena.bytesCopiedOut += to.byteLength;
+      if (this.meter !== undefined) this.meter.bytesOut += to.byteLength;
       return to;
     });
   }

@@ -106,6 +106,14 @@ export interface Memory {
   ): Promise<MemoryEntry<Value>[]>;
 }
 
+export type Attributes = Readonly<Record<string, string | number | boolean | undefined>>;
+
+/** A span inside an op's own. If that ends first, this one is cancelled. */
+export interface ChildSpan {
+  /** With an `error` it has failed. `output` is kept only if the tracer records values. */
+  end(result?: { readonly attributes?: Attributes; readonly output?: unknown; readonly error?: unknown }): void;
+}
+
 /** The second argument of an op's body. */
 export interface OpContext {
   /** Aborts when this call's result is no longer wanted. */
@@ -118,6 +126,10 @@ export interface OpContext {
   readonly interrupt: <Answer = unknown>(value?: unknown) => Promise<Answer>;
   /** Calls `effect` and keeps its result, which it gives instead when this call is retried or resumed. */
   readonly once: <Result>(key: string, effect: () => Result | PromiseLike<Result>) => Promise<Result>;
+  /** Starts a span inside this call's. It is undefined unless the run is traced, so write `ctx.span?.(…)`. */
+  readonly span:
+    | ((name: string, start?: { readonly attributes?: Attributes; readonly input?: unknown }) => ChildSpan)
+    | undefined;
   /** The items that this generator had given before its run was resumed. Yield them again, then carry on. */
   readonly yielded: readonly unknown[];
   /** The key-value memory of the engine's store. */

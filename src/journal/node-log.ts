@@ -54,7 +54,7 @@ export class NodeLog {
   /** A pure op is recomputed and a graph is replayed node by node, unless a policy could then decide differently. */
   private isRecorded(frame: Frame, step: Step): boolean {
     const { host } = frame.call.run;
-    const policy = step.managed || host.policies.hasDefaults ? host.policies.of(step) : undefined;
+    const policy = host.policies.of(step);
     // The run's own state graph goes on from its checkpoints, which `updateState` may add to.
     if (frame.call.caller === undefined && frame.call.plan.name === "" && step.plan && statePlanOf(step.plan.graph))
       return false;

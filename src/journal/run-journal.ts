@@ -19,7 +19,7 @@ import { NodeLog } from "./node-log.js";
 import { placeOf } from "./places.js";
 import { Recall } from "./recall.js";
 import { Recorder } from "./recorder.js";
-import { openNew, openStored, reconcile, type Session } from "./session.js";
+import { headerOf, openNew, openStored, reconcile, type Session } from "./session.js";
 import { ownStatePlan } from "./shape.js";
 import { StepLog } from "./step-log.js";
 import { stateOf } from "./views.js";
@@ -73,7 +73,7 @@ export class RunJournal implements Journal {
     const { archive, run } = this;
     const { call, options = {} } = run;
     this.lease = await archive.lock(logOf(run.id, options.thread), false);
-    const session = await openNew(archive, this.lease, run.id, call.plan, options);
+    const session = await openNew(archive, this.lease, run.id, call.plan, { ...options, trace: run.trace?.link });
     if (run.ending !== undefined) return;
     const recorder = this.recorderFor(session);
     const scratch = options.scratch && recorder.scratch.snapshot();
@@ -88,7 +88,9 @@ export class RunJournal implements Journal {
     if (await this.isOver(found, options)) return;
     this.lease = await archive.lock(found.log, false);
     const row = await archive.row(run.id);
-    const session = await openStored(archive, this.lease, row, run.call.plan, options);
+    const earlier = run.trace && headerOf(row).trace;
+    if (earlier) run.trace!.follows(earlier);
+    const session = await openStored(archive, this.lease, row, run.call.plan, { ...options, trace: run.trace?.link });
     if (run.ending !== undefined) return;
     const recorder = this.recorderFor(session);
     for (const answer of answerEntries(options, recorder.recall, row.status)) {

@@ -15,6 +15,8 @@ export interface Header {
   readonly shape: Shape;
   readonly pauseBefore: readonly string[];
   readonly pauseAfter: readonly string[];
+  /** The last trace of the run, as a W3C traceparent. */
+  readonly trace?: string;
   readonly forkedFrom?: { readonly id: string; readonly checkpoint: number };
 }
 
@@ -25,7 +27,7 @@ export interface Session {
   readonly entries: Loaded[];
 }
 
-type Options = Pick<RunOptions, "renames" | "acceptChanges" | "pauseBefore" | "pauseAfter">;
+type Options = Pick<RunOptions, "renames" | "acceptChanges" | "pauseBefore" | "pauseAfter"> & Pick<Header, "trace">;
 
 const DIFFERENCES_SHOWN = 10;
 const plainHeaders = new WeakMap<Shape, Uint8Array>();
@@ -36,7 +38,7 @@ export function headerOf(row: RunRow): Header {
 
 export function packHeader(header: Header): Uint8Array {
   const make = (): Uint8Array => pack(header, () => "The header");
-  const isPlain = header.pauseBefore.length + header.pauseAfter.length === 0 && header.forkedFrom === undefined;
+  const isPlain = header.pauseBefore.length + header.pauseAfter.length === 0 && !header.forkedFrom && !header.trace;
   return isPlain ? obtain(plainHeaders, header.shape, make) : make();
 }
 
@@ -69,7 +71,14 @@ function headerFor(plan: Plan, options: Options, stored?: Header, renamer?: Rena
       `"${name}" names "${unknown}", which is not a node. The graph has: ${some}.`,
     );
   };
-  return { ...stored, shape, pauseBefore: list("pauseBefore"), pauseAfter: list("pauseAfter") };
+  const { trace } = options;
+  return {
+    ...stored,
+    ...(trace && { trace }),
+    shape,
+    pauseBefore: list("pauseBefore"),
+    pauseAfter: list("pauseAfter"),
+  };
 }
 
 /** Throws unless every difference that `matters` is declared. Gives the renames, if there are any to make. */

@@ -2,7 +2,7 @@
 import { NodeFailure } from "../errors.js";
 import type { OpContext, Placement } from "../graph/types.js";
 import { type Step, StepKind } from "../plan/plan.js";
-import type { ComputeRequest } from "./compute.js";
+import type { ComputeRequest, Meter } from "./compute.js";
 import { CallContext } from "./context.js";
 import { enter, type Frame, Invocation, State, type Task } from "./frame.js";
 import { badResult, isResult } from "./location.js";
@@ -66,6 +66,7 @@ class Request implements ComputeRequest, Task {
   readonly readsResident: boolean;
   readonly streamed: boolean;
   readonly context: OpContext & Task;
+  readonly meter: Meter | undefined;
   onCancel: (() => void) | undefined = undefined;
 
   constructor(frame: Frame, step: Step) {
@@ -74,6 +75,7 @@ class Request implements ComputeRequest, Task {
     this.readsResident = (step.name === "" ? frame.call.step! : step).readsResident;
     this.streamed = frame.stream !== undefined || frame.call.streamed;
     this.context = new CallContext(frame, step);
+    this.meter = frame.call.run.trace?.meter(frame, step);
   }
 
   abort(reason: unknown, more: Task[]): void {

@@ -33,6 +33,14 @@ export interface ComputeStats {
   readonly bytesCopiedOut: number;
 }
 
+/** Where a traced call ran, and what it copied. */
+export interface Meter {
+  bytesIn: number;
+  bytesOut: number;
+  /** A worker, numbered from 1, worked on the call. Times are milliseconds since 1970. */
+  visit(worker: number, start: number, end: number): void;
+}
+
 export interface ComputeRequest {
   readonly placement: Placement;
   /** Whether to leave the result's arrays in the arena. The runtime then calls `release`. */
@@ -42,6 +50,7 @@ export interface ComputeRequest {
   /** Whether this is one item of a stream, so that more like it may follow. */
   readonly streamed: boolean;
   readonly context: OpContext;
+  readonly meter: Meter | undefined;
   /** Set by the compute layer, and called if the result stops being wanted. */
   onCancel: (() => void) | undefined;
 }

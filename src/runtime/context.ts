@@ -82,6 +82,10 @@ export class CallContext implements OpContext, Task {
     };
   }
 
+  get span(): OpContext["span"] {
+    return this.#frame.call.run.trace?.spanner(this.#frame, this.#step);
+  }
+
   get yielded(): readonly unknown[] {
     return this.#frame.call.run.journal?.itemsOf(this.#frame, this.#step) ?? [];
   }

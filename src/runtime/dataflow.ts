@@ -22,7 +22,7 @@ export interface Startable {
 export function execute(frame: Frame, step: Step): Step | undefined {
   if (step.gated) {
     const verdict = admit(frame, step);
-    if (verdict === Verdict.Wait) return undefined;
+    if (verdict === Verdict.Wait) return void frame.call.run.trace?.queued(frame, step);
     if (verdict === Verdict.Skip) return bypass(frame, step);
   } else if (frame.irregular && isSkipped(frame, step)) return bypass(frame, step);
   if (step.managed || (step.authored && frame.call.run.observed)) return startManaged(frame, step);
@@ -155,6 +155,7 @@ function free(frame: Frame, resident: Step): undefined {
 
 function retire(frame: Frame): undefined {
   const { heldToEnd } = frame.scope;
+  if (frame.spans !== undefined) frame.call.run.trace!.leave(frame, true);
   for (let index = 0; index < heldToEnd.length; index++) free(frame, heldToEnd[index]!);
   if (frame.stream === undefined) returnFrom(frame.call);
   else frame.stream.retire(frame);

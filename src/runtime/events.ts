@@ -72,12 +72,13 @@ export class EventHub {
   }
 
   wants(kind: EventKind): boolean {
+    if (this.listeners.size === 0) return false;
     for (const listener of this.listeners) if (listener.kinds.includes(kind)) return true;
     return false;
   }
 
   get watchesNodes(): boolean {
-    return this.stats !== undefined || this.wants("node");
+    return this.stats !== undefined || this.run.trace !== undefined || this.wants("node");
   }
 
   node(phase: NodePhase, frame: Frame, step: Step, error?: MillraceError): void {
@@ -85,12 +86,14 @@ export class EventHub {
     if (phase === "cancel" && this.failed?.frame === frame && this.failed.step === step) return;
     if (phase === "fail") this.failed = { frame, step };
     this.stats?.note(phase, frame, step);
+    this.run.trace?.note(phase, frame, step, error);
     if (step.name === "" || !this.wants("node")) return;
     this.publish({ type: "node", phase, ...locate(frame, step), ...(error && { error }) });
   }
 
   debug(topic: DebugTopic, frame: Frame, step: Step, data?: object): void {
     this.stats?.note(topic, frame, step);
+    this.run.trace?.note(topic, frame, step);
     if (this.wants("debug")) this.publish({ type: "debug", topic, ...locate(frame, step), ...(data && { data }) });
   }
 
@@ -99,6 +102,7 @@ export class EventHub {
     for (const step of this.run.ending === undefined ? frame.scope.steps : []) {
       if (step.authored && frame.states[step.slot] === State.Running) this.node("cancel", frame, step);
     }
+    this.run.trace?.leave(frame);
   }
 
   publish(event: RunEvent): void {

@@ -56,6 +56,8 @@ export class Frame implements Slots {
   masks: StepMask[] | undefined = undefined;
   tasks: (Task | undefined)[] | undefined = undefined;
   timers: (ReturnType<typeof setTimeout> | undefined)[] | undefined = undefined;
+  /** A tracer's records, by slot. */
+  spans: unknown[] | undefined = undefined;
   /** Imports in inner frames that wait for one of this frame's feeds. */
   importers: [Frame, Step][] | undefined = undefined;
   /** The unfinished items of a scope form a list in item order, across all calls of the generator. */

@@ -7,6 +7,7 @@ import { Limiter } from "./limiter.js";
 import type { Run } from "./run.js";
 import type { ResumeOptions, RunOptions } from "./run-options.js";
 import { Statistics } from "./stats.js";
+import { TRACE, type Tracing } from "./trace.js";
 
 export interface LaunchOptions {
   /** The most runs at once. Others wait their turn. */
@@ -15,10 +16,12 @@ export interface LaunchOptions {
   readonly maxQueuedRuns?: number;
   /** They get the events of every run. */
   readonly sinks?: readonly Sink[];
+  /** Records the spans of every run. Make one with `createTracer` from `millrace/trace`. */
+  readonly tracer?: Tracing;
 }
 
 const STORED_OPTIONS = ["thread", "pauseBefore", "pauseAfter", "durable"] as const;
-/** How long closing an engine waits for slow sinks. */
+/** How long closing an engine waits for slow sinks and trace backends. */
 const SINK_GRACE_MS = 2000;
 
 export class Launcher {
@@ -31,14 +34,14 @@ export class Launcher {
   private admitted = 0;
 
   constructor(options: LaunchOptions, store: Connection | undefined) {
-    const { maxRuns, maxQueuedRuns, sinks } = options;
+    const { maxRuns, maxQueuedRuns, sinks, tracer } = options;
     if (maxRuns === undefined && maxQueuedRuns !== undefined) {
       throw new MillraceError("INVALID_ARGUMENT", 'createEngine(): runs queue only with "maxRuns". Set that too.');
     }
-    this.options = { maxRuns, maxQueuedRuns, sinks };
+    this.options = { maxRuns, maxQueuedRuns, sinks, tracer };
     this.store = store;
     this.queue = maxRuns === undefined ? undefined : new Limiter({ concurrency: maxRuns });
-    this.always = Boolean(store ?? maxRuns ?? sinks);
+    this.always = Boolean(store ?? maxRuns ?? sinks ?? tracer);
   }
 
   /** Prepares a run that has not started. Throws if it may not. */
@@ -57,6 +60,8 @@ export class Launcher {
     }
     run.journal = store?.journal(run, resume);
     if (store !== undefined) run.observed = true;
+    run.trace = this.options.tracer?.[TRACE](run, resume !== undefined);
+    if (run.trace !== undefined) run.events ??= new EventHub(run, false);
     if (options.stats && run.events !== undefined) run.events.stats = new Statistics();
     for (const sink of [...(this.options.sinks ?? []), ...(options.sinks ?? [])]) {
       const feed = (run.events ?? new EventHub(run, false)).feed(sink).then(() => void this.feeds.delete(feed));
@@ -91,7 +96,8 @@ export class Launcher {
   }
 
   async close(): Promise<void> {
-    if (this.feeds.size > 0) await within(SINK_GRACE_MS, Promise.all(this.feeds));
+    const pending = [...this.feeds, this.options.tracer?.flush()];
+    if (pending.some(Boolean)) await within(SINK_GRACE_MS, Promise.all(pending));
     await this.store?.release();
   }
 }

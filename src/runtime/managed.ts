@@ -6,8 +6,8 @@ import { needsStore } from "./journal.js";
 import { Supervisor, timedOut } from "./supervisor.js";
 
 function startWork(frame: Frame, step: Step): Step | undefined {
-  const { host, events } = frame.call.run;
-  const policy = step.managed || host.policies.hasDefaults ? host.policies.of(step) : undefined;
+  const { host, events, trace } = frame.call.run;
+  const policy = host.policies.of(step);
   // An op's attempts are counted one by one, as the supervisor makes them.
   if (policy === undefined || step.plan !== undefined) events?.stats?.began(frame, step);
   if (policy !== undefined) return new Supervisor(frame, step, policy).start();
@@ -18,7 +18,7 @@ function startWork(frame: Frame, step: Step): Step | undefined {
       step.timeoutMs,
     );
   }
-  return callNode(frame, step);
+  return trace === undefined ? callNode(frame, step) : trace.call(frame, step, callNode);
 }
 
 export function startManaged(frame: Frame, step: Step): Step | undefined {

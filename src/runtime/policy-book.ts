@@ -43,7 +43,7 @@ export class PolicyBook {
 
   /** Undefined if the node needs no supervisor. */
   of(step: Step): Policy | undefined {
-    return obtain(this.policies, step, () => this.resolve(step));
+    return step.managed || this.hasDefaults ? obtain(this.policies, step, () => this.resolve(step)) : undefined;
   }
 
   private resolve({ op, name, options, plan, placement }: Step): Policy | undefined {

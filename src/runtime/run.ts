@@ -18,6 +18,7 @@ import type { Pacer, Resumable } from "./pacer.js";
 import type { PolicyBook } from "./policy-book.js";
 import type { RunOptions } from "./run-options.js";
 import { watchSignal } from "./signals.js";
+import type { RunTrace } from "./trace.js";
 
 /** What an engine lends to its runs. */
 export interface Host {
@@ -48,6 +49,7 @@ export class Run implements Resumable {
   readonly host: Host;
   events: EventHub | undefined = undefined;
   journal: Journal | undefined = undefined;
+  trace: RunTrace | undefined = undefined;
   /** Whether it has events or a journal, or its engine has default policies. Otherwise nodes start directly. */
   observed: boolean;
   readonly call: Invocation;
@@ -286,6 +288,7 @@ export class Run implements Resumable {
   }
 
   private announce(ending: Ending): void {
+    this.trace?.end(ending);
     this.events?.end();
     this.onEnd(ending);
   }

@@ -27,7 +27,7 @@ export class Stream extends Outlet implements Task {
   producer: Task | undefined = undefined;
   /** How many items it has taken. */
   count = 0;
-  private readonly source: Step;
+  readonly source: Step;
   private readonly scope: Scope;
   /** Stands in the scope's list where this stream's next item will go, and holds back later streams' items. */
   private readonly marker: Frame;

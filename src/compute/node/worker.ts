@@ -10,6 +10,7 @@ import {
   packError,
   type ScriptTask,
   type WasmTask,
+  wallClock,
 } from "../protocol.js";
 import { serveScript } from "../script-worker.js";
 import { WorkerStatus } from "./status.js";
@@ -51,7 +52,7 @@ function perform(instance: Instance, { calls, counter }: PostedWork, memory: Web
   return undefined;
 }
 
-async function runCalls({ moduleId, setup, arenaBytes, batch }: WasmTask): Promise<CallResult[]> {
+async function runCalls({ moduleId, setup, arenaBytes, batch, timed }: WasmTask): Promise<CallResult[]> {
   if (setup !== undefined) modules.set(moduleId, { setup, instance: undefined });
   const loaded = modules.get(moduleId)!;
   const { name, module, glueUrl, memory } = loaded.setup;
@@ -59,6 +60,7 @@ async function runCalls({ moduleId, setup, arenaBytes, batch }: WasmTask): Promi
   if (memory.buffer.byteLength < arenaBytes) memory.grow(0);
   const results: CallResult[] = [];
   for (const work of batch) {
+    const start = timed ? wallClock() : 0;
     try {
       if (loaded.instance === undefined || loaded.instance.spoiled) {
         loaded.instance = await instantiate(
@@ -77,6 +79,7 @@ async function runCalls({ moduleId, setup, arenaBytes, batch }: WasmTask): Promi
     } catch (error) {
       results.push({ error: packError(error) });
     }
+    if (timed) results.at(-1)!.times = [start, wallClock()];
   }
   return results;
 }

@@ -1,5 +1,5 @@
 /** `describeGraph`: lists an op's nodes and edges, and those of every graph inside it. */
-import type { GraphDefinition } from "../../graph/definition.js";
+import type { GraphDefinition, OpDefinition } from "../../graph/definition.js";
 import { definitionOf } from "../../graph/op.js";
 import type { Runnable } from "../../graph/types.js";
 import { obtain } from "../../maps.js";
@@ -14,7 +14,10 @@ import { describeState } from "./state.js";
  * describeGraph(loud).order; // ["input", "words", "shout", "collect", "result"]
  */
 export function describeGraph(op: Runnable<never, unknown, boolean>): GraphDescription {
-  const definition = definitionOf(op);
+  return describeDefinition(definitionOf(op));
+}
+
+export function describeDefinition(definition: OpDefinition): GraphDescription {
   const { name } = definition;
   const described = new Map<GraphDefinition, GraphDescription>();
   // Nested graphs are filled in afterwards, so that their depth costs no stack.

@@ -1,6 +1,6 @@
 /** Spots literals that look like secrets. A spec is made to be shared, so these are refused rather than packed. */
 
-const SECRET_KEY =
+export const SECRET_KEY =
   /((api|secret|access|private|signing|subscription)[-_ ]?key|(access|refresh|auth|bearer|api|session|bot)[-_ ]?token|(?<!by)pass(word|wd|phrase)|secret|^(proxy-)?authorization|^(set-)?cookie|credential)s?$/i;
 /** These describe a field, as in a JSON Schema, rather than giving its value. */
 const DESCRIBING_KEY = /^(type|format|title|description|(min|max)Length)$/;

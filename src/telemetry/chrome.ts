@@ -1,0 +1,54 @@
+/** Writes traces in Chrome's trace event format, for Perfetto or `chrome://tracing`. */
+import { obtain } from "../maps.js";
+import type { RecordedTrace, SpanRecord } from "./span.js";
+
+export interface ChromeTrace {
+  readonly traceEvents: readonly Readonly<Record<string, unknown>>[];
+  readonly displayTimeUnit: "ms";
+}
+
+const EVENT_LOOP = 0;
+
+/** How long a span held its thread, if it is an op's own work. `outer` has the spans that only surround other work. */
+function heldFor(span: SpanRecord, outer: ReadonlySet<number>): number | undefined {
+  const { kind, id, start, end, attributes } = span;
+  if (kind === "worker") return end! - start;
+  if (kind !== "node" && kind !== "attempt") return undefined;
+  if (attributes?.blocking_us !== undefined) return Number(attributes.blocking_us);
+  return outer.has(id) || end === undefined || span.status === "skipped" ? undefined : end - start;
+}
+
+/**
+ * Each trace becomes a process, with a thread for the event loop and for each worker. Spans that wait or overlap become
+ * asynchronous events.
+ * @example
+ * await writeFile("trace.json", JSON.stringify(toChromeTrace(traces)));
+ */
+export function toChromeTrace(traces: readonly RecordedTrace[]): ChromeTrace {
+  const origin = traces.reduce((earliest, { time }) => Math.min(earliest, time), Infinity);
+  const traceEvents: Record<string, unknown>[] = [];
+  for (const [at, { name, runId, time, spans }] of traces.entries()) {
+    const pid = at + 1;
+    const offset = Math.round(1000 * (time - origin));
+    const last = spans.reduce((latest, { start, end }) => Math.max(latest, end ?? start), 0);
+    const outer = new Set(
+      spans.filter(({ kind }) => kind === "node" || kind === "attempt" || kind === "item").map(({ parent }) => parent),
+    );
+    const threads = new Map<number, unknown>();
+    traceEvents.push({ ph: "M", name: "process_name", pid, args: { name: `${name} ${runId}` } });
+    for (const span of spans) {
+      const { id, kind, start, end = last, status, index, error, input, output } = span;
+      const tid = kind === "worker" ? index! : EVENT_LOOP;
+      const thread = { name: tid === EVENT_LOOP ? "event loop" : `worker ${tid}` };
+      obtain(threads, tid, () => traceEvents.push({ ph: "M", name: "thread_name", pid, tid, args: thread }));
+      const event = { name: span.name, cat: kind, pid, tid, ts: offset + start };
+      const args = { ...span.attributes, status, index, error: error?.message, input, output };
+      const dur = heldFor(span, outer);
+      if (dur !== undefined) traceEvents.push({ ...event, ph: "X", dur, args });
+      if (dur === end - start || status === "skipped") continue;
+      const pair = { ...event, id2: { local: `0x${id.toString(16)}` } };
+      traceEvents.push({ ...pair, ph: "b", args }, { ...pair, ph: "e", ts: offset + end });
+    }
+  }
+  return { traceEvents, displayTimeUnit: "ms" };
+}

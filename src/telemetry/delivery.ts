@@ -1,0 +1,87 @@
+/** Hands spans to backends in batches, off the runs' path. A backend that falls behind loses spans, and is told of none. */
+import { LIVE, type LiveBackend, type Span, type TraceBackend } from "./span.js";
+
+/** Few enough to be written before the garbage collector has had to keep them. */
+const BATCH = 512;
+const DELAY_MS = 100;
+/** The most spans that one backend may have been given and not finished with. */
+const LONGEST_BACKLOG = 200_000;
+
+export interface TracerHealth {
+  /** Spans that a backend was too far behind to be given. */
+  dropped: number;
+  failures: number;
+  lastError: unknown;
+}
+
+interface Lane {
+  readonly backend: TraceBackend;
+  backlog: number;
+  readonly writes: Set<Promise<void>>;
+}
+
+export class Delivery {
+  readonly health: TracerHealth = { dropped: 0, failures: 0, lastError: undefined };
+  readonly live: readonly LiveBackend[];
+  /** Counts the batches, so that a span can tell whether it is still waiting in one. */
+  batch = 0;
+  private readonly lanes: readonly Lane[];
+  private readonly onError: (error: unknown) => unknown;
+  private pending: Span[] = [];
+  private timer: ReturnType<typeof setTimeout> | undefined;
+
+  constructor(backends: readonly TraceBackend[], onError: ((error: unknown) => unknown) | undefined) {
+    this.lanes = backends.map((backend) => ({ backend, backlog: 0, writes: new Set() }));
+    this.live = backends.flatMap((backend) => (backend as { [LIVE]?: LiveBackend })[LIVE] ?? []);
+    this.onError =
+      onError ?? ((error) => this.health.failures === 1 && console.warn("millrace: A trace backend failed.", error));
+  }
+
+  add(span: Span): void {
+    const count = this.pending.push(span);
+    if (count === BATCH) queueMicrotask(this.send);
+    // The timer holds the process for a moment, so that one which never closes its engine loses nothing.
+    else if (count === 1) this.timer ??= setTimeout(this.send, DELAY_MS);
+  }
+
+  readonly fail = (error: unknown): void => {
+    this.health.failures++;
+    this.health.lastError = error;
+    new Promise((resolve) => resolve(this.onError(error))).catch(() => {});
+  };
+
+  private readonly send = (): void => {
+    const spans = this.pending;
+    clearTimeout(this.timer);
+    this.timer = undefined;
+    if (spans.length === 0) return;
+    this.pending = [];
+    this.batch++;
+    for (const lane of this.lanes) {
+      if (lane.backend.write === undefined) continue;
+      if (lane.backlog >= LONGEST_BACKLOG) this.health.dropped += spans.length;
+      else this.write(lane, spans);
+    }
+  };
+
+  private write(lane: Lane, spans: readonly Span[]): void {
+    const { length } = spans;
+    lane.backlog += length;
+    const writing: Promise<void> = new Promise((resolve) => resolve(lane.backend.write!(spans)))
+      .catch(this.fail)
+      .then(() => {
+        lane.backlog -= length;
+        lane.writes.delete(writing);
+      });
+    lane.writes.add(writing);
+  }
+
+  async flush(): Promise<void> {
+    this.send();
+    const drain = async ({ backend, writes }: Lane): Promise<void> => {
+      await Promise.all(writes);
+      await backend.flush?.();
+    };
+    await Promise.all(this.lanes.map((lane) => drain(lane).catch(this.fail)));
+  }
+}

@@ -1,0 +1,79 @@
+/** What a trace is made of. All of it is plain data. */
+import type { GraphDescription } from "../formats/diagrams/description.js";
+import type { Attributes } from "../graph/types.js";
+
+/** One start or resume of a run. Traces with one `runId` continue one another. */
+export interface Trace {
+  readonly id: string;
+  readonly runId: string;
+  /** The graph's or op's name. */
+  readonly name: string;
+  /** When it began, in milliseconds since 1970. */
+  readonly time: number;
+  readonly resumed: boolean;
+  readonly graph: GraphDescription;
+}
+
+/**
+ * - `item`: the work on one item of a stream, or one turn of a loop.
+ * - `attempt`: one try of a node that has policies.
+ * - `worker`: the time that a worker spent on a node's call. A split call has several.
+ * - `model` and `custom`: from `ctx.span`.
+ * - `summary`: stands for all the calls of one node that were sampled out.
+ */
+export type SpanKind = "run" | "node" | "item" | "attempt" | "worker" | "model" | "custom" | "summary";
+
+export type SpanStatus = "running" | "ok" | "error" | "cancelled" | "paused" | "skipped";
+
+export interface SpanRecord {
+  /** Counted from 1 in its trace. A parent's is lower than its children's. */
+  readonly id: number;
+  /** 0 for the run's own span. */
+  readonly parent: number;
+  readonly kind: SpanKind;
+  /** The node's path, except in a `model` or `custom` span. */
+  readonly name: string;
+  /** Microseconds since the trace's `time`. */
+  readonly start: number;
+  /** Undefined while it is running. */
+  readonly end?: number | undefined;
+  readonly status: SpanStatus;
+  /** Of an item or a turn, from 0; of an attempt or a worker, from 1; of a state graph's node, its super-step. */
+  readonly index?: number | undefined;
+  /** Listed in `docs/tracing.md`. */
+  readonly attributes?: Attributes | undefined;
+  readonly error?: { readonly code: string; readonly message: string } | undefined;
+  /** JSON, cut down to size and redacted, if the tracer records values. */
+  readonly input?: string | undefined;
+  readonly output?: string | undefined;
+}
+
+export interface Span extends SpanRecord {
+  readonly trace: Trace;
+}
+
+export interface RecordedTrace extends Trace {
+  /** In the order of their ids. */
+  readonly spans: readonly SpanRecord[];
+}
+
+/** Nothing that it throws reaches a run, and no run waits for it. */
+export interface TraceBackend {
+  /** Takes a batch. A span that is still running comes again when it has ended, as the same object. */
+  write?(spans: readonly Span[]): unknown;
+  flush?(): unknown;
+}
+
+/** A backend that must hear of each span as it starts and ends, as OpenTelemetry's API must. */
+export interface LiveBackend {
+  /** Set by the tracer. No method may throw. */
+  onError: (error: unknown) => void;
+  open(span: Span, parent: Span | undefined): void;
+  close(span: Span): void;
+  /** Calls `work` once, with the span as the current one. */
+  within<Result>(span: Span, work: () => Result): Result;
+  linkOf(span: Span): string | undefined;
+  follow(span: Span, link: string): void;
+}
+
+export const LIVE = Symbol("millrace.live");

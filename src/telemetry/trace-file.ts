@@ -1,0 +1,164 @@
+/**
+ * The trace file: JSON Lines, so that it can be appended to, searched and cut short. A line is one of
+ *
+ *   { "millrace": "trace", "version": 1 }
+ *   { "graph": KEY, "description": … }                            before the first trace that needs it
+ *   { "trace": ID, "runId", "name", "time", "resumed", "graph": KEY }
+ *   { "trace": ID, "id", "parent", "kind", "name", "start", … }   a later line for a span replaces an earlier one
+ */
+import { MillraceError } from "../errors.js";
+import type { GraphDescription } from "../formats/diagrams/description.js";
+import { isPlain } from "../values.js";
+import type { RecordedTrace, Span, SpanRecord, Trace } from "./span.js";
+
+const VERSION = 1;
+export const FILE_HEADER = `{"millrace":"trace","version":${VERSION}}\n`;
+/** Names are few, unless `ctx.span` is given ones that vary. */
+const MOST_NAMES = 10_000;
+
+export class TraceWriter {
+  private readonly graphs = new WeakMap<GraphDescription, string>();
+  private readonly names = new Map<string, string>();
+
+  private quote(name: string): string {
+    let quoted = this.names.get(name);
+    if (quoted === undefined) {
+      quoted = JSON.stringify(name);
+      if (this.names.size < MOST_NAMES) this.names.set(name, quoted);
+    }
+    return quoted;
+  }
+
+  private heading({ id, runId, name, time, resumed, graph }: Trace): string {
+    let lines = "";
+    let key = this.graphs.get(graph);
+    if (key === undefined) {
+      key = id;
+      this.graphs.set(graph, key);
+      lines = `${JSON.stringify({ graph: key, description: graph })}\n`;
+    }
+    // Printing a fraction is several times slower than printing two whole numbers.
+    const ms = `${Math.floor(time)}.${String(1000 + Math.floor((time % 1) * 1000)).slice(1)}`;
+    const head = `{"trace":"${id}","runId":${JSON.stringify(runId)},"name":${this.quote(name)}`;
+    return `${lines}${head},"time":${ms},"resumed":${resumed},"graph":"${key}"}\n`;
+  }
+
+  /** This runs once for each op, so the usual fields are written by hand. */
+  lines(spans: readonly Span[]): string {
+    let text = "";
+    let trace: Trace | undefined;
+    let prefix = "";
+    for (const span of spans) {
+      if (span.trace !== trace) {
+        trace = span.trace;
+        prefix = `{"trace":"${trace.id}","id":`;
+      }
+      if (span.parent === 0) text += this.heading(trace);
+      text += `${prefix}${span.id},"parent":${span.parent},"kind":"${span.kind}","name":${this.quote(span.name)},"start":${span.start}`;
+      if (span.end !== undefined) text += `,"end":${span.end}`;
+      if (span.index !== undefined) text += `,"index":${span.index}`;
+      if (span.attributes !== undefined) text += `,"attributes":${JSON.stringify(span.attributes)}`;
+      if (span.error !== undefined) text += `,"error":${JSON.stringify(span.error)}`;
+      if (span.input !== undefined) text += `,"input":${JSON.stringify(span.input)}`;
+      if (span.output !== undefined) text += `,"output":${JSON.stringify(span.output)}`;
+      text += span.status === "ok" ? ',"status":"ok"}\n' : `,"status":"${span.status}"}\n`;
+    }
+    return text;
+  }
+}
+
+type Line = Record<string, unknown>;
+
+const isSpan = (line: Line): boolean =>
+  [line.id, line.parent, line.start].every(Number.isFinite) &&
+  [line.kind, line.name, line.status].every((text) => typeof text === "string");
+
+/** Takes a file a piece at a time, so that one that is large or still growing can be followed. */
+export class TraceReader {
+  /** Lines that could not be used, such as one that a crash cut short. */
+  skipped = 0;
+  private readonly file: string;
+  private readonly graphs = new Map<unknown, GraphDescription>();
+  private readonly found = new Map<unknown, { trace: Trace; spans: SpanRecord[] }>();
+  private rest = "";
+  private hasHeader = false;
+
+  constructor(file: string) {
+    this.file = file;
+  }
+
+  push(text: string): void {
+    const lines = text.split("\n");
+    lines[0] = this.rest + lines[0];
+    this.rest = lines.pop()!;
+    for (const line of lines) this.read(line);
+  }
+
+  /** Reads a last line that has no line break. */
+  end(): void {
+    this.push("\n");
+  }
+
+  private read(text: string): void {
+    let line: unknown;
+    // Trimming also takes off a byte order mark.
+    const trimmed = text.trim();
+    if (trimmed === "") return;
+    try {
+      line = JSON.parse(trimmed);
+    } catch {}
+    if (isPlain(line) && line.millrace === "trace") return this.header(line);
+    if (!this.hasHeader)
+      throw new MillraceError("UNREADABLE_FILE", `Cannot read ${this.file}: It is not a Millrace trace file.`);
+    if (!isPlain(line) || !this.take(line)) this.skipped++;
+  }
+
+  private header({ version }: Line): void {
+    this.hasHeader = true;
+    if (version === VERSION) return;
+    const message = `Cannot read ${this.file}: It has version ${version} of the trace format. Use a later Millrace.`;
+    throw new MillraceError("UNSUPPORTED", message);
+  }
+
+  private take({ trace: id, ...line }: Line): boolean {
+    if (isPlain(line.description)) return Boolean(this.graphs.set(line.graph, line.description as never));
+    const known = this.found.get(id);
+    if (typeof line.runId === "string") {
+      const { runId, name, time, resumed } = line as unknown as Trace;
+      if (typeof id !== "string" || typeof name !== "string" || !Number.isFinite(time)) return false;
+      const graph = this.graphs.get(line.graph) ?? { name, kind: "op", nodes: [], edges: [], order: [] };
+      if (known === undefined) this.found.set(id, { trace: { id, runId, name, time, resumed, graph }, spans: [] });
+      return true;
+    }
+    if (known === undefined || !isSpan(line)) return false;
+    known.spans[line.id as number] = line as unknown as SpanRecord;
+    return true;
+  }
+
+  /** Oldest first. */
+  traces(): RecordedTrace[] {
+    return Array.from(this.found.values(), ({ trace, spans }) => ({ ...trace, spans: Object.values(spans) }));
+  }
+}
+
+/**
+ * Reads what `fileBackend` wrote. Damaged lines are passed over and counted.
+ * @example
+ * const { traces } = readTraces(await readFile("trace.jsonl"));
+ */
+export function readTraces(
+  source: string | Uint8Array,
+  file = "the trace",
+): { traces: RecordedTrace[]; skipped: number } {
+  const reader = new TraceReader(file);
+  if (typeof source === "string") reader.push(source);
+  else {
+    const encoding = source[0] === 0xff ? "utf-16le" : source[0] === 0xfe ? "utf-16be" : "utf-8";
+    const decoder = new TextDecoder(encoding);
+    // The whole may be longer than a string can be.
+    for (let at = 0; at < source.length; at += 2 ** 24)
+      reader.push(decoder.decode(source.subarray(at, at + 2 ** 24), { stream: true }));
+  }
+  reader.end();
+  return { traces: reader.traces(), skipped: reader.skipped };
+}

@@ -1,0 +1,110 @@
+/** `createTracer`: what an engine is given, so that its runs are traced. */
+import { describeDefinition } from "../formats/diagrams/describe.js";
+import type { GraphDescription } from "../formats/diagrams/description.js";
+import { aFunction, between, flag, limit, names, type Rules, requireOptions, wholeNumber } from "../graph/options.js";
+import { obtain } from "../maps.js";
+import type { Plan } from "../plan/plan.js";
+import { TRACE, type Tracing } from "../runtime/trace.js";
+import { Delivery, type TracerHealth } from "./delivery.js";
+import { preview, type Redaction } from "./preview.js";
+import { Recording, Site } from "./recording.js";
+import { SpanTrace } from "./run-trace.js";
+import type { TraceBackend } from "./span.js";
+
+export interface TracerOptions {
+  readonly backends: readonly TraceBackend[];
+  /** Whether to record inputs and outputs. */
+  readonly values?: boolean;
+  /** About how many characters of JSON one value may take. 4,096 by default. */
+  readonly maxValueSize?: number;
+  /** What to hide in recorded values, besides what looks like a key, a token or a password. */
+  readonly redact?: Redaction;
+  /** How many items, turns or super-steps of a node are all kept in one run, before they are sampled. 1,000 by default. */
+  readonly maxItems?: number;
+  /** The share of runs to trace, from 0 to 1. */
+  readonly sample?: number;
+  /** Told of what a backend throws. By default the first failure goes to the console. */
+  readonly onError?: (error: unknown) => unknown;
+}
+
+export interface Tracer extends Tracing {
+  /** Resolves when the backends have every span so far. Closing an engine waits up to 2 seconds for this. */
+  flush(): Promise<void>;
+  readonly health: Readonly<TracerHealth>;
+}
+
+const isBackend = (backend: TraceBackend | undefined): boolean =>
+  typeof (backend?.write ?? backend?.flush) === "function";
+
+const RULES: Rules = {
+  backends: {
+    accepts: (value) => Array.isArray(value) && value.length > 0 && value.every(isBackend),
+    expected: "an array of backends, such as fileBackend(path) or await otelBackend()",
+  },
+  values: flag,
+  maxValueSize: wholeNumber(64),
+  redact: { accepts: (value) => names.accepts(value) || aFunction.accepts(value), expected: "keys, or a function" },
+  maxItems: limit,
+  sample: between(0, 1),
+  onError: aFunction,
+};
+
+interface Shape {
+  readonly site: Site;
+  readonly graph: GraphDescription;
+}
+
+function shapeOf({ name, graph }: Plan): Shape {
+  const only = graph.nodes[1];
+  // A nameless plan calls one op.
+  const op = name === "" && only?.kind === "call" ? only.op : undefined;
+  const whole = { kind: "graph", name, graph, yields: graph.yields, defaults: {} } as const;
+  return { site: new Site(name), graph: describeDefinition(op ?? whole) };
+}
+
+/**
+ * Makes a tracer for `createEngine({ tracer })`. Several engines may share one.
+ * @example
+ * const tracer = createTracer({ backends: [fileBackend("trace.jsonl")], values: true });
+ */
+export function createTracer(options: TracerOptions): Tracer {
+  requireOptions("createTracer()", { ...options, backends: options?.backends ?? null }, RULES);
+  const { values, maxValueSize = 4096, redact = [], maxItems = 1000, sample = 1 } = options;
+  const delivery = new Delivery(options.backends, options.onError);
+  for (const backend of delivery.live) backend.onError = delivery.fail;
+  const redaction = typeof redact === "function" ? redact : redact.map((key) => key.toLowerCase());
+  const show = values ? (value: unknown): string => preview(value, maxValueSize, redaction) : undefined;
+  const shapes = new WeakMap<Plan, Shape>();
+  // An edge runtime gives no random numbers until it has a request.
+  let prefix: string | undefined;
+  let count = 0;
+  return {
+    health: delivery.health,
+    flush: () => delivery.flush(),
+    [TRACE](run, resumed) {
+      if (sample < 1 && Math.random() >= sample) return undefined;
+      const { plan } = run.call;
+      const { site, graph } = shapes.get(plan) ?? obtain(shapes, plan, () => shapeOf(plan));
+      const origin = performance.now();
+      prefix ??= crypto.randomUUID().slice(0, 8);
+      const trace = {
+        id: `${prefix}-${++count}`,
+        runId: run.id,
+        name: plan.graph.name,
+        time: timeAt(origin),
+        resumed,
+        graph,
+      };
+      return new SpanTrace(run, new Recording(trace, origin, delivery, maxItems), site, delivery.live, show);
+    },
+  };
+}
+
+let offset = 0;
+
+/** The precise clock stands still while a machine sleeps, so it is set again whenever it has drifted from the date. */
+function timeAt(now: number): number {
+  const date = Date.now();
+  if (Math.abs(offset + now - date) > 2) offset = date - now;
+  return offset + now;
+}
