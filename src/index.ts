@@ -32,6 +32,8 @@ export {
 } from "./graph/state.js";
 export type {
   Arg,
+  Attributes,
+  ChildSpan,
   Memory,
   MemoryEntry,
   NodeOptions,

@@ -86,10 +86,9 @@ class Preview {
 
   redact(name: string | number, member: unknown): unknown {
     const { redaction } = this;
+    if (typeof member === "number" && SECRET_KEY.test(String(name))) return HIDDEN;
     if (typeof redaction === "function") return redaction(String(name), member);
-    if (typeof name === "number") return member;
-    const isHidden = redaction.includes(name.toLowerCase()) || (typeof member === "number" && SECRET_KEY.test(name));
-    return isHidden ? HIDDEN : member;
+    return typeof name === "string" && redaction.includes(name.toLowerCase()) ? HIDDEN : member;
   }
 }
 

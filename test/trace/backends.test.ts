@@ -9,7 +9,15 @@ import { llm } from "millrace/ai";
 import { memoryStore } from "millrace/journal";
 import { matmul } from "millrace/ops";
 import { scriptedModel } from "millrace/testing";
-import { createTracer, fileBackend, langfuseBackend, memoryBackend, otelBackend, readTraces, toChromeTrace } from "millrace/trace";
+import {
+  createTracer,
+  fileBackend,
+  langfuseBackend,
+  memoryBackend,
+  otelBackend,
+  readTraces,
+  toChromeTrace,
+} from "millrace/trace";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { engineFor, failure, randomMatrix, range } from "../helpers.js";
 import { interruptsOf, outputOf, temporaryFile } from "../journal/helpers.js";
@@ -55,8 +63,13 @@ describe("a file", () => {
     const { engine } = traced({ backends: [fileBackend(path)], onError: (error) => errors.push(error as Error) });
     await engine.run(work, {});
     await engine.close();
-    expect([readFileSync(path, "utf8"), errors[0]!.message]).toEqual(["My notes", expect.stringContaining("not a trace")]);
-    expect((await failure(() => readTraces("My notes", "notes.txt"))).message).toMatch(/notes\.txt.*not a Millrace trace/);
+    expect([readFileSync(path, "utf8"), errors[0]!.message]).toEqual([
+      "My notes",
+      expect.stringContaining("not a trace"),
+    ]);
+    expect((await failure(() => readTraces("My notes", "notes.txt"))).message).toMatch(
+      /notes\.txt.*not a Millrace trace/,
+    );
     expect((await failure(() => readTraces('{"millrace":"trace","version":2}'))).code).toBe("UNSUPPORTED");
   });
 });
@@ -72,11 +85,25 @@ test("memory keeps the latest traces", async () => {
 test("Chrome's format has a thread for the event loop and each worker, and balanced events", async () => {
   const a = randomMatrix(Float32Array, 64, 64);
   const { engine, traces } = traced({}, { threads: 1 });
-  await engine.run(graph("g", () => odd({ item: "x" }, { after: matmul({ a, b: a }, { placement: "pool" }) })), {});
+  await engine.run(
+    graph("g", () => odd({ item: "x" }, { after: matmul({ a, b: a }, { placement: "pool" }) })),
+    {},
+  );
   const { traceEvents } = plain(toChromeTrace(await traces()));
   const of = (phase: string) => traceEvents.filter(({ ph }) => ph === phase);
-  expect(of("M").slice(1).map(({ tid, args }) => [tid, args.name])).toEqual([[0, "event loop"], [1, "worker 1"]]);
-  expect(of("X").map(({ name, tid }) => [name, tid])).toEqual([["g/matmul", 0], ["g/matmul", 1], [`g/${odd.name}`, 0]]);
+  expect(
+    of("M")
+      .slice(1)
+      .map(({ tid, args }) => [tid, args.name]),
+  ).toEqual([
+    [0, "event loop"],
+    [1, "worker 1"],
+  ]);
+  expect(of("X").map(({ name, tid }) => [name, tid])).toEqual([
+    ["g/matmul", 0],
+    ["g/matmul", 1],
+    [`g/${odd.name}`, 0],
+  ]);
   expect(of("b").map(({ name }) => name)).toEqual(["g", "g/matmul"]);
   expect(of("e").map(({ id2 }) => id2)).toEqual(of("b").map(({ id2 }) => id2));
 });
@@ -89,7 +116,9 @@ async function receiver(answers = true) {
     let body = "";
     for await (const chunk of request.setEncoding("utf8")) body += chunk;
     requests.push([request.url, request.headers.authorization]);
-    for (const span of JSON.parse(body).resourceSpans.flatMap(({ scopeSpans }) => scopeSpans.flatMap((scope) => scope.spans))) {
+    for (const span of JSON.parse(body).resourceSpans.flatMap(({ scopeSpans }) =>
+      scopeSpans.flatMap((scope) => scope.spans),
+    )) {
       const attributes = span.attributes.map(({ key, value }) => [key, Object.values(value)[0]]);
       spans.push({ ...span, attributes: Object.fromEntries(attributes) });
     }
@@ -106,7 +135,9 @@ function providerFor(url: string) {
   return new BasicTracerProvider({ spanProcessors: [new BatchSpanProcessor(exporter)] });
 }
 
-const resources = () => ({ "llm:main": scriptedModel([Object.assign(new Error("Busy"), { status: 503 }), "Hello there"]) });
+const resources = () => ({
+  "llm:main": scriptedModel([Object.assign(new Error("Busy"), { status: 503 }), "Hello there"]),
+});
 const ask = llm({ resource: "main", temperature: 0.5, retry: { delayMs: 0 } });
 
 describe("OpenTelemetry", () => {
@@ -130,13 +161,18 @@ describe("OpenTelemetry", () => {
     for (const index of [0, 1]) {
       const item = named("g/each (item)").find(({ attributes }) => attributes["millrace.index"] === index)!;
       const node = named("g/fetch").find(({ parentSpanId }) => parentSpanId === item.spanId)!;
-      expect(named(`http ${index}`)).toMatchObject([{ parentSpanId: node.spanId, traceId: request.spanContext().traceId }]);
+      expect(named(`http ${index}`)).toMatchObject([
+        { parentSpanId: node.spanId, traceId: request.spanContext().traceId },
+      ]);
     }
   });
 
   test("model calls follow the GenAI conventions", async () => {
     const { url, named } = await receiver();
-    const { engine } = traced({ backends: [await otelBackend({ provider: providerFor(url) })] }, { resources: resources() });
+    const { engine } = traced(
+      { backends: [await otelBackend({ provider: providerFor(url) })] },
+      { resources: resources() },
+    );
     await engine.run(ask, { messages: "Hi" });
     await engine.close();
     const [failed, answered] = named("chat main");
@@ -171,7 +207,7 @@ describe("OpenTelemetry", () => {
     }
     const runs = named("invoke_workflow twice");
     expect(runs.map(({ attributes }) => attributes["millrace.status"])).toEqual(["paused", "paused", "ok"]);
-    expect(spans.filter(({ status }) => status["code"] === 2)).toEqual([]);
+    expect(spans.filter(({ status }) => status.code === 2)).toEqual([]);
     const before = runs.slice(0, 2).map(({ traceId, spanId }) => [{ traceId, spanId }]);
     expect(runs.map(({ links }) => links)).toMatchObject([[], ...before]);
   });
@@ -181,7 +217,9 @@ describe("OpenTelemetry", () => {
     const refuse = () => {
       throw new Error("Broken");
     };
-    const broken = new BasicTracerProvider({ spanProcessors: [{ onStart() {}, onEnd: refuse, forceFlush: refuse } as never] });
+    const broken = new BasicTracerProvider({
+      spanProcessors: [{ onStart() {}, onEnd: refuse, forceFlush: refuse } as never],
+    });
     const backends = [await otelBackend({ provider: providerFor(url) }), await otelBackend({ provider: broken })];
     const { engine, tracer } = traced({ backends, onError() {} });
     expect((await engine.run(work, {})).all).toHaveLength(2);

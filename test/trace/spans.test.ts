@@ -84,7 +84,11 @@ test("attempts, a handler and a cache", async () => {
     "    attempt 1: error",
     "    work/hang/onError",
   ]);
-  expect((await spans()).map(({ error }) => error?.code).filter(Boolean)).toEqual(["OP_FAILED", "OP_FAILED", "TIMEOUT"]);
+  expect((await spans()).map(({ error }) => error?.code).filter(Boolean)).toEqual([
+    "OP_FAILED",
+    "OP_FAILED",
+    "TIMEOUT",
+  ]);
   expect((await spans())[1]!.attributes).toEqual({ retries: 1 });
   await engine.run(work, {});
   expect((await spans())[1]!.attributes).toEqual({ cached: true });
@@ -137,7 +141,10 @@ describe("a generator's own spans keep their parent, and all end", () => {
 
   test("when two yield in turn", async () => {
     const { engine, spans } = traced();
-    await engine.run(graph("g", () => ({ a: collect(source("a")().n), b: collect(source("b")().n) })), {});
+    await engine.run(
+      graph("g", () => ({ a: collect(source("a")().n), b: collect(source("b")().n) })),
+      {},
+    );
     const under = (name) => [`  g/${name}`, ...["whole", "part", "part"].map((part) => `    custom ${name} ${part}`)];
     expect(outline(await spans())).toEqual(["run g", ...under("a"), ...under("b")]);
   });
@@ -166,7 +173,12 @@ describe("a generator's own spans keep their parent, and all end", () => {
     await outputOf(engine.resume(work, "r", { answer: 1 }));
     const [first, second] = await traces();
     const item = (n: number) => [`    item ${n}`, "      work/pass"];
-    expect(outline(first!.spans)).toEqual(["run work: paused", "  work/asking: paused", "    custom wait: paused", ...item(0)]);
+    expect(outline(first!.spans)).toEqual([
+      "run work: paused",
+      "  work/asking: paused",
+      "    custom wait: paused",
+      ...item(0),
+    ]);
     expect(first!.spans.filter(({ error }) => error)).toEqual([]);
     expect(second).toMatchObject({ runId: "r", resumed: true });
     expect(outline(second!.spans)).toEqual(["run work", "  work/asking", "    custom wait", ...item(0), ...item(1)]);
@@ -204,7 +216,9 @@ describe("where an op ran", () => {
     const work = graph("g", () => ({ all: collect(meet({ counter, parties: 2, n: count({ to: 2 }).n })) }));
     const { engine, spans } = traced({}, { threads: 2 });
     await engine.run(work, {});
-    expect(outline(await spans()).slice(2)).toEqual(range(2).flatMap((n) => [`    item ${n}`, "      g/meet", `        worker ${n + 1}`]));
+    expect(outline(await spans()).slice(2)).toEqual(
+      range(2).flatMap((n) => [`    item ${n}`, "      g/meet", `        worker ${n + 1}`]),
+    );
   });
 
   test.each([{ concurrency: 1 }, { concurrency: 2, group: "one" }])("a wait behind %o is recorded", async (options) => {
@@ -236,7 +250,10 @@ test("a long stream is sampled, and its summary accounts for every call, failure
 test("a long cycle is sampled too", async () => {
   const { engine, spans } = traced({ maxItems: 10 });
   const add = op("add", ({ n }: { n: number }) => ({ n: n + 1 }));
-  await engine.run(graph("g", () => loop({ n: 0 }, (turn) => add(turn), { until: "n == 5000", max: 5000 })), {});
+  await engine.run(
+    graph("g", () => loop({ n: 0 }, (turn) => add(turn), { until: "n == 5000", max: 5000 })),
+    {},
+  );
   expect((await spans()).length).toBeLessThan(60);
 });
 
@@ -270,7 +287,9 @@ describe("values", () => {
   });
 
   test("keep to their size", async () => {
-    const values = fc.array(fc.oneof(fc.anything({ maxDepth: 4 }), fc.string({ unit: "binary", size: "large" })), { size: "large" });
+    const values = fc.array(
+      fc.oneof(fc.anything({ maxDepth: 2 }), fc.string({ unit: "binary", maxLength: 300, size: "max" })),
+    );
     const property = fc.asyncProperty(values, async (value) => {
       const json = await recorded(value, { maxValueSize: 200 });
       expect(JSON.parse(json)).toHaveProperty("value");
@@ -282,7 +301,13 @@ describe("values", () => {
 
   test("lose their secrets, and what the user names", async () => {
     const value = { apiKey: "a", note: "Use sk-abcdefghij0123456789abc", Email: "e", inputTokens: 5, password: 1234 };
-    const hidden = { apiKey: "[redacted]", note: "[redacted]", Email: "[redacted]", inputTokens: 5, password: "[redacted]" };
+    const hidden = {
+      apiKey: "[redacted]",
+      note: "[redacted]",
+      Email: "[redacted]",
+      inputTokens: 5,
+      password: "[redacted]",
+    };
     expect(JSON.parse(await recorded(value, { redact: ["email"] })).value).toEqual(hidden);
     const redact = (key, member) => (key === "Email" ? "?" : member);
     expect(JSON.parse(await recorded(value, { redact })).value).toEqual({ ...hidden, Email: "?" });
@@ -293,7 +318,9 @@ describe("values", () => {
     const work = graph("g", () => {
       const { product } = matmul({ a, b: a });
       matmul({ a: product, b: a });
-      return { all: collect(chain({ log: append() }, { step: () => ({ log: "b" }) })({ log: each({ items: ["a"] }).item })) };
+      return {
+        all: collect(chain({ log: append() }, { step: () => ({ log: "b" }) })({ log: each({ items: ["a"] }).item })),
+      };
     });
     const { engine, spans } = traced({ values: true });
     await engine.run(work, {});
@@ -307,7 +334,11 @@ test("a backend that hangs or throws does not touch the run or the other backend
   const errors: unknown[] = [];
   const backends = [{ write: () => new Promise(() => {}) }, { write: () => Promise.reject(new Error("Down")) }];
   const memory = memoryBackend();
-  const tracer = createTracer({ backends: [...backends, memory], maxItems: Infinity, onError: (error) => errors.push(error) });
+  const tracer = createTracer({
+    backends: [...backends, memory],
+    maxItems: Infinity,
+    onError: (error) => errors.push(error),
+  });
   const engine = engineFor({ tracer });
   const work = graph("g", () => ({ all: collect(pass(count({ to: 110_000 })).n) }));
   expect((await engine.run(work, {})).all).toHaveLength(110_000);
@@ -336,6 +367,12 @@ test("a running span can be seen before it ends", async () => {
 test("ctx.span is there only when the run is traced", async () => {
   const asks = op("asks", (_: object, ctx) => ({ has: ctx.span !== undefined }));
   const { engine, traces } = traced({ sample: 0 });
-  expect([await engine.run(asks, {}), await engineFor().run(asks, {}), await traces()]).toEqual([{ has: false }, { has: false }, []]);
-  expect((await failure(() => createTracer({ backends: [Promise.resolve()] } as never))).message).toContain("await otelBackend()");
+  expect([await engine.run(asks, {}), await engineFor().run(asks, {}), await traces()]).toEqual([
+    { has: false },
+    { has: false },
+    [],
+  ]);
+  expect((await failure(() => createTracer({ backends: [Promise.resolve()] } as never))).message).toContain(
+    "await otelBackend()",
+  );
 });

@@ -1,9 +1,10 @@
 /** Gets one answer from an op's models. Two answers are never spliced into one stream of text. */
-import type { Resources } from "../resources/lookup.js";
+import type { OpContext } from "../../index.js";
 import type { Resource } from "../resources/resource.js";
 import { type Answer, answerOf } from "./answer.js";
 import { ModelError } from "./error.js";
 import type { Models } from "./models.js";
+import { inSpan, tellChat } from "./spans.js";
 import type { ChatModel, ChatRequest } from "./types.js";
 
 export interface Listener {
@@ -14,10 +15,7 @@ export interface Listener {
   readonly given?: string;
 }
 
-export interface Asker {
-  readonly resources: Resources;
-  readonly signal: AbortSignal;
-}
+export type Asker = Pick<OpContext, "resources" | "signal" | "span">;
 
 const HOW_TO_RESTART = "Set restart: true to let another answer replace it.";
 
@@ -109,16 +107,18 @@ function stream(
 }
 
 /** With a listener, the answer is streamed. */
-export function ask(
-  models: Models<"llm">,
-  request: ChatRequest,
-  { resources, signal }: Asker,
-  listener?: Listener,
-): Promise<Answer> {
-  if (listener === undefined)
-    return models.use(resources, signal, async (resource) =>
-      answerOf(await resource.call(signal, (model, inner) => model.chat(request, { signal: inner })), resource),
+export function ask(models: Models<"llm">, request: ChatRequest, asker: Asker, listener?: Listener): Promise<Answer> {
+  const { resources, signal } = asker;
+  const relay = listener && new Relay(listener);
+  const whole = async (resource: Resource<ChatModel>): Promise<Answer> =>
+    answerOf(await resource.call(signal, (model, inner) => model.chat(request, { signal: inner })), resource);
+  const attempt = (resource: Resource<ChatModel>): Promise<Answer> =>
+    inSpan(
+      asker,
+      "chat",
+      resource,
+      () => tellChat(request),
+      () => (relay ? stream(resource, request, signal, relay) : whole(resource)),
     );
-  const relay = new Relay(listener);
-  return models.use(resources, signal, (resource) => stream(resource, request, signal, relay), relay.failed);
+  return models.use(resources, signal, attempt, relay?.failed);
 }

@@ -4,6 +4,7 @@ import { oneOf, requireOptions, someText, wholeNumber } from "../../graph/option
 import { type Op, type OpContext, op } from "../../index.js";
 import type { Matrix } from "../../ops/index.js";
 import { ModelError } from "../models/error.js";
+import { inSpan } from "../models/spans.js";
 import type { EmbedCall, Embedder } from "../models/types.js";
 import type { LocalCall } from "../onnx/process.js";
 import { findResource } from "../resources/lookup.js";
@@ -104,10 +105,18 @@ export function embed(options: EmbedOptions): Op<{ texts: readonly string[] }, E
       "INVALID_ARGUMENT",
       'embed(): "resource" must name an entry under "embedding" in the resource file.',
     );
-  const run = async (input: { texts: readonly string[] }, { resources, signal }: OpContext): Promise<Embeddings> => {
+  const run = async (input: { texts: readonly string[] }, context: OpContext): Promise<Embeddings> => {
+    const { resources, signal } = context;
     const texts = requireTexts("texts", input.texts);
     const found = await findResource(resources, "embedding", resource);
-    return { vectors: await embedTexts(found, texts, { signal, purpose }, batchSize), model: found.instance.model };
+    const vectors = await inSpan(
+      context,
+      "embeddings",
+      found,
+      () => ({ input: texts }),
+      () => embedTexts(found, texts, { signal, purpose }, batchSize),
+    );
+    return { vectors, model: found.instance.model };
   };
   return op(name, run, nodeDefaults(options));
 }

@@ -4,6 +4,7 @@ import { requireOptions, wholeNumber } from "../../graph/options.js";
 import { type Op, type OpContext, op } from "../../index.js";
 import { lasting, ModelError } from "../models/error.js";
 import { CHOICE_RULES, type ModelChoice, Models } from "../models/models.js";
+import { inSpan } from "../models/spans.js";
 import type { Call, Reranker } from "../models/types.js";
 import type { LocalCall } from "../onnx/process.js";
 import type { Resource } from "../resources/resource.js";
@@ -55,14 +56,21 @@ export function rerank(options: RerankOptions): Op<RerankInput, Ranking> {
   requireOptions("rerank()", options ?? null, { ...CHOICE_RULES, ...OP_DEFAULT_RULES });
   const models = new Models("rerank()", "reranking", options);
   const count = wholeNumber(0);
-  const run = async (input: RerankInput, { resources, signal }: OpContext): Promise<Ranking> => {
+  const run = async (input: RerankInput, context: OpContext): Promise<Ranking> => {
+    const { resources, signal } = context;
     const { query } = input;
     if (typeof query !== "string") throw lasting("INVALID_INPUT", `"query" must be a string, not ${describe(query)}.`);
     const documents = requireTexts("documents", input.documents);
     const k = input.k ?? documents.length;
     if (!count.accepts(k)) throw lasting("INVALID_INPUT", `"k" must be ${count.expected}, not ${describe(k)}.`);
     const scores = await models.use(resources, signal, (found) =>
-      scoreDocuments(found, query, k > 0 ? documents : [], signal),
+      inSpan(
+        context,
+        "rerank",
+        found,
+        () => ({ input }),
+        () => scoreDocuments(found, query, k > 0 ? documents : [], signal),
+      ),
     );
     const indices = [...scores.keys()].sort((a, b) => scores[b]! - scores[a]!).slice(0, k);
     return { indices, scores: indices.map((at) => scores[at]!) };

@@ -45,7 +45,9 @@ export function check(providers: Providers<object>, given: unknown): Checked | s
   if (!isPlain(given)) return "It must be a mapping of fields.";
   // YAML gives null for a field with nothing after it, and `proxy: ${PROXY:}` is a way to have none.
   const fields = Object.fromEntries(
-    Object.entries(given).filter(([name, value]) => value !== null && (value !== "" || name === "api_key")),
+    Object.entries(given).filter(
+      ([name, value]) => value !== null && value !== undefined && (value !== "" || name === "api_key"),
+    ),
   );
   const type = String(fields.api_type ?? "").toLowerCase();
   if (!Object.hasOwn(providers, type)) {

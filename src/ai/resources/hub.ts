@@ -115,7 +115,7 @@ export class Hub {
       const instance = await provider.create(entry, await openSite(this, key, common));
       const { [Symbol.asyncDispose]: later, [Symbol.dispose]: now } = instance as Partial<AsyncDisposable & Disposable>;
       this.onClose(() => (later ?? now)?.call(instance));
-      return new Resource(key, instance, common, this.secrets.redact);
+      return new Resource(key, instance, common, this.secrets.redact, entry.model);
     } catch (error) {
       const isMissing = error instanceof MillraceError && error.code === "MISSING_PACKAGE";
       if (isMissing) throw Object.assign(error, { retryable: false });

@@ -12,11 +12,20 @@ type Work<Instance, Result> = (instance: Instance, signal: AbortSignal, alive: (
 export class Resource<Instance> {
   readonly key: string;
   readonly health: Health;
+  /** The entry's `model`, if it has one. */
+  readonly modelName: string | undefined;
   readonly #instance: Instance;
   readonly #common: Common;
   readonly #redact: (text: string) => string;
 
-  constructor(key: string, instance: Instance, common: Common = {}, redact = (text: string): string => text) {
+  constructor(
+    key: string,
+    instance: Instance,
+    common: Common = {},
+    redact = (text: string): string => text,
+    model?: unknown,
+  ) {
+    this.modelName = typeof model === "string" ? redact(model) : undefined;
     this.key = key;
     this.health = new Health(key, common.breaker);
     this.#instance = instance;

@@ -67,6 +67,10 @@ export async function langfuseBackend(options: LangfuseOptions = {}): Promise<Tr
   })) as Packages;
   // Unless it is told otherwise, the processor drops every span that is not a model call.
   // A recorded image has been cut short, so there is none worth uploading.
-  const processor = new langfuse.LangfuseSpanProcessor({ ...options, shouldExportSpan: () => true, mediaUploadEnabled: false });
+  const processor = new langfuse.LangfuseSpanProcessor({
+    ...options,
+    shouldExportSpan: () => true,
+    mediaUploadEnabled: false,
+  });
   return bridgeTo(api, new sdk.BasicTracerProvider({ spanProcessors: [processor] }), extras);
 }
