@@ -1,8 +1,8 @@
-/** Hands spans to backends in batches, off the runs' path. A backend that falls behind loses spans, and is told of none. */
+/** Hands spans to backends in batches, off the runs' path. A backend that falls behind loses spans. */
 import { LIVE, type LiveBackend, type Span, type TraceBackend } from "./span.js";
 
 /** Few enough to be written before the garbage collector has had to keep them. */
-const BATCH = 512;
+const BATCH = 256;
 const DELAY_MS = 100;
 /** The most spans that one backend may have been given and not finished with. */
 const LONGEST_BACKLOG = 200_000;
@@ -18,6 +18,10 @@ interface Lane {
   readonly backend: TraceBackend;
   backlog: number;
   readonly writes: Set<Promise<void>>;
+}
+
+function attempt(backend: TraceBackend, spans: readonly Span[]): Promise<unknown> {
+  return new Promise((resolve) => resolve(backend.write!(spans)));
 }
 
 export class Delivery {
@@ -60,19 +64,17 @@ export class Delivery {
     for (const lane of this.lanes) {
       if (lane.backend.write === undefined) continue;
       if (lane.backlog >= LONGEST_BACKLOG) this.health.dropped += spans.length;
-      else this.write(lane, spans);
+      else this.track(lane, spans.length, attempt(lane.backend, spans));
     }
   };
 
-  private write(lane: Lane, spans: readonly Span[]): void {
-    const { length } = spans;
+  /** It is not given the spans, which its callbacks would then keep alive until they were written. */
+  private track(lane: Lane, length: number, written: Promise<unknown>): void {
     lane.backlog += length;
-    const writing: Promise<void> = new Promise((resolve) => resolve(lane.backend.write!(spans)))
-      .catch(this.fail)
-      .then(() => {
-        lane.backlog -= length;
-        lane.writes.delete(writing);
-      });
+    const writing: Promise<void> = written.catch(this.fail).then(() => {
+      lane.backlog -= length;
+      lane.writes.delete(writing);
+    });
     lane.writes.add(writing);
   }
 

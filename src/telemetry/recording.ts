@@ -66,7 +66,8 @@ export class Open {
   }
 
   set(attributes: Attributes): void {
-    this.span.attributes = { ...this.span.attributes, ...attributes };
+    const { span } = this;
+    span.attributes = span.attributes === undefined ? attributes : { ...span.attributes, ...attributes };
   }
 }
 

@@ -181,11 +181,8 @@ export class SpanTrace implements RunTrace {
     const open = spanAt(frame, step)!;
     const start =
       step.plan === undefined && (step.name === "" || this.run.journal) ? this.recording.now() : open.span.start;
-    const next = this.live.length === 0 ? work(frame, step) : this.within(open, () => work(frame, step));
-    if (step.kind === StepKind.Source) {
-      const stream = frame.tasks?.[step.slot] as Stream | undefined;
-      if (stream !== undefined) open.onEnd(() => open.set({ items: stream.count }));
-    }
+    const next = this.live.length === 0 ? work(frame, step) : this.within(open, work.bind(undefined, frame, step));
+    if (step.kind === StepKind.Source) countItems(open, frame.tasks?.[step.slot] as Stream | undefined);
     const waits = frame.states[step.slot] === State.Running && open.isOpen;
     if (waits && open.kept && step.plan === undefined) open.set({ blocking_us: this.recording.now() - start });
     return next;
@@ -274,6 +271,10 @@ export class SpanTrace implements RunTrace {
     if (this.show && ending.status === "done") root.span.output = this.show(ending.output);
     recording.close(root, status, ending.status === "failed" ? ending.error : undefined);
   }
+}
+
+function countItems(open: Open, stream: Stream | undefined): void {
+  if (stream !== undefined) open.onEnd(() => open.set({ items: stream.count }));
 }
 
 function addWait(open: Open, waited: number): void {

@@ -1,5 +1,5 @@
 /**
- * The trace file: JSON Lines, so that it can be appended to, searched and cut short. A line is one of
+ * Reads the trace file: JSON Lines, so that it can be appended to, searched and cut short. A line is one of
  *
  *   { "millrace": "trace", "version": 1 }
  *   { "graph": KEY, "description": … }                            before the first trace that needs it
@@ -9,63 +9,10 @@
 import { MillraceError } from "../errors.js";
 import type { GraphDescription } from "../formats/diagrams/description.js";
 import { isPlain } from "../values.js";
-import type { RecordedTrace, Span, SpanRecord, Trace } from "./span.js";
+import type { RecordedTrace, SpanRecord, Trace } from "./span.js";
 
 const VERSION = 1;
 export const FILE_HEADER = `{"millrace":"trace","version":${VERSION}}\n`;
-/** Names are few, unless `ctx.span` is given ones that vary. */
-const MOST_NAMES = 10_000;
-
-export class TraceWriter {
-  private readonly graphs = new WeakMap<GraphDescription, string>();
-  private readonly names = new Map<string, string>();
-
-  private quote(name: string): string {
-    let quoted = this.names.get(name);
-    if (quoted === undefined) {
-      quoted = JSON.stringify(name);
-      if (this.names.size < MOST_NAMES) this.names.set(name, quoted);
-    }
-    return quoted;
-  }
-
-  private heading({ id, runId, name, time, resumed, graph }: Trace): string {
-    let lines = "";
-    let key = this.graphs.get(graph);
-    if (key === undefined) {
-      key = id;
-      this.graphs.set(graph, key);
-      lines = `${JSON.stringify({ graph: key, description: graph })}\n`;
-    }
-    // Printing a fraction is several times slower than printing two whole numbers.
-    const ms = `${Math.floor(time)}.${String(1000 + Math.floor((time % 1) * 1000)).slice(1)}`;
-    const head = `{"trace":"${id}","runId":${JSON.stringify(runId)},"name":${this.quote(name)}`;
-    return `${lines}${head},"time":${ms},"resumed":${resumed},"graph":"${key}"}\n`;
-  }
-
-  /** This runs once for each op, so the usual fields are written by hand. */
-  lines(spans: readonly Span[]): string {
-    let text = "";
-    let trace: Trace | undefined;
-    let prefix = "";
-    for (const span of spans) {
-      if (span.trace !== trace) {
-        trace = span.trace;
-        prefix = `{"trace":"${trace.id}","id":`;
-      }
-      if (span.parent === 0) text += this.heading(trace);
-      text += `${prefix}${span.id},"parent":${span.parent},"kind":"${span.kind}","name":${this.quote(span.name)},"start":${span.start}`;
-      if (span.end !== undefined) text += `,"end":${span.end}`;
-      if (span.index !== undefined) text += `,"index":${span.index}`;
-      if (span.attributes !== undefined) text += `,"attributes":${JSON.stringify(span.attributes)}`;
-      if (span.error !== undefined) text += `,"error":${JSON.stringify(span.error)}`;
-      if (span.input !== undefined) text += `,"input":${JSON.stringify(span.input)}`;
-      if (span.output !== undefined) text += `,"output":${JSON.stringify(span.output)}`;
-      text += span.status === "ok" ? ',"status":"ok"}\n' : `,"status":"${span.status}"}\n`;
-    }
-    return text;
-  }
-}
 
 type Line = Record<string, unknown>;
 

@@ -2,7 +2,6 @@
 import { describeDefinition } from "../formats/diagrams/describe.js";
 import type { GraphDescription } from "../formats/diagrams/description.js";
 import { aFunction, between, flag, limit, names, type Rules, requireOptions, wholeNumber } from "../graph/options.js";
-import { obtain } from "../maps.js";
 import type { Plan } from "../plan/plan.js";
 import { TRACE, type Tracing } from "../runtime/trace.js";
 import { Delivery, type TracerHealth } from "./delivery.js";
@@ -84,7 +83,8 @@ export function createTracer(options: TracerOptions): Tracer {
     [TRACE](run, resumed) {
       if (sample < 1 && Math.random() >= sample) return undefined;
       const { plan } = run.call;
-      const { site, graph } = shapes.get(plan) ?? obtain(shapes, plan, () => shapeOf(plan));
+      if (!shapes.has(plan)) shapes.set(plan, shapeOf(plan));
+      const { site, graph } = shapes.get(plan)!;
       const origin = performance.now();
       prefix ??= crypto.randomUUID().slice(0, 8);
       const trace = {

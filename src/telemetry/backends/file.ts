@@ -3,7 +3,8 @@ import type { FileHandle } from "node:fs/promises";
 import { describe, MillraceError } from "../../errors.js";
 import { builtinModule } from "../../peers.js";
 import type { TraceBackend } from "../span.js";
-import { FILE_HEADER, TraceWriter } from "../trace-file.js";
+import { FILE_HEADER } from "../trace-file.js";
+import { TraceWriter } from "../trace-writer.js";
 
 /** A file that holds something else must not be added to. */
 async function openTraceFile(path: string | URL): Promise<FileHandle> {
@@ -32,7 +33,7 @@ export function fileBackend(path: string | URL): TraceBackend {
   builtinModule("node:fs/promises", "fileBackend()");
   let writer = new TraceWriter();
   let file: FileHandle | undefined;
-  let waiting: Buffer[] = [];
+  let waiting: Uint8Array[] = [];
   let last: Promise<unknown> = Promise.resolve();
 
   function inTurn(work: () => Promise<void>): Promise<void> {
@@ -65,7 +66,7 @@ export function fileBackend(path: string | URL): TraceBackend {
 
   return {
     write(spans) {
-      waiting.push(Buffer.from(writer.lines(spans)));
+      waiting.push(writer.lines(spans));
       return inTurn(append);
     },
     flush: () => inTurn(close),
