@@ -213,9 +213,10 @@ export class SpanTrace implements RunTrace {
       visit: (worker, from, to) => {
         if (!open.kept || !this.root.isOpen) return;
         // Two threads' clocks may differ by some microseconds.
-        const start = Math.max(called, recording.at(from));
+        const now = recording.now();
+        const start = Math.min(now, Math.max(called, recording.at(from)));
         const visit = recording.open("worker", open.span.name, open.site, open, true, worker, start);
-        recording.close(visit, "ok", undefined, Math.min(recording.now(), recording.at(to)));
+        recording.close(visit, "ok", undefined, Math.min(now, recording.at(to)));
         firstVisit = Math.min(firstVisit ?? start, start);
       },
     };

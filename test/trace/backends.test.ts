@@ -152,11 +152,11 @@ describe("OpenTelemetry", () => {
       own.startSpan(`http ${item}`).end();
       return {};
     });
-    const { engine } = traced({ backends: [await otelBackend({ provider })] });
+    const { engine, tracer } = traced({ backends: [await otelBackend({ provider })] });
     const request = own.startSpan("request");
     const both = graph("g", () => ({ all: collect(fetches(each({ items: [0, 1] }), { concurrency: 2 })) }));
     await context.with(trace.setSpan(context.active(), request), () => engine.run(both, {}));
-    await engine.close();
+    await tracer.flush();
     expect(named("invoke_workflow g")).toMatchObject([{ parentSpanId: request.spanContext().spanId }]);
     for (const index of [0, 1]) {
       const item = named("g/each (item)").find(({ attributes }) => attributes["millrace.index"] === index)!;
@@ -169,12 +169,12 @@ describe("OpenTelemetry", () => {
 
   test("model calls follow the GenAI conventions", async () => {
     const { url, named } = await receiver();
-    const { engine } = traced(
+    const { engine, tracer } = traced(
       { backends: [await otelBackend({ provider: providerFor(url) })] },
       { resources: resources() },
     );
     await engine.run(ask, { messages: "Hi" });
-    await engine.close();
+    await tracer.flush();
     const [failed, answered] = named("chat main");
     expect(failed).toMatchObject({ status: { code: 2 }, attributes: { "error.type": "MODEL_FAILED" } });
     expect(answered).toMatchObject({
@@ -231,9 +231,9 @@ describe("OpenTelemetry", () => {
 test("Langfuse gets every span, with generations marked", async () => {
   const { url, requests, spans, named } = await receiver();
   const backend = await langfuseBackend({ publicKey: "pk", secretKey: "sk", baseUrl: url });
-  const { engine } = traced({ backends: [backend], values: true }, { resources: resources() });
+  const { engine, tracer } = traced({ backends: [backend], values: true }, { resources: resources() });
   await engine.run(ask, { messages: "Hi" }, { id: "r" });
-  await engine.close();
+  await tracer.flush();
   expect([requests, spans.length]).toEqual([[["/api/public/otel/v1/traces", `Basic ${btoa("pk:sk")}`]], 6]);
   expect(named("invoke_workflow llm")[0]!.attributes).toMatchObject({ "session.id": "r" });
   expect(named("chat main")[1]!.attributes).toMatchObject({

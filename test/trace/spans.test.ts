@@ -222,8 +222,18 @@ describe("where an op ran", () => {
   });
 
   test.each([{ concurrency: 1 }, { concurrency: 2, group: "one" }])("a wait behind %o is recorded", async (options) => {
-    const slow = op("slow", (_: object) => sleep(20).then(() => ({})));
-    const work = graph("g", () => ({ all: collect(slow(count({ to: 2 }), options)) }));
+    const second = gate();
+    const slow = op("slow", async (_: object) => {
+      for (const wait of [() => second.opened, () => sleep(5), () => sleep(20)]) await wait();
+      return {};
+    });
+    const mark = op("mark", ({ n }: { n: number }) => ({ opened: n === 1 && second.open() }));
+    const work = graph("g", () => {
+      const item = count({ to: 2 });
+      const all = collect(slow(item, options));
+      mark(item);
+      return { all };
+    });
     const { engine, spans } = traced({}, { groups: { one: { concurrency: 1 } } });
     await engine.run(work, {});
     const calls = (await spans()).filter(({ kind, name }) => kind === "node" && name === "g/slow");
