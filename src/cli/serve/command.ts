@@ -1,0 +1,107 @@
+/** `millrace serve`: serves a file's graphs until a signal comes, and then drains. */
+import { inspect } from "node:util";
+import { createEngine } from "../../create-engine.js";
+import type { LoadedOp } from "../../formats/registry.js";
+import { isSecret } from "../../formats/spec/secrets.js";
+import { createGuard, isLoopback } from "../../server/guard.js";
+import { EXIT, UsageError } from "../exit.js";
+import { print, say } from "../output.js";
+import { readResources, resourcesOf } from "../resources.js";
+import { openSource, type Source } from "../source.js";
+import { openStore } from "../stores.js";
+import { listen, loadPackages } from "./listener.js";
+import type { ServeOptions } from "./options.js";
+
+/** npm passes on the signal that the terminal has already sent, so one key press can arrive twice. */
+const ECHO_MS = 100;
+const LAST_ANSWERS_MS = 5000;
+
+function graphsOf(source: Source, only: string | undefined): Record<string, LoadedOp> {
+  const names = only !== undefined || source.names.length === 0 ? [only] : source.names;
+  return Object.fromEntries(names.map((name) => [name ?? "default", source.load(name)]));
+}
+
+/** The values of the variables that look like secrets, and the store's password. */
+function secretsOf(store: string | undefined): string[] {
+  const variables = Object.entries(process.env).filter(([name, value = ""]) => isSecret(value, name) || /_KEY$/.test(name));
+  const password = store !== undefined && URL.canParse(store) ? new URL(store).password : "";
+  return [...variables.map(([, value = ""]) => value), password].filter(Boolean);
+}
+
+async function tracingOf({ traceMemory, trace, traceValues }: ServeOptions) {
+  if (!traceMemory && !traceValues && trace === undefined) return {};
+  const { createTracer, fileBackend, memoryBackend } = await import("../../telemetry/index.js");
+  const traces = memoryBackend({ maxSpans: traceValues ? 20_000 : 200_000 });
+  const backends = trace === undefined ? [traces] : [traces, fileBackend(trace)];
+  const onError = (error: unknown): void => say(`Tracing failed: ${inspect(error)}`);
+  return { traces, tracer: createTracer({ backends, values: traceValues, onError }) };
+}
+
+/** Resolves at the first signal. A later one ends the process. */
+function signalled(): Promise<void> {
+  return new Promise((resolve) => {
+    let firstAt: number | undefined;
+    for (const signal of ["SIGINT", "SIGTERM"]) {
+      process.on(signal, () => {
+        firstAt ??= performance.now();
+        if (performance.now() - firstAt > ECHO_MS) process.exit(EXIT.interrupted);
+        resolve();
+      });
+    }
+  });
+}
+
+export async function serve(file: string, options: ServeOptions): Promise<number> {
+  const { port, maxRuns, maxQueuedRuns, maxBody = 2 ** 20, compute, threads } = options;
+  const host = options.host.replace(/^\[(.*)\]$/, "$1");
+  const named = await readResources(options);
+  // Reading resources loads .env, which may set it.
+  const token = (options.token ?? process.env.MILLRACE_TOKEN) || undefined;
+  if (token === undefined && (options.token === "" || !isLoopback(host))) {
+    const why = options.token === "" ? "The token is empty" : `Other machines could reach "${host}", so it needs a token`;
+    throw new UsageError(`${why}. Set MILLRACE_TOKEN, or give --token.`);
+  }
+  const access = { token, hosts: [host, ...(options.allowHost ?? [])], origins: options.allowOrigin };
+  // A mistake in these is reported before a store is made.
+  createGuard(access);
+  const packages = await loadPackages();
+  const { createApp } = await import("../../server/index.js");
+  const source = await openSource(file, options);
+  const graphs = graphsOf(source, options.graph);
+  const store = options.store === undefined ? undefined : await openStore(options.store, true);
+  const { tracer, traces } = await tracingOf(options);
+  const resources = resourcesOf(named, source);
+  const limits = { maxRuns, maxQueuedRuns, runTimeoutMs: options.timeout };
+  const engine = createEngine({ compute, threads, store, resources, tracer, ...limits });
+  try {
+    // A store that does not work should stop the start, not the first run.
+    await store?.runs({ limit: 1 });
+    const app = createApp({
+      graphs,
+      engine,
+      store,
+      traces,
+      ...access,
+      upgradeWebSocket: packages.node.upgradeWebSocket,
+      viewer: options.viewer,
+      maxBodyBytes: maxBody,
+      maxPendingRuns: maxRuns + maxQueuedRuns,
+      showErrors: options.showErrors,
+      secrets: secretsOf(options.store),
+      onError: (error, { runId }) => say(`${runId === undefined ? "A request" : `Run ${runId}`} failed: ${inspect(error)}`),
+    });
+    const stopping = signalled();
+    // One op's stray promise must not take every other client's run with it.
+    process.on("unhandledRejection", (reason) => say(`A promise that nothing awaits was rejected: ${inspect(reason)}`));
+    const listener = await listen(packages, app, { host, port, maxPayload: maxBody });
+    await print(`Listening on ${listener.url}`);
+    if (options.viewer) say(`The viewer is at ${listener.url}/viewer${token === undefined ? "" : "#token=YOUR_TOKEN"}`);
+    await stopping;
+    say("Finishing the accepted runs. Another signal stops at once.");
+    await app.drain({ timeoutMs: options.drain });
+    await listener.close(LAST_ANSWERS_MS);
+    return EXIT.done;
+  } finally {
+    await engine.close();
+  }
+}

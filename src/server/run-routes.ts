@@ -1,0 +1,159 @@
+/** The routes that start, list, show, resume, fork and cancel runs. */
+import type { Context } from "hono";
+import { within } from "../event-loop.js";
+import { anObject, anything, flag, names, oneOf, type Rules, wholeNumber } from "../graph/options.js";
+import type { ResumeOptions } from "../index.js";
+import type { ForkOptions, RunFilter, Store } from "../journal/index.js";
+import { checkInput } from "./catalog.js";
+import type { RunRecord } from "./record.js";
+import { NO_STORE, Refusal } from "./refusals.js";
+import { aName, checkFields, parseFields, parseJson, readText } from "./requests.js";
+import type { Job } from "./runner.js";
+import { attend, json, keepAlive, type Service } from "./service.js";
+
+interface StartBody extends NonNullable<Job["options"]> {
+  readonly input?: unknown;
+  readonly id?: string;
+  readonly background?: boolean;
+}
+
+export const STATUSES = ["running", "paused", "done", "failed", "cancelled"];
+export const LONGEST_PAGE = 1000;
+const POLL_MS = 10_000;
+
+const GOING: Rules = { background: flag, pauseBefore: names, pauseAfter: names };
+const START: Rules = { input: anything, id: aName, thread: aName, ...GOING };
+const RESUME: Rules = { answer: anything, answers: anObject, renames: anObject, acceptChanges: names, ...GOING };
+const FORK: Rules = { checkpoint: wholeNumber(0), step: wholeNumber(0), id: aName, thread: aName };
+const limit = wholeNumber(1, LONGEST_PAGE);
+const LIST: Rules = { graph: aName, thread: aName, status: oneOf(...STATUSES), limit, before: aName };
+const HISTORY: Rules = { limit, before: wholeNumber(0) };
+
+function queryOf<Shape>(c: Context, rules: Rules, ...numbers: string[]): Shape {
+  const entries = Object.entries(c.req.query()).map(([key, text]) => [
+    key,
+    numbers.includes(key) && /^\d+$/.test(text) ? Number(text) : text,
+  ]);
+  return checkFields(Object.fromEntries(entries), rules);
+}
+
+function isBackground(c: Context, asked: boolean | undefined): boolean {
+  return asked ?? /\brespond-async\b/i.test(c.req.raw.headers.get("prefer") ?? "");
+}
+
+function storeOf({ store }: Service): Store {
+  if (store === undefined) throw NO_STORE;
+  return store;
+}
+
+/** The run's own URL, under whatever prefix the app is mounted at. */
+function locationOf(c: Context, { id }: RunRecord): { location: string } {
+  const prefix = new URL(c.req.url).pathname.split("/").slice(0, -3).join("/");
+  return { location: `${prefix}/runs/${encodeURIComponent(id)}` };
+}
+
+function answer(c: Context, record: RunRecord, headers?: Record<string, string>): Response {
+  if (record.status === "running") return json(record.answer, 202, { ...locationOf(c, record), ...headers });
+  return json(record.answer, record.status === "failed" ? 500 : 200, headers);
+}
+
+/** The same whether or not the run has ended in the meantime, so that a client has one case to handle. */
+function receipt(c: Context, record: RunRecord): Response {
+  return json(JSON.stringify({ id: record.id, status: "running" }), 202, locationOf(c, record));
+}
+
+async function detach(service: Service, c: Context, job: Job, earlier?: RunRecord): Promise<RunRecord> {
+  const record = service.runs.launch(job, earlier);
+  keepAlive(c, record);
+  await service.runs.accepted(record, job);
+  return record;
+}
+
+export async function start(service: Service, c: Context): Promise<Response> {
+  const { catalog, runs, idempotency } = service;
+  const request = c.req.raw;
+  const graph = catalog.get(c.req.param("name")!);
+  const key = request.headers.get("idempotency-key");
+  // Shed before the body is read. A retry may need no room at all.
+  if (key === null) runs.requireRoom();
+  const text = await readText(request, service.maxBodyBytes);
+  const { input = {}, id, background, thread, pauseBefore, pauseAfter } = parseFields<StartBody>(text, START);
+  const checking = checkInput(graph, input);
+  if (checking !== undefined) await checking;
+  const options = (thread ?? pauseBefore ?? pauseAfter) && { thread, pauseBefore, pauseAfter };
+  const job: Job = { graph, id: id ?? crypto.randomUUID(), input, options: options || undefined };
+
+  if (key !== null) {
+    const start = (id: string): Promise<RunRecord> => detach(service, c, { ...job, id });
+    const { record, isReplay } = await idempotency.once({ key, id, start, request: [graph.name, parseJson(text)] });
+    const waits = !isBackground(c, background);
+    if (!waits && !isReplay) return receipt(c, record);
+    // A key says that the client will come back, so its leaving cancels nothing.
+    if (waits) await settled(record);
+    return answer(c, record, isReplay ? { "idempotent-replayed": "true" } : undefined);
+  }
+  if (isBackground(c, background)) return receipt(c, await detach(service, c, job));
+  const record = runs.launch(job);
+  // Nobody else knows a random id in time to ask for its events.
+  if (id !== undefined) record.execution?.watch();
+  await attend(request, record);
+  return answer(c, record);
+}
+
+/** Waits for a run that another request may own. workerd ends a request that waits with no timer of its own. */
+async function settled(record: RunRecord): Promise<void> {
+  while (record.execution !== undefined) await within(POLL_MS, Promise.allSettled([record.ended]));
+}
+
+export async function resume(service: Service, c: Context): Promise<Response> {
+  const text = await readText(c.req.raw, service.maxBodyBytes, true);
+  const { background, ...options } = parseFields<ResumeOptions & { background?: boolean }>(text, RESUME);
+  const earlier = await service.lookup.get(c.req.param("id")!);
+  const job: Job = { graph: service.catalog.get(earlier.graph), id: earlier.id, resume: options };
+  if (isBackground(c, background)) return receipt(c, await detach(service, c, job, earlier));
+  const record = service.runs.launch(job, earlier);
+  await attend(c.req.raw, record);
+  return answer(c, record);
+}
+
+export async function fork(service: Service, c: Context): Promise<Response> {
+  const options = parseFields<ForkOptions>(await readText(c.req.raw, service.maxBodyBytes, true), FORK);
+  service.runs.requireRoom();
+  const { id } = await storeOf(service).fork(c.req.param("id")!, options);
+  const record = await service.lookup.get(id);
+  return json(record.details, 201, locationOf(c, record));
+}
+
+export async function cancel(service: Service, c: Context): Promise<Response> {
+  parseFields(await readText(c.req.raw, service.maxBodyBytes, true), {});
+  const record = await service.lookup.get(c.req.param("id")!);
+  if (record.execution !== undefined) {
+    record.execution.cancel();
+    await settled(record);
+  } else if (record.status === "paused" || record.status === "running") {
+    await storeOf(service).abandon(record.id);
+    if (record.execution === undefined && record.status === "paused") {
+      record.reopen();
+      record.finish("cancelled", "");
+    }
+  } else if (record.status !== "cancelled") {
+    throw new Refusal(409, "RUN_CONFLICT", `The run cannot be cancelled, as it is already ${record.status}.`);
+  }
+  return json((await service.lookup.get(record.id)).details);
+}
+
+export async function show({ lookup }: Service, c: Context): Promise<Response> {
+  return json((await lookup.get(c.req.param("id")!)).details);
+}
+
+export async function list({ lookup }: Service, c: Context): Promise<Response> {
+  const { limit = 100, ...filter } = queryOf<RunFilter>(c, LIST, "limit");
+  const found = await lookup.list({ ...filter, limit: limit + 1 });
+  const runs = found.slice(0, limit);
+  return json(JSON.stringify({ runs, next: found.length > limit ? runs.at(-1)?.id : undefined }));
+}
+
+export async function history(service: Service, c: Context): Promise<Response> {
+  const page = queryOf<{ limit?: number; before?: number }>(c, HISTORY, "limit", "before");
+  return json(service.censor.json({ history: await storeOf(service).history(c.req.param("id")!, page) }));
+}

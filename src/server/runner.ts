@@ -1,0 +1,78 @@
+/** Every call that the server makes to the engine. A queue of workers could stand behind the same `Runner`. */
+import type { Engine, MillraceError, Outcome, ResumeOptions, RunEvent, RunOptions } from "../index.js";
+import type { Served } from "./catalog.js";
+
+export interface Job {
+  readonly graph: Served;
+  readonly id: string;
+  readonly input?: unknown;
+  readonly options?: Pick<RunOptions, "thread" | "pauseBefore" | "pauseAfter" | "durable">;
+  /** Set to go on with a stored run. */
+  readonly resume?: ResumeOptions;
+}
+
+export interface Observer {
+  event(event: RunEvent): void;
+  /** Gets all of a yielding graph's items, from the first. The graph waits for a promise that this returns. */
+  item(item: unknown): unknown;
+}
+
+export interface Execution {
+  /** Never rejects. A yielding graph's has no output, since its items went to the observer. */
+  readonly outcome: Promise<Outcome<unknown>>;
+  /** Has events made from now on. They slow a small graph down, so they are not made until this is called. */
+  watch(): void;
+  cancel(): void;
+}
+
+/** Throws, or fails the outcome, if the run is refused. */
+export type Runner = (job: Job, observer: Observer) => Execution;
+
+const DONE: Outcome<unknown> = { status: "done", output: undefined };
+
+function outcomeOf(error: MillraceError): Outcome<unknown> {
+  if (error.code === "PAUSED") return { status: "paused", interrupts: error.interrupts! };
+  return error.code === "CANCELLED" ? { status: "cancelled" } : { status: "failed", error };
+}
+
+async function feed(items: AsyncIterable<unknown> | Iterable<unknown>, observer: Observer): Promise<Outcome<unknown>> {
+  const outcome = await (async () => {
+    for await (const item of items) await observer.item(item);
+    return DONE;
+  })().catch(outcomeOf);
+  // A sink is not told when its run ends, but it has caught up by the next turn of the event loop.
+  await new Promise((resolve) => setTimeout(resolve, 0));
+  return outcome;
+}
+
+function stream(engine: Engine, { graph, id, input, options }: Job, observer: Observer): Execution {
+  const controller = new AbortController();
+  const sinks = [{ write: ({ runId: _, ...event }: RunEvent & { runId: string }) => observer.event(event) }];
+  const items = engine.stream(graph.op, input as never, { ...options, id, sinks, signal: controller.signal });
+  return { outcome: feed(items, observer), watch() {}, cancel: () => controller.abort() };
+}
+
+function start(engine: Engine, { graph, id, input, options, resume }: Job, observer: Observer): Execution {
+  const handle =
+    resume === undefined
+      ? engine.start(graph.op, input as never, options === undefined ? { id } : { ...options, id })
+      : engine.resume(graph.op, id, resume);
+  let watching: Promise<void> | undefined;
+  const relay = async (): Promise<void> => {
+    for await (const event of handle.events()) observer.event(event);
+  };
+  // The engine gives a resumed graph's items only at its end.
+  const conclude = (outcome: Outcome<unknown>): Outcome<unknown> | Promise<Outcome<unknown>> =>
+    graph.signature.yields && outcome.status === "done" ? feed(outcome.output as unknown[], observer) : outcome;
+  return {
+    outcome: handle.outcome.then((outcome) => watching?.then(() => conclude(outcome)) ?? conclude(outcome)),
+    watch() {
+      watching ??= relay();
+    },
+    cancel: handle.cancel,
+  };
+}
+
+export function engineRunner(engine: Engine): Runner {
+  return (job, observer) => (job.graph.signature.yields && !job.resume ? stream : start)(engine, job, observer);
+}

@@ -1,0 +1,72 @@
+/** The parts that every route works with, and the few steps that they share. */
+import type { Context } from "hono";
+import type { Store } from "../journal/index.js";
+import type { Catalog } from "./catalog.js";
+import type { Censor } from "./censor.js";
+import type { Idempotency } from "./idempotency.js";
+import type { Lookup } from "./lookup.js";
+import type { RunRecord } from "./record.js";
+import { BUSY, Refusal, refusalOf } from "./refusals.js";
+import type { Registry } from "./registry.js";
+import type { Log, Runs } from "./runs.js";
+
+export interface Service {
+  readonly catalog: Catalog;
+  readonly runs: Runs;
+  readonly registry: Registry;
+  readonly lookup: Lookup;
+  readonly idempotency: Idempotency;
+  readonly store: Store | undefined;
+  readonly censor: Censor;
+  readonly log: Log;
+  readonly maxBodyBytes: number;
+  readonly maxConnections: number;
+  readonly keepAliveMs: number;
+}
+
+const INTERNAL = new Refusal(500, "INTERNAL", "The server could not do that. Its log says why.");
+
+export function json(body: string, status = 200, more?: Record<string, string>): Response {
+  return new Response(body, { status, headers: { "content-type": "application/json", ...more } });
+}
+
+/** What a client is told of anything that was thrown. What it is not told is logged. */
+export function refusalFor({ log }: Service, thrown: unknown): Refusal {
+  const refusal = refusalOf(thrown);
+  if (refusal === undefined) log(thrown, {});
+  return refusal ?? INTERNAL;
+}
+
+export function respondTo(service: Service, thrown: unknown): Response {
+  const error = refusalFor(service, thrown);
+  return json(JSON.stringify({ error }), error.status, error.status === 503 ? { "retry-after": "1" } : undefined);
+}
+
+export function requireConnectionRoom({ runs, maxConnections }: Service): void {
+  if (runs.connections.size >= maxConnections) throw BUSY;
+}
+
+/** Lets a run outlive its request on an edge host. Hono throws where there is no such thing. */
+export function keepAlive(c: Context, { ended }: RunRecord): void {
+  const settled = ended?.catch(() => {});
+  try {
+    if (settled !== undefined) c.executionCtx.waitUntil(settled);
+  } catch {}
+}
+
+/** Waits for a run, and cancels it if its client leaves. */
+export async function attend(request: Request, record: RunRecord): Promise<void> {
+  const { execution } = record;
+  // On Node a request's signal costs more to make than a small graph does to run, so quick runs never ask for it.
+  const timer = setTimeout(() => {
+    const { signal } = request;
+    const cancel = (): void => void (record.execution === execution && execution?.cancel());
+    if (signal.aborted) cancel();
+    else signal.addEventListener("abort", cancel);
+  }, 1);
+  try {
+    await record.ended;
+  } finally {
+    clearTimeout(timer);
+  }
+}
