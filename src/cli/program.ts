@@ -4,6 +4,7 @@ import { Command, Option } from "commander";
 import { LANGUAGES, type Language } from "./ops/compilers.js";
 import * as shared from "./options.js";
 import { reserveStdout, say } from "./output.js";
+import { withServing } from "./serve/options.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 const { duration, repeated, wait, wholeNumber } = shared;
@@ -236,6 +237,9 @@ export function createProgram(): Command {
     .addHelpText("after", `\nExample:\n  millrace run loud.ts --input '{"text": "a b"}'\n\n${EXIT_CODES}`);
   addRunning(program);
   addRuns(program);
+  withServing(
+    withGraph(add(program, "serve", "serve a file's graphs over HTTP", "serve loud.ts --port 8080 --store runs.db")),
+  ).action(lazy(() => import("./serve/command.js"), "serve"));
   addGraphTools(program);
   addStarters(program);
   return program;

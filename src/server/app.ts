@@ -3,7 +3,17 @@ import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import type { UpgradeWebSocket } from "hono/ws";
 import { MillraceError } from "../errors.js";
-import { aFunction, anObject, anything, duration, flag, names, type Rules, requireOptions, wholeNumber } from "../graph/options.js";
+import {
+  aFunction,
+  anObject,
+  anything,
+  duration,
+  flag,
+  names,
+  type Rules,
+  requireOptions,
+  wholeNumber,
+} from "../graph/options.js";
 import type { Engine } from "../index.js";
 import type { Store } from "../journal/index.js";
 import type { MemoryBackend } from "../telemetry/index.js";
@@ -123,13 +133,15 @@ function listGraphs({ catalog }: Service): Response {
 async function live(service: Service, c: Context, upgrade: UpgradeWebSocket | undefined): Promise<Response> {
   const graph = service.catalog.get(c.req.param("name")!);
   if (upgrade === undefined) throw new Refusal(501, "UNSUPPORTED", "This server was given no `upgradeWebSocket`.");
-  if (c.req.header("upgrade")?.toLowerCase() !== "websocket") throw new Refusal(426, "NOT_A_WEBSOCKET", "Open a WebSocket here.");
+  if (c.req.header("upgrade")?.toLowerCase() !== "websocket")
+    throw new Refusal(426, "NOT_A_WEBSOCKET", "Open a WebSocket here.");
   service.runs.requireRoom();
   requireConnectionRoom(service);
   const response = await upgrade(c, new LiveSession(service, graph).handlers as never);
   // A browser drops a socket whose server takes up none of its subprotocols.
   const [protocol] = c.req.header("sec-websocket-protocol")?.split(",") ?? [];
-  if (protocol?.startsWith(TOKEN_PROTOCOL) && "webSocket" in response) response.headers.set("sec-websocket-protocol", protocol);
+  if (protocol?.startsWith(TOKEN_PROTOCOL) && "webSocket" in response)
+    response.headers.set("sec-websocket-protocol", protocol);
   return response;
 }
 
@@ -175,7 +187,8 @@ export function createApp(options: AppOptions): App {
     const mcp = mcpHandler(service);
     route("POST", "/mcp", (_, c) => mcp(c.req.raw));
     // No session is held, so there is no stream to open and nothing to end.
-    for (const method of ["GET", "DELETE"]) route(method, "/mcp", () => new Response(null, { status: 405, headers: { allow: "POST" } }));
+    for (const method of ["GET", "DELETE"])
+      route(method, "/mcp", () => new Response(null, { status: 405, headers: { allow: "POST" } }));
   }
   if (options.viewer !== false) {
     const viewer = viewerOf(service, options.traces);

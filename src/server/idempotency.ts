@@ -43,7 +43,8 @@ export class Idempotency {
 
   async once(keyed: KeyedRequest): Promise<{ record: RunRecord; isReplay: boolean }> {
     const { key } = keyed;
-    if (key === "" || key.length > LONGEST_KEY) throw badRequest(`An Idempotency-Key has 1 to ${LONGEST_KEY} characters.`);
+    if (key === "" || key.length > LONGEST_KEY)
+      throw badRequest(`An Idempotency-Key has 1 to ${LONGEST_KEY} characters.`);
     const settle = (): ReturnType<Idempotency["once"]> => this.settle(keyed);
     const turn = this.turns.get(key)?.then(settle, settle) ?? settle();
     this.turns.set(key, turn);
@@ -65,7 +66,8 @@ export class Idempotency {
     }
     // With the key as its id, the store itself stops two processes from both starting the run.
     const id = keyed.id ?? key;
-    if ((await lookup.find(id)) !== undefined) throw new Refusal(409, "RUN_EXISTS", "There is already a run with that id.");
+    if ((await lookup.find(id)) !== undefined)
+      throw new Refusal(409, "RUN_EXISTS", "There is already a run with that id.");
     // Saved first: a crash may leave a key without a run, which is harmless, but never a run without its key.
     await store?.memory.put(NAMESPACE, key, { id, request });
     const record = await keyed.start(id).catch(async (error) => {

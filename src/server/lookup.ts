@@ -94,7 +94,8 @@ export class Lookup {
     const follower = new Follower(new RunRecord(id, name, undefined), censor);
     const outcome = await runner({ graph, id, resume: {} }, follower).outcome;
     if (outcome.status === "done") return follower.resultOf(outcome, true);
-    const error = outcome.status === "failed" ? outcome.error : new Refusal(409, "RUN_CONFLICT", "The run has changed.");
+    const error =
+      outcome.status === "failed" ? outcome.error : new Refusal(409, "RUN_CONFLICT", "The run has changed.");
     if (refusalOf(error)?.code === "GRAPH_CHANGED") return ',"output":[],"truncated":true';
     throw error;
   }

@@ -34,7 +34,9 @@ function loadSdk() {
 function toolOf(graph: Served): { graph: Served; isWrapped: boolean; tool: Types.Tool } {
   const schema = schemaOf(graph, "input");
   const isWrapped = (schema.type ?? "object") !== "object";
-  const fields = isWrapped ? { properties: { input: withBase(schema, "#/properties/input") }, required: ["input"] } : schema;
+  const fields = isWrapped
+    ? { properties: { input: withBase(schema, "#/properties/input") }, required: ["input"] }
+    : schema;
   const description = typeof schema.description === "string" ? schema.description : `Runs the graph "${graph.name}".`;
   const name = graph.name.replace(/[^\w.-]/g, "_");
   return { graph, isWrapped, tool: { name, description, inputSchema: { ...fields, type: "object" } } };

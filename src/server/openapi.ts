@@ -76,7 +76,10 @@ function outcomes(run: object): object {
 }
 
 function runPaths(): object {
-  const one = (method: string, item: object): object => ({ parameters: parameters("path", { id: text }), [method]: item });
+  const one = (method: string, item: object): object => ({
+    parameters: parameters("path", { id: text }),
+    [method]: item,
+  });
   const run = reply("The run", ref("Run"));
   const filters = parameters("query", { graph: text, thread: text, status, limit, before: text });
   const page = reply("Newest first", object({ runs: listOf(ref("Run")), next: text }, "runs"));
@@ -92,7 +95,12 @@ function runPaths(): object {
     "/runs/{id}": one("get", operation("getRun", "Show a run", { 200: run })),
     "/runs/{id}/history": one(
       "get",
-      operation("getHistory", "List checkpoints", { 200: checkpoints }, { parameters: parameters("query", { limit, before: count }) }),
+      operation(
+        "getHistory",
+        "List checkpoints",
+        { 200: checkpoints },
+        { parameters: parameters("query", { limit, before: count }) },
+      ),
     ),
     "/runs/{id}/events": one(
       "get",
@@ -100,7 +108,9 @@ function runPaths(): object {
     ),
     "/runs/{id}/resume": one(
       "post",
-      operation("resumeRun", "Resume a run", outcomes(ref("Run")), { requestBody: body(object({ ...answers, ...going })) }),
+      operation("resumeRun", "Resume a run", outcomes(ref("Run")), {
+        requestBody: body(object({ ...answers, ...going })),
+      }),
     ),
     "/runs/{id}/fork": one("post", operation("forkRun", "Copy a run", { 201: run }, { requestBody: body(point) })),
     "/runs/{id}/cancel": one("post", operation("cancelRun", "Cancel a run", { 200: run })),
@@ -134,9 +144,18 @@ export function openApi(graphs: readonly Served[], prefix: string, hasToken: boo
     security: hasToken ? [{ token: [] }] : [],
     paths: {
       "/health": {
-        get: operation("getHealth", "Check the server", { 200: reply("Up", health), 503: reply("Draining", health) }, { security: [] }),
+        get: operation(
+          "getHealth",
+          "Check the server",
+          { 200: reply("Up", health), 503: reply("Draining", health) },
+          { security: [] },
+        ),
       },
-      "/graphs": { get: operation("listGraphs", "List graphs", { 200: reply("The graphs", object({ graphs: listOf(listed) }, "graphs")) }) },
+      "/graphs": {
+        get: operation("listGraphs", "List graphs", {
+          200: reply("The graphs", object({ graphs: listOf(listed) }, "graphs")),
+        }),
+      },
       ...paths,
       ...runPaths(),
     },

@@ -59,7 +59,9 @@ export class Follower implements Observer {
     let { type } = event;
     let json: string;
     try {
-      json = this.censor.json(event.type === "node" && event.error ? { ...event, error: this.censor.error(event.error) } : event);
+      json = this.censor.json(
+        event.type === "node" && event.error ? { ...event, error: this.censor.error(event.error) } : event,
+      );
     } catch {
       type = "missed";
       json = '{"type":"missed","count":1}';

@@ -26,7 +26,9 @@ export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces">
     await runs.accepted(runs.launch(job, earlier), job);
   }
   return createViewer({
-    traces: traces && { traces: (id) => traces.traces(id).map((trace) => ({ ...trace, spans: trace.spans.map(redacted) })) },
+    traces: traces && {
+      traces: (id) => traces.traces(id).map((trace) => ({ ...trace, spans: trace.spans.map(redacted) })),
+    },
     store: shown,
     graphs: Object.fromEntries(catalog.all.map(({ name, op }) => [name, op])),
     ...(store && { resume: (id, options) => resume(id, options).catch(refuse) }),

@@ -23,7 +23,9 @@ function graphsOf(source: Source, only: string | undefined): Record<string, Load
 
 /** The values of the variables that look like secrets, and the store's password. */
 function secretsOf(store: string | undefined): string[] {
-  const variables = Object.entries(process.env).filter(([name, value = ""]) => isSecret(value, name) || /_KEY$/.test(name));
+  const variables = Object.entries(process.env).filter(
+    ([name, value = ""]) => isSecret(value, name) || /_KEY$/.test(name),
+  );
   const password = store !== undefined && URL.canParse(store) ? new URL(store).password : "";
   return [...variables.map(([, value = ""]) => value), password].filter(Boolean);
 }
@@ -58,7 +60,8 @@ export async function serve(file: string, options: ServeOptions): Promise<number
   // Reading resources loads .env, which may set it.
   const token = (options.token ?? process.env.MILLRACE_TOKEN) || undefined;
   if (token === undefined && (options.token === "" || !isLoopback(host))) {
-    const why = options.token === "" ? "The token is empty" : `Other machines could reach "${host}", so it needs a token`;
+    const why =
+      options.token === "" ? "The token is empty" : `Other machines could reach "${host}", so it needs a token`;
     throw new UsageError(`${why}. Set MILLRACE_TOKEN, or give --token.`);
   }
   const access = { token, hosts: [host, ...(options.allowHost ?? [])], origins: options.allowOrigin };
@@ -88,7 +91,8 @@ export async function serve(file: string, options: ServeOptions): Promise<number
       maxPendingRuns: maxRuns + maxQueuedRuns,
       showErrors: options.showErrors,
       secrets: secretsOf(options.store),
-      onError: (error, { runId }) => say(`${runId === undefined ? "A request" : `Run ${runId}`} failed: ${inspect(error)}`),
+      onError: (error, { runId }) =>
+        say(`${runId === undefined ? "A request" : `Run ${runId}`} failed: ${inspect(error)}`),
     });
     const stopping = signalled();
     // One op's stray promise must not take every other client's run with it.

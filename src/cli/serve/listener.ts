@@ -28,7 +28,10 @@ export async function loadPackages(): Promise<Packages> {
   const loaded = await Promise.all(PACKAGES.map((name) => loadPeer(name, "serve").catch(() => undefined)));
   const missing = PACKAGES.filter((_, at) => loaded[at] === undefined);
   if (missing.length === 0) return { node: loaded[1], ws: loaded[2] } as Packages;
-  throw new MillraceError("MISSING_PACKAGE", `millrace serve needs more packages. Run: npm install ${missing.join(" ")}`);
+  throw new MillraceError(
+    "MISSING_PACKAGE",
+    `millrace serve needs more packages. Run: npm install ${missing.join(" ")}`,
+  );
 }
 
 export async function listen(

@@ -39,7 +39,9 @@ export function withServing(command: Command): Command {
     .option("--max-queued-runs <count>", "the most that may wait; one more gets 503", wholeNumber(0), 768)
     .option("--max-body <bytes>", "the largest request or WebSocket message (default: 1 MiB)", wholeNumber(1, 2 ** 28))
     .option("--timeout <duration>", "fail a run after this long, as in 30s", wait)
-    .addOption(new Option("--drain <duration>", "how long shutdown waits for runs").argParser(wait).default(30_000, "30s"))
+    .addOption(
+      new Option("--drain <duration>", "how long shutdown waits for runs").argParser(wait).default(30_000, "30s"),
+    )
     .option("--show-errors", "send clients the messages of thrown errors, redacted")
     .option("--no-viewer", "leave out the page at /viewer")
     .option("--trace-memory", "keep the latest runs' traces, for the viewer")
