@@ -1,0 +1,155 @@
+// Load on `millrace serve`, made here, with each server in a process of its own on loopback.
+import { spawn } from "node:child_process";
+import { once } from "node:events";
+import { connect } from "node:net";
+import { availableParallelism } from "node:os";
+import { setTimeout as sleep } from "node:timers/promises";
+import { fileURLToPath } from "node:url";
+
+const path = (name) => fileURLToPath(new URL(name, import.meta.url));
+const SERVE = [path("../../dist/cli/main.js"), "serve", path("server-graphs.mjs"), "--port", "0"];
+const CONNECTIONS = 32;
+
+function post(graph, body) {
+  const json = JSON.stringify(body);
+  const headers = `Host: 127.0.0.1\r\nContent-Type: application/json\r\nContent-Length: ${json.length}`;
+  return `POST /graphs/${graph}/runs HTTP/1.1\r\n${headers}\r\n\r\n${json}`;
+}
+
+const get = (target) => `GET ${target} HTTP/1.1\r\nHost: 127.0.0.1\r\n\r\n`;
+
+/** One request at a time on a bare socket. Node's own client costs more than either server, and would hide the gap. */
+async function open(port) {
+  const socket = connect({ host: "127.0.0.1", port, noDelay: true }).setEncoding("latin1");
+  await once(socket, "connect");
+  let text = "";
+  let waiting;
+  socket.on("error", (error) => waiting?.reject(error));
+  socket.on("close", () => waiting?.reject(new Error("The server closed a connection.")));
+  socket.on("data", (chunk) => {
+    text += chunk;
+    const start = text.indexOf("\r\n\r\n") + 4;
+    if (start < 4 || text.length < start + Number(/content-length: (\d+)/i.exec(text)[1])) return;
+    waiting.resolve({ status: Number(text.slice(9, 12)), body: text.slice(start) });
+    text = "";
+  });
+  const ask = (request) =>
+    new Promise((resolve, reject) => {
+      waiting = { resolve, reject };
+      socket.write(request);
+    });
+  return { ask, close: () => socket.destroy() };
+}
+
+async function withServer(args, work) {
+  const env = { ...process.env, MILLRACE_TOKEN: "" };
+  const child = spawn(process.execPath, ["--expose-gc", ...args], { env, stdio: ["ignore", "pipe", "ignore"] });
+  const exited = once(child, "exit");
+  try {
+    const [line] = await Promise.race([once(child.stdout, "data"), exited]);
+    const port = Number(/:(\d+)/.exec(line)?.[1]);
+    if (!port) throw new Error(`The server did not start: node ${args.join(" ")}`);
+    /** Runs `client` on each of several connections. */
+    const clients = (count, client) =>
+      Promise.all(
+        Array.from({ length: count }, async (_, index) => {
+          const { ask, close } = await open(port);
+          return client(ask, index).finally(close);
+        }),
+      );
+    const gauges = async (collects = false) => {
+      for (;;) {
+        const [{ status, body }] = await clients(1, (ask) => ask(post("gauges", { input: { collects } })));
+        if (status !== 503) return JSON.parse(body).output;
+      }
+    };
+    return await work({ clients, gauges });
+  } finally {
+    child.kill();
+    await exited;
+  }
+}
+
+async function burst({ clients, gauges }, count) {
+  const request = post("small", { input: { text: "the quick brown fox jumps over the lazy dog" } });
+  const before = await gauges();
+  const start = performance.now();
+  let left = count;
+  await clients(CONNECTIONS, async (ask) => {
+    while (left-- > 0) {
+      const { status, body } = await ask(request);
+      if (status !== 200 || !body.endsWith('LAZY DOG","count":9}}')) throw new Error(`A wrong answer: ${body}`);
+    }
+  });
+  const perSecond = (1000 * count) / (performance.now() - start);
+  return { perSecond, cpuUs: ((await gauges()).cpuUs - before.cpuUs) / count };
+}
+
+/** Bursts at each server in turn, after two to warm them up. */
+export function throughput(rounds, count, ...flags) {
+  return withServer([...SERVE, ...flags], (served) =>
+    withServer([path("server-bare.mjs")], async (bare) => {
+      const samples = [];
+      for (let round = -2; round < rounds; round++) {
+        const sample = { ours: await burst(served, count), bare: await burst(bare, count) };
+        if (round >= 0) samples.push(sample);
+      }
+      return samples;
+    }),
+  );
+}
+
+/** Background runs at twice the rate that the default 256 slots can finish them. */
+export function overload(seconds) {
+  const [ms, slots] = [200, 256];
+  const perSecond = (2 * slots * 1000) / ms;
+  const request = post("slow", { input: { ms }, background: true });
+  return withServer(SERVE, async ({ clients, gauges }) => {
+    const counts = { accepted: 0, shed: 0, other: 0 };
+    const start = performance.now();
+    const offering = clients(CONNECTIONS, async (ask, index) => {
+      for (let n = index; n < perSecond * seconds && performance.now() - start < seconds * 1000; n += CONNECTIONS) {
+        const early = start + (1000 * n) / perSecond - performance.now();
+        if (early > 1) await sleep(early);
+        const { status } = await ask(request);
+        counts[status === 202 ? "accepted" : status === 503 ? "shed" : "other"]++;
+      }
+    });
+    // By then the 10,000 finished runs that the server keeps have built up.
+    await sleep(seconds * 500);
+    const middle = await gauges(true);
+    await sleep(seconds * 470);
+    const end = await gauges(true);
+    await offering;
+    await clients(1, async (ask) => {
+      for (let tries = 0; tries < 100 && JSON.parse((await ask(get("/health"))).body).pending > 0; tries++)
+        await sleep(50);
+    });
+    const offered = (counts.accepted + counts.shed + counts.other) / seconds / (perSecond / 2);
+    return { ...counts, offered, finished: (await gauges()).finished, heapMiddle: middle.heap, heapEnd: end.heap };
+  });
+}
+
+/** Health checks while every worker is busy and has a queue. */
+export function health(seconds) {
+  return withServer(SERVE, async ({ clients }) => {
+    const from = performance.now() + 1000;
+    const isOn = () => performance.now() < from + seconds * 1000;
+    const busy = clients(4 * availableParallelism(), async (ask) => {
+      while (isOn())
+        if ((await ask(post("heavy", { input: { ms: 100 } }))).status !== 200) throw new Error("A run failed.");
+    });
+    const times = [];
+    const checking = clients(1, async (ask) => {
+      while (isOn()) {
+        const start = performance.now();
+        if ((await ask(get("/health"))).status !== 200) throw new Error("A health check failed.");
+        if (start > from) times.push(performance.now() - start);
+        await sleep(5);
+      }
+    });
+    await Promise.all([busy, checking]);
+    times.sort((left, right) => left - right);
+    return { checks: times.length, p99: times[Math.floor(times.length * 0.99)] };
+  });
+}

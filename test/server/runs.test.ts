@@ -1,0 +1,366 @@
+import { request } from "node:http";
+import { END, graph, op, overwrite, type Ref, START, stateGraph } from "millrace";
+import { memoryStore } from "millrace/journal";
+import { createApp } from "millrace/server";
+import { createTracer, memoryBackend } from "millrace/trace";
+import { describe, expect, test } from "vitest";
+import { z } from "zod";
+import { aborted, engineFor, gate, range } from "../helpers.js";
+import { eventsIn, follow, JSON_TYPE, served } from "./support.js";
+
+const input = z.object({ user: z.object({ name: z.string() }) });
+const greet = op("greet", ({ user }) => ({ text: `Hello, ${user.name}` }), {
+  input,
+  output: z.object({ text: z.string() }),
+});
+const ada = { input: { user: { name: "Ada" } } };
+const count = op("count", function* ({ to }: { to: number }) {
+  for (const n of range(to)) yield { n };
+});
+const ask = op("ask", async (_: object, ctx) => ({ approved: await ctx.interrupt<boolean>("Go on?") }));
+
+/** An op that waits to be let through, and tells what happens to it. */
+function held() {
+  const [started, release, cancelled] = [gate(), gate(), gate()];
+  const state = { calls: 0 };
+  const wait = op("wait", async (_: object, ctx) => {
+    const call = ++state.calls;
+    started.open();
+    ctx.signal.addEventListener("abort", () => cancelled.open());
+    await Promise.race([release.opened, aborted(ctx.signal)]);
+    return { call };
+  });
+  return { wait, state, started: started.opened, release: release.open, cancelled: cancelled.opened };
+}
+
+describe.each([
+  { kept: "in memory", open: () => undefined },
+  { kept: "in a store", open: memoryStore },
+])("runs kept $kept", ({ open }) => {
+  test("are started, shown, filtered and paged", async () => {
+    const { post, get } = await served({ graphs: { hello: greet, count }, store: open() });
+    expect((await post("/graphs/hello/runs", { ...ada, id: "a/b" })).body).toEqual({
+      id: "a/b",
+      status: "done",
+      output: { text: "Hello, Ada" },
+    });
+    await post("/graphs/count/runs", { input: { to: 2 }, id: "b" });
+    await post("/graphs/hello/runs", { ...ada, id: "c" });
+    expect((await get("/runs/a%2Fb")).body).toMatchObject({ graph: "hello", output: { text: "Hello, Ada" } });
+    expect((await get("/runs/b")).body.output).toEqual([{ n: 0 }, { n: 1 }]);
+    expect((await get("/runs?graph=hello&limit=1")).body).toMatchObject({ runs: [{ id: "c" }], next: "c" });
+    expect((await get("/runs?graph=hello&before=c")).body.runs).toMatchObject([{ id: "a/b", graph: "hello" }]);
+    expect((await get("/runs?status=failed")).body).toEqual({ runs: [] });
+    expect((await get("/runs?limit=0")).status).toBe(400);
+    expect((await get("/runs/none")).status).toBe(404);
+    expect((await post("/graphs/constructor/runs")).status).toBe(404);
+    expect((await post("/graphs/hello/runs", { ...ada, id: "c", background: true })).status).toBe(409);
+  });
+
+  test("go on in the background until they are cancelled", async () => {
+    const { wait, cancelled } = held();
+    const { post, get, send } = await served({ graphs: [wait], store: open() });
+    const { status, body, headers } = await post("/graphs/wait/runs", {}, { prefer: "respond-async" });
+    expect([status, headers.get("location")]).toEqual([202, `/api/runs/${body.id}`]);
+    expect((await get("/runs?status=running")).body.runs).toMatchObject([{ id: body.id }]);
+    expect((await send(`/runs/${body.id}/cancel`, { method: "POST" })).body.status).toBe("cancelled");
+    await cancelled;
+  });
+
+  test("are cancelled when their client leaves", async () => {
+    const { wait, started, cancelled } = held();
+    const { post, get } = await served({ graphs: [wait], store: open() });
+    const client = new AbortController();
+    const leaving = post("/graphs/wait/runs", { id: "x" }, {}, client.signal).catch(() => {});
+    await started;
+    client.abort();
+    await Promise.all([leaving, cancelled]);
+    await expect.poll(async () => (await get("/runs/x")).body.status).toBe("cancelled");
+  });
+
+  test("start once for a key, whoever leaves and however many retry", async () => {
+    const { wait, state, started, release } = held();
+    const { post } = await served({ graphs: [wait], store: open() });
+    const key = { "idempotency-key": "k" };
+    const client = new AbortController();
+    const leaving = post("/graphs/wait/runs", { input: { a: 1, b: 2 } }, key, client.signal).catch(() => {});
+    const retries = range(3).map(() => post("/graphs/wait/runs", { input: { b: 2, a: 1 } }, key));
+    await started;
+    client.abort();
+    await leaving;
+    expect((await post("/graphs/wait/runs", { input: { a: 2 } }, key)).status).toBe(422);
+    release();
+    const answers = await Promise.all(retries);
+    expect(new Set(answers.map(({ text }) => text)).size).toBe(1);
+    expect([answers[0]!.body.output, state.calls]).toEqual([{ call: 1 }, 1]);
+  });
+
+  test("are refused with 503 when the engine's queue is full, and leave nothing behind", async () => {
+    const { wait, release } = held();
+    const { post, get } = await served({ graphs: [wait, count], store: open() }, { maxRuns: 1, maxQueuedRuns: 0 });
+    await post("/graphs/wait/runs", { background: true, id: "first" });
+    const key = { "idempotency-key": "k" };
+    for (const name of ["wait", "count"]) {
+      for (const background of [true, false]) {
+        const { status, headers } = await post(`/graphs/${name}/runs`, { background }, background ? key : {});
+        expect([status, headers.get("retry-after")]).toEqual([503, "1"]);
+      }
+    }
+    expect((await get("/runs")).body.runs).toHaveLength(1);
+    release();
+    await get("/runs/first/events");
+    expect((await post("/graphs/wait/runs", {}, key)).body.status).toBe("done");
+  });
+
+  test("give their items as they come, and a client that rejoins gets the rest", async () => {
+    const more = gate();
+    const slow = op("slow", async function* (_: object, ctx) {
+      yield { n: 0 };
+      await more.opened;
+      ctx.token("hi");
+      yield { n: 1 };
+    });
+    const { post, get, url } = await served({ graphs: [slow], store: open(), keepAliveMs: 10 });
+    await post("/graphs/slow/runs", { id: "s", background: true });
+    const stream = await follow(`${url}/runs/s/events`);
+    await stream.until('{"n":0}');
+    const before = eventsIn(await stream.until(": keep-alive"));
+    await stream.leave();
+    more.open();
+    const after = eventsIn((await get("/runs/s/events", { "last-event-id": String(before.at(-1)!.id) })).text);
+    const all = [...before, ...after];
+    expect(all.map(({ id }) => id)).toEqual(range(all.length).map((n) => n + 1));
+    expect(all.filter(({ type }) => type !== "node").map(({ type }) => type)).toEqual([
+      "item",
+      "tokens",
+      "item",
+      "outcome",
+    ]);
+    expect(eventsIn((await get("/runs/s/events")).text)).toEqual(all);
+    expect((await get("/runs/s/events", { "last-event-id": String(all.length) })).status).toBe(204);
+  });
+});
+
+test("a client that is too late is told how many events it missed", async () => {
+  const { post, get } = await served({ graphs: [count] });
+  const { body } = await post("/graphs/count/runs", { input: { to: 10_500 } });
+  const [missed, ...rest] = eventsIn((await get(`/runs/${body.id}/events`)).text);
+  expect(rest).toHaveLength(10_000);
+  expect(missed!.data).toEqual({ type: "missed", count: rest[0]!.id - 1 });
+  expect(body.output).toHaveLength(10_500);
+});
+
+test("only the latest finished runs are kept, and one that is going always is", async () => {
+  const { post, get } = await served({ graphs: [greet, held().wait], keepRuns: 2 });
+  await post("/graphs/wait/runs", { id: "going", background: true });
+  for (const id of "abc") await post("/graphs/greet/runs", { ...ada, id });
+  expect((await get("/runs")).body.runs).toMatchObject([{ id: "c" }, { id: "b" }, { id: "going" }]);
+});
+
+describe("pausing", () => {
+  test("a paused run is forked and resumed, and its events carry on", async () => {
+    const { post, get, url } = await served({ graphs: [ask], store: memoryStore() });
+    expect((await post("/graphs/ask/runs", { id: "p" })).body).toMatchObject({
+      status: "paused",
+      interrupts: [{ id: "ask#0", value: "Go on?" }],
+    });
+    const pause = eventsIn((await get("/runs/p/events")).text).at(-1)!;
+    const waiting = await follow(`${url}/runs/p/events`, { "last-event-id": String(pause.id) });
+    expect((await post("/runs/p/fork", { id: "f" })).status).toBe(201);
+    for (const background of [true, false]) {
+      expect((await post("/runs/p/resume", { answers: { other: 1 }, background })).body.error.code).toBe(
+        "UNKNOWN_INTERRUPT",
+      );
+    }
+    expect((await post("/runs/p/resume", { answer: true })).body.output).toEqual({ approved: true });
+    expect(eventsIn(await waiting.until('"done"'))[0]!.id).toBe(pause.id + 1);
+    const types = eventsIn((await get("/runs/p/events")).text).map(({ type }) => type);
+    expect(types.filter((type) => type !== "node")).toEqual(["resumed", "outcome"]);
+    expect((await post("/runs/p/resume", { answer: false })).status).toBe(409);
+    expect((await get("/runs/p")).body.output).toEqual({ approved: true });
+    expect((await get("/runs/p/history")).body.history).toMatchObject([{ result: { approved: true } }]);
+    expect((await post("/runs/f/cancel")).body.status).toBe("cancelled");
+  });
+
+  test("another server on the store knows the runs, their items and their keys", async () => {
+    const store = memoryStore();
+    const [first, second] = [
+      await served({ graphs: [ask, count], store }),
+      await served({ graphs: [ask, count], store }),
+    ];
+    const retry = (server: typeof first, to = 2) =>
+      server.post("/graphs/count/runs", { input: { to } }, { "idempotency-key": "k" });
+    const original = await retry(first);
+    const again = await retry(second);
+    expect([again.body, again.headers.get("idempotent-replayed")]).toEqual([original.body, "true"]);
+    expect((await retry(second, 3)).status).toBe(422);
+
+    await first.post("/graphs/ask/runs", { id: "p" });
+    await second.post("/runs/p/resume", { answer: true, background: true });
+    const events = eventsIn((await second.get("/runs/p/events", { "last-event-id": "2" })).text);
+    expect([events[0]!.type, events.at(-1)!.data.status]).toEqual(["missed", "done"]);
+    expect((await first.get("/runs/p")).body.status).toBe("done");
+  });
+
+  test("without a store it is refused, with the fix", async () => {
+    const { post } = await served({ graphs: [ask] });
+    const answers = [
+      await post("/graphs/ask/runs", { id: "p" }),
+      await post("/runs/p/resume"),
+      await post("/runs/p/fork"),
+      await post("/graphs/ask/runs", { thread: "t" }),
+    ];
+    for (const { body } of answers) expect(body.error).toMatchObject({ code: "NO_STORE", message: /--store/ });
+  });
+
+  test("a thread carries a state graph's state, and a stray channel is the client's fault", async () => {
+    const add = op("add", ({ total }: { total: number }) => ({ total: total + 1 }));
+    const tally = stateGraph("tally", {
+      channels: { total: overwrite(0) },
+      nodes: { add },
+      edges: [
+        [START, "add"],
+        ["add", END],
+      ],
+    });
+    const { post } = await served({ graphs: [tally], store: memoryStore() });
+    await post("/graphs/tally/runs", { thread: "t" });
+    expect((await post("/graphs/tally/runs", { thread: "t" })).body.output).toEqual({ total: 2 });
+    for (const background of [false, true]) {
+      const { status, body } = await post("/graphs/tally/runs", { input: { totl: 1 }, background });
+      expect([status, body.error.issues[0].path]).toEqual([400, ["totl"]]);
+    }
+  });
+});
+
+describe("bad requests", () => {
+  test("invalid input gets 400 with its path, and an inner node's does not", async () => {
+    const outer = graph("outer", (given: Ref<{ user: { name: string } }>) => greet({ user: given.user }));
+    const { post, get } = await served({ graphs: [greet, outer] });
+    for (const background of [false, true]) {
+      const { status, body } = await post("/graphs/greet/runs", { input: { user: { name: 1 } }, background });
+      expect([status, body.error.issues[0].path]).toEqual([400, ["user", "name"]]);
+    }
+    expect((await post("/graphs/greet/runs", { inptu: {} })).body.error.issues[0].path).toEqual(["inptu"]);
+    expect((await get("/runs")).body.runs).toEqual([]);
+    expect(await post("/graphs/outer/runs", { input: { user: 1 } })).toMatchObject({
+      status: 500,
+      body: { status: "failed" },
+    });
+  });
+
+  test("a body must be JSON, and small enough however it is sent", async () => {
+    const { send } = await served({ graphs: [greet], maxBodyBytes: 100 });
+    const statusOf = async (body: BodyInit, headers: HeadersInit = JSON_TYPE) =>
+      (await send("/graphs/greet/runs", { method: "POST", body, headers, duplex: "half" } as RequestInit)).status;
+    expect(await statusOf("{")).toBe(400);
+    expect(await statusOf("[]")).toBe(400);
+    expect(await statusOf(" ".repeat(101))).toBe(413);
+    expect(await statusOf(new Blob([" ".repeat(101)]).stream())).toBe(413);
+    expect(await statusOf(new Blob([JSON.stringify(ada)]).stream())).toBe(200);
+    for (const type of ["text/plain", "application/x-www-form-urlencoded", "text/plain; application/json"]) {
+      expect(await statusOf(JSON.stringify(ada), { "content-type": type })).toBe(415);
+    }
+    expect(await statusOf(new Blob([JSON.stringify(ada)]), {})).toBe(415);
+  });
+
+  test("every route checks Host, Origin and the token, and the host's own routes are left alone", async () => {
+    const { app, send, get, url } = await served({ graphs: [greet], token: "s3cret", origins: ["https://app.test"] });
+    const authorization = "Bearer s3cret";
+    for (const { method, path } of app.routes.filter(({ method }) => method !== "OPTIONS")) {
+      const target = path.replace(/:[^/]+/, "greet");
+      const isPublic = /^\/(health|viewer\/?)$/.test(path);
+      expect((await send(target, { method, headers: { authorization: "Bearer s3cret!" } })).status === 401, path).toBe(
+        !isPublic,
+      );
+      expect((await send(target, { method, headers: { authorization, origin: "https://other.test" } })).status).toBe(
+        403,
+      );
+      const status = await new Promise((resolve) =>
+        request(url + target, { method, headers: { authorization, host: "localhost.other.test" } }, (response) =>
+          resolve(response.resume().statusCode),
+        ).end(),
+      );
+      expect(status).toBe(403);
+    }
+    const allowed = await get("/graphs", { authorization, origin: "https://app.test" });
+    expect([allowed.status, allowed.headers.get("access-control-allow-origin")]).toEqual([200, "https://app.test"]);
+    expect((await get("/own", { origin: "https://other.test" })).text).toBe("the host's");
+  });
+
+  test("createApp refuses a misspelt option", () => {
+    expect(() => createApp({ graphs: [greet], engine: engineFor(), tokn: "x" } as never)).toThrow(/no option "tokn"/);
+  });
+});
+
+describe("errors", () => {
+  const message =
+    "No luck with postgres://u:hunter2@db/x, api_key=abc123, (sk-a1234567890123456789012) or opensesame\n    at f (/srv/x.js:1:1)";
+  const leak = op("leak", (_: object, ctx): object => {
+    const error = Object.assign(new Error(message), { config: { password: "hunter2" } });
+    ctx.emit({ error });
+    throw error;
+  });
+
+  test.each([false, true])("no secret or stack reaches a client, with showErrors %s", async (showErrors) => {
+    const traces = memoryBackend();
+    const tracer = createTracer({ backends: [traces] });
+    const options = { graphs: [leak], store: memoryStore(), showErrors, secrets: ["opensesame"], traces };
+    const [{ post, get, logged }, later] = [await served(options, { tracer }), await served(options)];
+    const answers = [
+      await post("/graphs/leak/runs", { id: "x" }),
+      await get("/runs/x/events"),
+      await later.get("/runs/x"),
+    ];
+    for (const { text } of answers) {
+      expect(text).toContain("OP_FAILED");
+      expect(text).not.toMatch(/hunter2|abc123|sk-a|opensesame|\/srv/);
+      expect(text.includes("No luck")).toBe(showErrors);
+    }
+    expect(logged).toMatchObject([{ cause: { message } }]);
+  });
+
+  test("an error that is marked expose is shown", async () => {
+    const refuse = op("refuse", (): object => {
+      throw Object.assign(new Error("That order has shipped."), { expose: true });
+    });
+    const { post } = await served({ graphs: [refuse] });
+    expect((await post("/graphs/refuse/runs")).body.error.message).toContain("That order has shipped.");
+  });
+
+  test("typed arrays come and go, and a result that cannot be JSON fails its run", async () => {
+    const same = op("same", ({ x }: { x: Float32Array }) => ({ x, type: x.constructor.name, big: 1n }));
+    const loop = op("loop", (given: { self?: object }) => Object.assign(given, { self: given }));
+    const { post } = await served({ graphs: [same, loop] });
+    const { body } = await post("/graphs/same/runs", { input: { x: { $type: "Float32Array", value: [1, 2] } } });
+    expect(body.output).toEqual({ x: [1, 2], type: "Float32Array", big: "1" });
+    expect((await post("/graphs/loop/runs")).body.error.code).toBe("INVALID_OUTPUT");
+  });
+});
+
+test("draining refuses new runs, finishes accepted ones, and cancels them at the deadline", async () => {
+  const [quick, stuck] = [held(), held()];
+  const { app, post, get } = await served({ graphs: { quick: quick.wait, stuck: stuck.wait } });
+  const answers = [post("/graphs/quick/runs"), post("/graphs/stuck/runs")];
+  await Promise.all([quick.started, stuck.started]);
+  const drained = app.drain({ timeoutMs: 50 });
+  quick.release();
+  expect([(await post("/graphs/quick/runs")).status, (await get("/health")).status]).toEqual([503, 503]);
+  await drained;
+  expect((await Promise.all(answers)).map(({ body }) => body.status)).toEqual(["done", "cancelled"]);
+});
+
+test("the OpenAPI document has the graphs' schemas, and every reference in it resolves", async () => {
+  const tree = z.object({
+    get children() {
+      return z.array(tree);
+    },
+  });
+  const walk = op("walk", () => ({}), { input: z.object({ tree, at: z.date().optional() }) });
+  const { get } = await served({ graphs: [greet, walk, count] });
+  const { body, text } = await get("/openapi.json");
+  expect(body).toMatchObject({ openapi: "3.1.0", servers: [{ url: "/api" }] });
+  expect(body.components.schemas.greetInput.required).toEqual(["user"]);
+  expect(text).toContain("#/components/schemas/walkInput/$defs/");
+  for (const [, pointer] of text.matchAll(/"\$ref":"#\/([^"]*)"/g)) expect(body).toHaveProperty(pointer!.split("/"));
+});
