@@ -42,7 +42,7 @@ async function open(port) {
 }
 
 async function withServer(args, work) {
-  const env = { ...process.env, MILLRACE_TOKEN: "" };
+  const env = { ...process.env, MILLRACE_TOKEN: undefined };
   const child = spawn(process.execPath, ["--expose-gc", ...args], { env, stdio: ["ignore", "pipe", "ignore"] });
   const exited = once(child, "exit");
   try {

@@ -1,4 +1,5 @@
 /** Every call that the server makes to the engine. A queue of workers could stand behind the same `Runner`. */
+import { isWorkerd } from "../event-loop.js";
 import type { Engine, MillraceError, Outcome, ResumeOptions, RunEvent, RunOptions } from "../index.js";
 import type { Served } from "./catalog.js";
 
@@ -35,6 +36,16 @@ function outcomeOf(error: MillraceError): Outcome<unknown> {
   return error.code === "CANCELLED" ? { status: "cancelled" } : { status: "failed", error };
 }
 
+/** On workerd only a run's own request may abort its signals. A promise's callback runs in the request that made it. */
+function fromAnyRequest(cancel: () => void): () => void {
+  if (!isWorkerd) return cancel;
+  let ask!: () => void;
+  void new Promise<void>((resolve) => {
+    ask = resolve;
+  }).then(cancel);
+  return ask;
+}
+
 async function feed(items: AsyncIterable<unknown> | Iterable<unknown>, observer: Observer): Promise<Outcome<unknown>> {
   const outcome = await (async () => {
     for await (const item of items) await observer.item(item);
@@ -49,7 +60,7 @@ function stream(engine: Engine, { graph, id, input, options }: Job, observer: Ob
   const controller = new AbortController();
   const sinks = [{ write: ({ runId: _, ...event }: RunEvent & { runId: string }) => observer.event(event) }];
   const items = engine.stream(graph.op, input as never, { ...options, id, sinks, signal: controller.signal });
-  return { outcome: feed(items, observer), watch() {}, cancel: () => controller.abort() };
+  return { outcome: feed(items, observer), watch() {}, cancel: fromAnyRequest(() => controller.abort()) };
 }
 
 function start(engine: Engine, { graph, id, input, options, resume }: Job, observer: Observer): Execution {
@@ -69,7 +80,7 @@ function start(engine: Engine, { graph, id, input, options, resume }: Job, obser
     watch() {
       watching ??= relay();
     },
-    cancel: handle.cancel,
+    cancel: fromAnyRequest(handle.cancel),
   };
 }
 

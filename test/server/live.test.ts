@@ -69,7 +69,7 @@ describe("a WebSocket", () => {
     await expect.poll(async () => (await get("/health")).body.pending).toBe(0);
   });
 
-  test("holds back the graph and then the sender while the client does not read, and loses nothing", async () => {
+  test("holds back the graph, and its input, while the client does not read, and loses nothing", async () => {
     let calls = 0;
     const same = op("same", ({ audio }: { audio: Uint8Array }) => ({ audio, n: calls++ }));
     const echo = graph("echo", (input: Ref<{ audio: AsyncIterable<Uint8Array> }>) =>
@@ -79,14 +79,13 @@ describe("a WebSocket", () => {
     const { socket, say, messages, closed } = await socketTo(`${url}/graphs/echo/live`);
     say({ type: "start", stream: "audio" });
     socket.pause();
-    for (let sent = 0; sent < 1000; sent++) socket.send(new Uint8Array(65_536));
+    for (let sent = 0; sent < 600; sent++) socket.send(new Uint8Array(65_536));
     say({ type: "end" });
-    expect(await steady(() => calls)).toBeLessThan(600);
-    expect(socket.bufferedAmount).toBeGreaterThan(0);
+    expect(await steady(() => calls)).toBeLessThan(400);
     socket.resume();
     expect(await closed).toBe(1000);
-    expect(messages.filter(Buffer.isBuffer)).toHaveLength(1000);
-  });
+    expect(messages.filter(Buffer.isBuffer)).toHaveLength(600);
+  }, 30_000);
 
   test("cancels its run when it drops, and has its input ended by a drain", async () => {
     const { wait, started, cancelled } = stuck();

@@ -69,7 +69,10 @@ export async function follow(url: string, headers?: Record<string, string>) {
 
 export async function socketTo(url: string, protocols: string[] = [], headers?: Record<string, string>) {
   // A mask of zeros spares both ends a pass over every byte.
-  const socket = new WebSocket(url.replace("http", "ws"), protocols, { headers, generateMask: (mask) => void mask.fill(0) });
+  const socket = new WebSocket(url.replace("http", "ws"), protocols, {
+    headers,
+    generateMask: (mask) => void mask.fill(0),
+  });
   onTestFinished(() => socket.terminate());
   const messages: ReturnType<typeof JSON.parse>[] = [];
   socket.on("message", (data, isBinary) => messages.push(isBinary ? data : JSON.parse(String(data))));
