@@ -65,9 +65,10 @@ whenChanged("yaml", ["node_modules/yaml/package.json"], () => {
   }
 });
 
-whenChanged("typescript", ["src", "tsconfig.json", "package.json"], () => {
+whenChanged("typescript", ["src", "tsconfig.json", "package.json", "scripts/viewer-page.mjs"], () => {
   for (const name of readdirSync(join(root, "dist"))) {
     if (![".stamps", "wasm", "yaml"].includes(name)) rmSync(join(root, "dist", name), { recursive: true });
   }
   tool("typescript", "tsc", []);
+  run(process.execPath, ["scripts/viewer-page.mjs"]);
 });

@@ -9,11 +9,12 @@ import { commandLine, quote } from "./shell.js";
 import { isPostgres } from "./stores.js";
 
 export function sayHowToResume(lead: string, file: string, id: string, options: RunningOptions, answer = ""): void {
-  const { graph, ops, resources, store = "", compute, threads, maxSteps, stream } = options;
+  const { graph, ops, resources, store = "", compute, threads, maxSteps, stream, trace } = options;
   const shown = isPostgres(store) ? urlWithoutPassword(store) : store;
   const flags = { graph, ops, resources, store: shown, compute, threads, "max-steps": maxSteps, stream };
+  const tracing = { trace, "trace-values": options.traceValues };
   say(`${lead}${shown === store ? "" : ", with the database's password in PGPASSWORD"}:`);
-  sayCommand(commandLine("resume", [file, id], flags, answer));
+  sayCommand(commandLine("resume", [file, id], { ...flags, ...tracing }, answer));
 }
 
 export function sayPaused(file: string, id: string, options: RunningOptions, interrupts: readonly Interrupt[]): void {

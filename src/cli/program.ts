@@ -5,6 +5,7 @@ import { LANGUAGES, type Language } from "./ops/compilers.js";
 import * as shared from "./options.js";
 import { reserveStdout, say } from "./output.js";
 import { withServing } from "./serve/options.js";
+import { addView } from "./view/options.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 const { duration, repeated, wait, wholeNumber } = shared;
@@ -39,6 +40,8 @@ function withRunning(command: Command): Command {
   return command
     .option("--stream", "print each item as a line of JSON")
     .option("--progress", "print each node's start and end, and what it emits, to stderr")
+    .option("--trace <file>", "add the run's spans to this file, for millrace view")
+    .option("--trace-values", "record each node's input and output in the trace too")
     .option("--timeout <duration>", "fail the run after this long, as in 30s", wait)
     .option("--max-steps <count>", "the most super-steps that a state graph may take", wholeNumber(1))
     .option("--pause-before <node>", "pause before this node (repeatable)", repeated)
@@ -209,8 +212,9 @@ function addStarters(program: Command): void {
   add(program, "demo", "find the near-duplicate and the most similar documents in a folder", "demo ~/notes --json")
     .argument("[dir]", "a folder of text files (default: the documentation and licences under node_modules)")
     .option("--json", "print only the result, as JSON")
-    .action(async (dir: string | undefined, options: { json?: boolean }) =>
-      (await import("./demo/command.js")).demo(dir, options.json === true),
+    .option("--view", "then show the run in the viewer, until Ctrl-C")
+    .action(async (dir: string | undefined, options: { json?: boolean; view?: boolean }) =>
+      (await import("./demo/command.js")).demo(dir, options.json === true, options.view === true),
     );
 
   add(program, "new-op", "write a working WebAssembly op, with its test and its benchmark", "new-op smooth --lang rust")
@@ -241,6 +245,7 @@ export function createProgram(): Command {
     withGraph(add(program, "serve", "serve a file's graphs over HTTP", "serve loud.ts --port 8080 --store runs.db")),
   ).action(lazy(() => import("./serve/command.js"), "serve"));
   addGraphTools(program);
+  addView(program);
   addStarters(program);
   return program;
 }

@@ -70,6 +70,9 @@ function scopeOf({ graph, thread }: RunFilter): Omit<RunQuery, "limit"> {
   return { graph: graph && escapeName(graph), log: thread && logOf("", thread) };
 }
 
+/** For the viewer, which shows more of a journal than a store's own methods give. */
+export const archives = new WeakMap<Store, Archive>();
+
 /** Makes a store on a backend of your own. */
 export function createStore(backend: StoreBackend): Store {
   const archive = new Archive(backend);
@@ -84,7 +87,7 @@ export function createStore(backend: StoreBackend): Store {
     throw new MillraceError("RUN_NOT_FOUND", `The store (${backend.name}) has no thread "${run.thread}".`);
   }
 
-  return {
+  const store: Store = {
     memory,
     async runs(filter = {}) {
       requireOptions("store.runs()", filter, { ...SCOPE_RULES, status, limit: wholeNumber(1), before: someText });
@@ -136,4 +139,6 @@ export function createStore(backend: StoreBackend): Store {
       };
     },
   };
+  archives.set(store, archive);
+  return store;
 }

@@ -16,12 +16,15 @@ import { progressSink } from "../progress.js";
 import { type ResourceOptions, readResources, resourcesOf } from "../resources.js";
 import { openSource, type SourceOptions } from "../source.js";
 import { openStore } from "../stores.js";
+import { tracerFor } from "../view/tracing.js";
 
 /** What both commands take. */
 export interface RunningOptions extends SourceOptions, ResourceOptions {
   readonly store?: string;
   readonly stream?: boolean;
   readonly progress?: boolean;
+  readonly trace?: string;
+  readonly traceValues?: boolean;
   readonly timeout?: number;
   readonly maxSteps?: number;
   readonly compute?: "wasm" | "ts";
@@ -111,7 +114,8 @@ async function perform(
 ): Promise<number> {
   const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChange } = options;
   const sinks = options.progress ? [progressSink()] : undefined;
-  const engine = createEngine({ compute, threads, store, resources });
+  const tracer = await tracerFor(options);
+  const engine = createEngine({ compute, threads, store, resources, tracer });
   const signal = onInterrupt();
   try {
     const common = {
@@ -126,6 +130,8 @@ async function perform(
     return await conclude(file, id, options, store, await work(engine, common));
   } finally {
     await engine.close();
+    // Closing waits only so long for a tracer, and the process is about to end.
+    await tracer?.flush();
   }
 }
 

@@ -42,16 +42,24 @@ async function timeBothPaths(wasm: Engine, root: string, paths: string[]): Promi
   return { files: paths.length, threads: wasm.capabilities.threads, wasmMs, tsMs };
 }
 
-export async function demo(dir: string | undefined, json: boolean): Promise<void> {
+export async function demo(dir: string | undefined, json: boolean, view = false): Promise<void> {
   const root = dir ?? defaultFolder();
   const status = new StatusLine(!json);
-  const engine = createEngine();
+  const tracing = view ? await import("../../telemetry/index.js") : undefined;
+  const traces = tracing?.memoryBackend();
+  const tracer = traces && tracing?.createTracer({ backends: [traces], values: true, maxValueSize: 1024 });
+  let engine = createEngine({ tracer });
   let output: string;
   try {
     const start = performance.now();
     status.show("Listing files...");
     const findings = await find(engine, root, await listFiles(root, dir === undefined), status);
     const elapsedMs = performance.now() - start;
+    if (tracer !== undefined) {
+      // The runs that are timed below must not pay for tracing, nor be shown.
+      await engine.close();
+      engine = createEngine();
+    }
     if (json) output = JSON.stringify(findings);
     else {
       status.show("Timing the WASM path and the TypeScript path...");
@@ -64,4 +72,5 @@ export async function demo(dir: string | undefined, json: boolean): Promise<void
     await engine.close();
   }
   process.stdout.write(`${output}\n`);
+  if (view) await (await import("../view/serve.js")).serveViewer({ traces }, {});
 }

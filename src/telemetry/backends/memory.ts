@@ -1,6 +1,6 @@
 /** The backend that keeps the latest traces in memory. */
 import { requireOptions, wholeNumber } from "../../graph/options.js";
-import type { RecordedTrace, Span, Trace, TraceBackend } from "../span.js";
+import { PEEK, type Peekable, type RecordedTrace, type Span, type Trace, type TraceBackend } from "../span.js";
 
 export interface MemoryBackend extends TraceBackend {
   /** Oldest first. With `runId`, only that run's. */
@@ -32,7 +32,8 @@ export function memoryBackend(options: MemoryBackendOptions = {}): MemoryBackend
     }
   }
 
-  return {
+  const backend: MemoryBackend & Peekable = {
+    [PEEK]: () => Array.from(kept, ([trace, spans]) => ({ ...trace, spans })),
     write(batch) {
       for (const span of batch) {
         if (span.parent === 0 && !kept.has(span.trace)) kept.set(span.trace, []);
@@ -49,4 +50,5 @@ export function memoryBackend(options: MemoryBackendOptions = {}): MemoryBackend
         .filter(([trace]) => runId === undefined || trace.runId === runId)
         .map(([trace, spans]) => ({ ...trace, spans: spans.map(({ trace: _, ...record }) => record) })),
   };
+  return backend;
 }

@@ -1,0 +1,75 @@
+/** Reads a trace file, and then what is added to it. A file that is replaced or cut short is read afresh. */
+import { open } from "node:fs/promises";
+import { messageOf } from "../../errors.js";
+import type { RecordedTrace } from "../../telemetry/span.js";
+import { TraceReader } from "../../telemetry/trace-file.js";
+
+const CHUNK_BYTES = 2 ** 20;
+/** How much of what was last read is compared, to notice a file that was written over. */
+const TAIL_BYTES = 256;
+
+export class FollowedFile {
+  private readonly path: string;
+  private readonly chunk = Buffer.alloc(CHUNK_BYTES);
+  private reader: TraceReader;
+  private decoder: TextDecoder | undefined;
+  private position = 0;
+  private tail = Buffer.alloc(0);
+  private cached: RecordedTrace[] | undefined;
+  private failure: string | undefined;
+
+  constructor(path: string) {
+    this.path = path;
+    this.reader = new TraceReader(path);
+  }
+
+  traces(runId?: string): RecordedTrace[] {
+    this.cached ??= this.reader.traces();
+    return this.cached.filter((trace) => runId === undefined || trace.runId === runId);
+  }
+
+  problems(): string[] {
+    const { skipped } = this.reader;
+    const damage = skipped > 0 ? [`Damaged lines of the trace file that were passed over: ${skipped}.`] : [];
+    return this.failure === undefined ? damage : [this.failure, ...damage];
+  }
+
+  async catchUp(): Promise<void> {
+    const { chunk } = this;
+    const file = await open(this.path);
+    try {
+      const { bytesRead } = await file.read(chunk, 0, this.tail.length, this.position - this.tail.length);
+      if (!chunk.subarray(0, bytesRead).equals(this.tail)) this.startAgain();
+      for (;;) {
+        const bytes = chunk.subarray(0, (await file.read(chunk, 0, CHUNK_BYTES, this.position)).bytesRead);
+        if (bytes.length === 0) return;
+        this.decoder ??= new TextDecoder(bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8");
+        this.reader.push(this.decoder.decode(bytes, { stream: true }));
+        this.position += bytes.length;
+        this.tail = Buffer.from(bytes.subarray(-TAIL_BYTES));
+        this.cached = undefined;
+      }
+    } finally {
+      await file.close();
+    }
+  }
+
+  private startAgain(): void {
+    this.reader = new TraceReader(this.path);
+    this.decoder = this.cached = undefined;
+    this.position = 0;
+    this.tail = Buffer.alloc(0);
+  }
+
+  /** It polls, since watching misses changes on network and container mounts. */
+  follow(everyMs = 150): void {
+    const again = async (): Promise<void> => {
+      this.failure = await this.catchUp().then(
+        () => undefined,
+        (error) => `The trace file cannot be followed: ${messageOf(error)}`,
+      );
+      this.follow(everyMs);
+    };
+    setTimeout(again, everyMs).unref();
+  }
+}

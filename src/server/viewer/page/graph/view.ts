@@ -1,0 +1,174 @@
+/** The graph pane. To a keyboard and a screen reader it is a tree, in the graph's order. */
+import type { GraphDescription } from "../../../../formats/diagrams/description.js";
+import { sum } from "../../analysis/totals.js";
+import type { StoredNode } from "../../protocol.js";
+import { button, clamp, html, onKeys, setAttributes, setText, svg } from "../dom.js";
+import type { Snapshot } from "../feed.js";
+import { count, duration, joined, number, signOf, wordFor } from "../format.js";
+import { onGestures } from "../gestures.js";
+import { byDagre, inRows } from "./arrange.js";
+import { Camera } from "./camera.js";
+import { type DrawnNode, drawLayout } from "./drawing.js";
+import { figureFor, MOST_NODES } from "./figure.js";
+
+/** Nearly every node touches the critical path for a moment. Only those with this share of it are marked. */
+const CRITICAL_SHARE = 0.02;
+
+export class GraphView {
+  private readonly drawing = svg("g", { role: "presentation" });
+  private readonly pane = html(
+    "div",
+    { class: "pane", role: "tree", tabindex: 0, "aria-label": "Nodes" },
+    svg("svg", { role: "presentation" }, this.drawing),
+  );
+  private readonly note = html("span", { class: "note", role: "status" });
+  private readonly camera = new Camera(this.pane, this.drawing);
+  private readonly open = new Set<string>();
+  private graph: GraphDescription | undefined;
+  private snapshot: Snapshot | undefined;
+  private nodes: readonly DrawnNode[] = [];
+  private selected: string | undefined;
+  private arranging = new AbortController();
+
+  constructor(section: HTMLElement, onSelect: (path: string | undefined) => void) {
+    const { camera, pane } = this;
+    const tools = [
+      button("−", () => camera.zoom(1 / 1.4), { "aria-label": "Zoom the graph out" }),
+      button("+", () => camera.zoom(1.4), { "aria-label": "Zoom the graph in" }),
+      button("Fit", () => camera.fit(), { "aria-label": "Fit the graph" }),
+    ];
+    section.append(html("div", { class: "bar" }, html("h2", {}, "Graph"), this.note, ...tools), pane);
+    onGestures(pane, "freely", {
+      pan: (dx, dy) => camera.pan(dx, dy),
+      zoom: (...how) => camera.zoom(...how),
+      tap: (target) => {
+        const node = this.nodes.find(({ element }) => element.contains(target));
+        // The title of an open graph closes it, and any part of a closed one opens it.
+        if (node !== undefined) this.setOpen(node, !(this.open.has(node.path) && target.tagName === "text"));
+        onSelect(node?.path);
+      },
+    });
+    const at = (): number => this.nodes.findIndex(({ path }) => path === this.selected);
+    const go = (to: number): void => onSelect(this.nodes[clamp(to, 0, this.nodes.length - 1)]?.path);
+    const toggle = (): unknown => this.setOpen(this.nodes[at()], !this.open.has(this.selected ?? ""));
+    const outer = (): number =>
+      this.nodes.findLastIndex(({ level }, index) => index < at() && level < this.nodes[at()]!.level);
+    onKeys(pane, {
+      ArrowDown: () => go(at() + 1),
+      ArrowUp: () => go(at() - 1),
+      ArrowRight: () => this.setOpen(this.nodes[at()], true) || go(at() + 1),
+      ArrowLeft: () => this.setOpen(this.nodes[at()], false) || go(outer() < 0 ? at() - 1 : outer()),
+      Home: () => go(0),
+      End: () => go(Infinity),
+      Enter: toggle,
+      " ": toggle,
+      Escape: () => onSelect(undefined),
+      "Shift+ArrowDown": () => camera.pan(0, -80),
+      "Shift+ArrowUp": () => camera.pan(0, 80),
+      "Shift+ArrowRight": () => camera.pan(-80, 0),
+      "Shift+ArrowLeft": () => camera.pan(80, 0),
+      "+": () => camera.zoom(1.4),
+      "=": () => camera.zoom(1.4),
+      "-": () => camera.zoom(1 / 1.4),
+      0: () => camera.fit(),
+    });
+  }
+
+  show(snapshot: Snapshot): void {
+    const { graph } = snapshot.detail;
+    const isSame = graph === this.graph || JSON.stringify(graph) === JSON.stringify(this.graph);
+    this.snapshot = snapshot;
+    this.graph = graph;
+    if (isSame) return this.paint();
+    this.open.clear();
+    this.camera.isFree = false;
+    this.nodes = [];
+    this.drawing.replaceChildren();
+    void this.arrange();
+  }
+
+  /** Opens the graphs around the node, if they are closed. */
+  select(path: string | undefined): void {
+    this.selected = path;
+    const closed = this.nodes.find(
+      (outer) => outer.node.graph && path?.startsWith(`${outer.path}/`) && !this.open.has(outer.path),
+    );
+    this.setOpen(closed, true);
+    this.paint();
+    const node = this.nodes.find((node) => node.path === path);
+    if (node !== undefined) this.camera.reveal(node);
+  }
+
+  /** Says whether anything changed. */
+  private setOpen(node: DrawnNode | undefined, isOpen: boolean): boolean {
+    if (node?.node.graph === undefined || this.open.has(node.path) === isOpen) return false;
+    if (isOpen) this.open.add(node.path);
+    else this.open.delete(node.path);
+    void this.arrange();
+    return true;
+  }
+
+  private async arrange(): Promise<void> {
+    this.arranging.abort();
+    this.arranging = new AbortController();
+    const { signal } = this.arranging;
+    const { figure, shown } = figureFor(this.graph!, this.open);
+    setText(this.note, "Laying out…");
+    const proper = await byDagre(figure, signal);
+    if (signal.aborted) return;
+    const layout = proper ?? inRows(figure);
+    const { elements, nodes } = drawLayout(layout, shown);
+    this.nodes = nodes;
+    this.drawing.replaceChildren(...elements);
+    const isCut = shown.length >= MOST_NODES;
+    setText(
+      this.note,
+      joined(isCut && `The first ${number(MOST_NODES)} nodes`, !proper && "Too tangled to lay out well"),
+    );
+    this.camera.frame(layout, layout.boxes[0]);
+    this.select(this.selected);
+  }
+
+  private stateOf(
+    path: string,
+    stored: StoredNode | undefined,
+  ): { status: string; words: string; isCritical: boolean } {
+    const { analysis } = this.snapshot!;
+    const totals = analysis.nodes.get(path);
+    if (totals === undefined) {
+      const status = stored?.status ?? "";
+      const results = stored !== undefined && stored.results > 1 && `×${number(stored.results)}`;
+      return { status, words: joined(wordFor(status), results), isCritical: false };
+    }
+    const { status, retries, critical, time, elapsed } = totals;
+    const calls = totals.calls.length + totals.sampledOut;
+    const words = joined(
+      status === "ok" ? duration(time.worker > 0 ? sum(time) : elapsed) : wordFor(status),
+      calls > 1 && `×${number(calls)}`,
+      retries > 0 && (calls > 1 ? `↻${retries}` : count(retries, "retry", "retries")),
+    );
+    const isCritical = sum(time) > 0 && sum(critical) >= CRITICAL_SHARE * analysis.length;
+    return { status, words, isCritical };
+  }
+
+  private paint(): void {
+    const { detail, analysis } = this.snapshot ?? {};
+    const stored = new Map(detail?.stored?.nodes.map((node) => [node.path, node]));
+    const leaders = analysis?.ranking.filter(({ share }) => share >= CRITICAL_SHARE) ?? [];
+    for (const { path, element, note, node } of this.nodes) {
+      setAttributes(element, { "aria-selected": path === this.selected });
+      if (note === undefined) continue;
+      const { status, words, ...own } = this.stateOf(path, stored.get(path));
+      const isCritical =
+        own.isCritical || (node.graph && leaders.some((inner) => inner.node.path.startsWith(`${path}/`)));
+      setText(note, `${signOf(status)} ${words}`);
+      setAttributes(element, {
+        "data-state": wordFor(status),
+        "data-critical": isCritical || undefined,
+        "aria-label": joined(node.name, status === "ok" && "done", words, isCritical && "on the critical path"),
+      });
+    }
+    const active = this.nodes.find(({ path }) => path === this.selected);
+    setAttributes(this.pane, { "aria-activedescendant": active?.element.id });
+  }
+}

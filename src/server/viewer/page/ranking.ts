@@ -1,0 +1,61 @@
+/** The few ops that the run's time depended on most, each with what would help it. */
+import type { Analysis } from "../analysis/index.js";
+import type { Ranked, Verdict } from "../analysis/ranking.js";
+import { sum } from "../analysis/totals.js";
+import { html, setChildren } from "./dom.js";
+import { duration } from "./format.js";
+import { VirtualList } from "./list.js";
+
+const SHOWN = 5;
+const ADVICE: Readonly<Record<Verdict, string>> = {
+  wasm: "▲ Holds the loop: worth moving to WASM",
+  inline: '▲ Holds the loop: try placement "pool"',
+  small: "Too little to matter",
+  worker: "Already on the workers",
+  wait: "Waits: WASM would not help",
+};
+
+function row({ node, share, verdict }: Ranked): HTMLElement[] {
+  const { critical, path } = node;
+  const parts = (["loop", "worker", "wait"] as const).map((where) => {
+    const part = html("i", { class: where });
+    part.style.width = `${(100 * share * critical[where]) / sum(critical)}%`;
+    return part;
+  });
+  return [
+    html("bdi", { class: "name", title: path }, path.slice(path.indexOf("/") + 1)),
+    html("span", { class: "meter" }, ...parts),
+    html("span", { class: "figure" }, share < 0.01 ? "<1%" : `${Math.round(100 * share)}%`),
+    html("span", { class: "figure muted" }, duration(sum(critical))),
+    html("span", { class: `advice ${verdict}` }, ADVICE[verdict]),
+  ];
+}
+
+export class RankingView {
+  private readonly section: HTMLElement;
+  private readonly list: VirtualList<Ranked>;
+  private shown: readonly Ranked[] = [];
+
+  constructor(section: HTMLElement, onSelect: (path: string) => void) {
+    const label = "Ops by their time on the critical path";
+    this.section = section;
+    this.list = new VirtualList({
+      name: "rank",
+      label,
+      rowHeight: 25,
+      row,
+      onChoose: ({ node }) => onSelect(node.path),
+    });
+    const note = html("span", { class: "note" }, "by share of the critical path");
+    setChildren(section, html("div", { class: "bar" }, html("h2", {}, "Where the time went"), note), this.list.element);
+  }
+
+  show({ ranking }: Analysis, selected: string | undefined): void {
+    this.shown = ranking.filter(({ verdict }, at) => at < SHOWN || verdict === "wasm");
+    this.section.hidden = this.shown.length === 0;
+    this.list.show(
+      this.shown,
+      this.shown.findIndex(({ node }) => node.path === selected),
+    );
+  }
+}
