@@ -46,13 +46,13 @@ export async function serve(args, cwd) {
 
 /** Traces 200 items through 500 nodes, in 25 layers: over 100,000 spans. */
 export async function traceLargeRun(file) {
-  const mix = op("mix", ({ left, right }) => (left + right) % 1000);
+  const mix = op("mix", ({ left, right }) => ({ item: (left + right) % 1000 }));
   const large = graph("large", (input) => {
     const { item } = each({ items: input.items });
     let layer = Array.from({ length: 20 }, () => item);
     for (let depth = 0; depth < 25; depth++)
-      layer = layer.map((left, at, all) => mix({ left, right: all[(at + 1) % all.length] }));
-    return collect(layer);
+      layer = layer.map((left, at, all) => mix({ left, right: all[(at + 1) % all.length] }).item);
+    return { layers: collect(layer) };
   });
   const tracer = createTracer({ backends: [fileBackend(file)] });
   const engine = createEngine({ tracer, threads: 0 });
