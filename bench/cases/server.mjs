@@ -10,6 +10,9 @@ const path = (name) => fileURLToPath(new URL(name, import.meta.url));
 const SERVE = [path("../../dist/cli/main.js"), "serve", path("server-graphs.mjs"), "--port", "0"];
 const CONNECTIONS = 32;
 
+// A case that is stopped must not leave its servers behind.
+process.once("SIGTERM", () => process.exit(1));
+
 function post(graph, body) {
   const json = JSON.stringify(body);
   const headers = `Host: 127.0.0.1\r\nContent-Type: application/json\r\nContent-Length: ${json.length}`;
@@ -45,6 +48,7 @@ async function withServer(args, work) {
   const env = { ...process.env, MILLRACE_TOKEN: undefined };
   const child = spawn(process.execPath, ["--expose-gc", ...args], { env, stdio: ["ignore", "pipe", "ignore"] });
   const exited = once(child, "exit");
+  process.once("exit", () => child.kill());
   try {
     const [line] = await Promise.race([once(child.stdout, "data"), exited]);
     const port = Number(/:(\d+)/.exec(line)?.[1]);
@@ -101,7 +105,7 @@ export function throughput(rounds, count, ...flags) {
 
 /** Background runs at twice the rate that the default 256 slots can finish them. */
 export function overload(seconds) {
-  const [ms, slots] = [200, 256];
+  const [ms, slots] = [250, 256];
   const perSecond = (2 * slots * 1000) / ms;
   const request = post("slow", { input: { ms }, background: true });
   return withServer(SERVE, async ({ clients, gauges }) => {

@@ -49,8 +49,10 @@ export function requireConnectionRoom({ runs, maxConnections }: Service): void {
 /** Lets a run outlive its request on an edge host. Hono throws where there is no such thing. */
 export function keepAlive(c: Context, { ended }: RunRecord): void {
   const settled = ended?.catch(() => {});
+  // Node's adapter is known by its `incoming`, which spares each background run the cost of that error.
+  if (settled === undefined || c.env?.incoming !== undefined) return;
   try {
-    if (settled !== undefined) c.executionCtx.waitUntil(settled);
+    c.executionCtx.waitUntil(settled);
   } catch {}
 }
 

@@ -202,6 +202,15 @@ describe("pausing", () => {
     expect((await first.get("/runs/p")).body.status).toBe("done");
   });
 
+  test("the viewer answers a paused run", async () => {
+    const { post, get } = await served({ graphs: [ask], store: memoryStore() });
+    expect((await get("/viewer")).headers.get("content-type")).toContain("text/html");
+    await post("/graphs/ask/runs", { id: "p" });
+    expect((await post("/viewer/api/resume?id=p", { answers: { other: 1 } })).status).toBe(400);
+    await post("/viewer/api/resume?id=p", { answers: { "ask#0": true } });
+    expect(eventsIn((await get("/runs/p/events")).text).at(-1)!.data.output).toEqual({ approved: true });
+  });
+
   test("without a store it is refused, with the fix", async () => {
     const { post } = await served({ graphs: [ask] });
     const answers = [
@@ -316,6 +325,12 @@ describe("errors", () => {
       expect(text).toContain("OP_FAILED");
       expect(text).not.toMatch(/hunter2|abc123|sk-a|opensesame|\/srv/);
       expect(text.includes("No luck")).toBe(showErrors);
+    }
+    await tracer.flush();
+    const spans = { trace: traces.traces("x")[0]!.id, after: 0, open: [] };
+    for (const { text } of [await get("/viewer/api/run?id=x"), await post("/viewer/api/spans?id=x", spans)]) {
+      expect(text).toContain("No luck");
+      expect(text).not.toMatch(/hunter2|abc123|sk-a|opensesame|\/srv/);
     }
     expect(logged).toMatchObject([{ cause: { message } }]);
   });
