@@ -64,6 +64,11 @@ export function describeShape(name: string, nodes: Nodes): GraphDescription {
         else edges.push({ from: nameOf(before(other) ? other + CONDITIONS : other), to: name, kind: "data" });
       }
     }
+    // A node that no edge leads to is probably reached by a router, and if there is only one, by that.
+    const routers = isState ? paths.filter((path) => / [1-9]\d* \d+$/.test(nodes.get(path)![0])) : [];
+    const reached = new Set([START, ...edges.map(({ to }) => to)]);
+    for (const to of routers.length === 1 ? described.keys() : [])
+      if (!reached.has(to)) edges.push({ from: nameOf(routers[0]!), to, kind: "route", label: "?" });
     const known = edges.filter(({ from, to }) => described.has(from) && described.has(to));
     const sorted = sortTopologically([...described.keys()], known);
     return { name: title, kind: isState ? "state" : "dataflow", nodes: [...described.values()], ...sorted };

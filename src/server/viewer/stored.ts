@@ -38,7 +38,7 @@ function resultsByNode(entries: readonly Loaded[]): Map<string, Loaded[]> {
       const own = results.get(node) ?? [];
       results.set(node, own);
       const last = own.at(-1);
-      const isSameCall = entry.kind === "step" && last?.kind === "result" && last.item.at(-1) === entry.value.step;
+      const isSameCall = entry.kind === "step" && last?.kind === "result" && last.item.at(-2) === entry.value.step;
       if (!isSameCall) own.push(entry);
     }
   }
@@ -53,10 +53,14 @@ export async function readStored(store: Store, id: string): Promise<{ run: Store
   const nodes = new Map<string, StoredNode>();
   const mark = (path: string, status: StoredNode["status"], results = nodes.get(path)?.results ?? 0): unknown =>
     nodes.set(path, { path, status, results });
+  const markWithOuter = (path: string, status: StoredNode["status"]): void => {
+    for (let end = path.length; end > 0; end = path.lastIndexOf("/", end - 1)) mark(path.slice(0, end), status);
+  };
   for (const [node, results] of resultsByNode(entries))
     mark(pathIn(state.graph, node), results.at(-1)!.kind === "skip" ? "skipped" : "ok", results.length);
-  if (state.status === "paused") for (const { node } of recall.unanswered) mark(pathIn(state.graph, node), "paused");
-  if (state.error?.node !== undefined) mark(state.error.node, "error");
+  if (state.status === "paused")
+    for (const { node } of recall.unanswered) markWithOuter(pathIn(state.graph, node), "paused");
+  if (state.error?.node !== undefined) markWithOuter(state.error.node, "error");
   const input = recall.fact("start", TOP)?.value ?? recall.topSteps[0]?.value.changes;
   return {
     graph: describeShape(state.graph, journal ? headerOf(journal.row).shape.nodes : new Map()),

@@ -40,6 +40,4 @@ const fetchPage = op("fetchPage", async () => {
 });
 const clean = op("clean", ({ text }) => ({ text }));
 const inner = graph("prepare", (input) => clean({ text: input.text }, { name: MARKUP.replaceAll("/", "") }));
-export const crawl = graph("crawl", (input) =>
-  fetchPage({ text: inner({ text: input.text }).text }, { retry: 3 }),
-);
+export const crawl = graph("crawl", (input) => fetchPage({ text: inner({ text: input.text }).text }, { retry: 3 }));

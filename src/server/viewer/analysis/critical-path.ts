@@ -23,6 +23,8 @@ type Move = readonly ["inside" | "before", Call] | undefined;
 
 /** One thing is taken to have set off another if it ended at most this long before. */
 const SLACK_US = 250;
+/** How long after the loop is free a timer, a read or a worker's message may take to be noticed. */
+const LONGEST_WAKING_US = 5000;
 
 const later = (a: Call | undefined, b: Call | undefined): Call | undefined =>
   a === undefined || (b !== undefined && b.end > a.end) ? b : a;
@@ -124,6 +126,19 @@ class Walk {
     return held !== undefined && held.end > Math.max(since, this.root.start) ? held : undefined;
   }
 
+  /** Another op's long hold on the loop, if a call's wait ended right after it, and so was probably kept from ending. */
+  private blocker(call: Call): Stretch | undefined {
+    const { loop } = this.work;
+    const since = Math.max(call.start, this.cursor - LONGEST_WAKING_US);
+    for (let at = firstWhere(loop, ({ start }) => start >= this.cursor) - 1; at >= 0 && loop[at]!.end > since; at--) {
+      const held = loop[at]!;
+      if (held.call === call) return undefined;
+      const isLong = held.end - held.start >= Math.max(LONGEST_WAKING_US, 10 * (this.cursor - held.end));
+      if (isLong && !this.seen.has(held.call)) return held;
+    }
+    return undefined;
+  }
+
   private inside(call: Call): Move {
     if (call.span.kind === "worker") {
       this.add(call, call.start, "worker", false);
@@ -132,6 +147,8 @@ class Walk {
     if (isGenerator(call)) return this.insideGenerator(call);
     const isOwn = isOp(call);
     const last = this.lastPart(call);
+    const held = isOwn ? this.blocker(call) : undefined;
+    if (held !== undefined && held.end > (last?.end ?? 0)) return this.follow(call, held.call, false, held.end);
     if (last !== undefined) return this.follow(call, last, !isOwn);
     const fed = call.span.kind === "node" || call.span.kind === "attempt" ? this.upstream(call, true) : undefined;
     if (fed !== undefined && fed.end > call.start) return this.follow(call, fed, true);
@@ -177,6 +194,9 @@ class Walk {
     if (parent === undefined) return undefined;
     if (span.kind === "worker") {
       const held = this.holder(this.work.workers.get(span.index ?? 1)!, parent.start + SLACK_US);
+      const blocked = this.blocker(parent);
+      if (blocked !== undefined && blocked.end > (held?.end ?? 0))
+        return this.follow(parent, blocked.call, true, blocked.end);
       if (held !== undefined && !this.seen.has(held.call)) return this.follow(parent, held.call, true);
       this.spend(parent, parent.start, true);
       return ["before", parent];

@@ -51,7 +51,7 @@ export class RankingView {
   }
 
   show({ ranking }: Analysis, selected: string | undefined): void {
-    this.shown = ranking.filter(({ verdict }, at) => at < SHOWN || verdict === "wasm");
+    this.shown = ranking.filter(({ verdict, share }, at) => at < (share < 0.01 ? 3 : SHOWN) || verdict === "wasm");
     this.section.hidden = this.shown.length === 0;
     this.list.show(
       this.shown,

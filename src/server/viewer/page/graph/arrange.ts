@@ -5,9 +5,9 @@ import type { Layout, PlacedBox } from "../../../../formats/diagrams/layout.js";
 /** The bundled source of `layout-worker.ts`, put here by the build. */
 declare const LAYOUT_WORKER: string;
 
-const PATIENCE_MS = 10_000;
+const PATIENCE_MS = 30_000;
 const GAP = 32;
-const WIDEST_ROW = 4000;
+const WIDEST_ROW = 6000;
 
 let source: string | undefined;
 let idle: Worker | undefined;

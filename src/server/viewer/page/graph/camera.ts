@@ -10,6 +10,7 @@ export class Camera {
   private readonly pane: HTMLElement;
   private readonly drawing: SVGGElement;
   private size: Size = { width: 1, height: 1 };
+  private top: Point | undefined;
   private x = 0;
   private y = 0;
   private scale = 1;
@@ -17,13 +18,14 @@ export class Camera {
   constructor(pane: HTMLElement, drawing: SVGGElement) {
     this.pane = pane;
     this.drawing = drawing;
-    new ResizeObserver(() => this.frame(this.size)).observe(pane);
+    new ResizeObserver(() => this.frame(this.size, this.top)).observe(pane);
   }
 
   /** A drawing too large to read as a whole is shown from its top. */
   frame(size: Size, top?: Point): void {
     this.size = size;
-    if (!this.isFree) this.fit(0.55, top);
+    this.top = top;
+    if (!this.isFree) this.fit(0.45, top);
   }
 
   fit(least = 0, top?: Point): void {
@@ -34,7 +36,7 @@ export class Camera {
     this.x = clientWidth / 2 - this.scale * (isCut && top ? top.x : width / 2);
     this.y = Math.max(0, (clientHeight - height * this.scale) / 4);
     this.pan(0, 0);
-    this.isFree = least === 0 || isCut;
+    this.isFree = least === 0;
   }
 
   pan(dx: number, dy: number): void {

@@ -26,7 +26,10 @@ function head(points: readonly Point[]): string {
 }
 
 /** The nodes are in the order of `shown`, each open graph's before its own nodes. */
-export function drawLayout(whole: Layout, shown: readonly Shown[]): { elements: SVGElement[]; nodes: DrawnNode[] } {
+export function drawLayout(
+  whole: Layout,
+  shown: readonly Shown[],
+): Size & { elements: SVGElement[]; nodes: DrawnNode[] } {
   const nodes: DrawnNode[] = [];
   const labels: SVGElement[] = [];
   const lines = { solid: "", thick: "", dashed: "", dotted: "", heads: "" };
@@ -64,8 +67,17 @@ export function drawLayout(whole: Layout, shown: readonly Shown[]): { elements: 
     }
   }
 
-  draw(whole, 0, 0);
+  // Dagre's width leaves out the edges that swing wide of all the nodes.
+  const xs = whole.arrows.flatMap(({ points }) => points.map(({ x }) => x));
+  const left = xs.reduce((least, x) => Math.min(least, x - 8), 0);
+  const right = xs.reduce((most, x) => Math.max(most, x + 8), whole.width);
+  draw(whole, -left, 0);
   const edges = Object.entries(lines).map(([style, d]) => svg("path", { class: style, d }));
   const wires = svg("g", { class: "edges", "aria-hidden": true }, ...edges, ...labels);
-  return { elements: [...nodes.map(({ element }) => element), wires], nodes };
+  return {
+    elements: [...nodes.map(({ element }) => element), wires],
+    nodes,
+    width: right - left,
+    height: whole.height,
+  };
 }

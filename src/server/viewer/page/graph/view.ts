@@ -1,5 +1,6 @@
 /** The graph pane. To a keyboard and a screen reader it is a tree, in the graph's order. */
 import type { GraphDescription } from "../../../../formats/diagrams/description.js";
+import type { Layout } from "../../../../formats/diagrams/layout.js";
 import { sum } from "../../analysis/totals.js";
 import type { StoredNode } from "../../protocol.js";
 import { button, clamp, html, onKeys, setAttributes, setText, svg } from "../dom.js";
@@ -9,10 +10,12 @@ import { onGestures } from "../gestures.js";
 import { byDagre, inRows } from "./arrange.js";
 import { Camera } from "./camera.js";
 import { type DrawnNode, drawLayout } from "./drawing.js";
-import { figureFor, MOST_NODES } from "./figure.js";
+import { figureFor, MOST_NODES, type Shown } from "./figure.js";
 
 /** Nearly every node touches the critical path for a moment. Only those with this share of it are marked. */
 const CRITICAL_SHARE = 0.02;
+/** A larger graph is shown in plain rows until dagre has done. */
+const MOST_WAITED_FOR = 100;
 
 export class GraphView {
   private readonly drawing = svg("g", { role: "presentation" });
@@ -37,7 +40,11 @@ export class GraphView {
       button("+", () => camera.zoom(1.4), { "aria-label": "Zoom the graph in" }),
       button("Fit", () => camera.fit(), { "aria-label": "Fit the graph" }),
     ];
-    section.append(html("div", { class: "bar" }, html("h2", {}, "Graph"), this.note, ...tools), pane);
+    section.append(
+      html("div", { class: "bar" }, html("h2", {}, "Graph"), this.note, ...tools),
+      pane,
+      html("p", { class: "note" }, "A thick border marks the critical path."),
+    );
     onGestures(pane, "freely", {
       pan: (dx, dy) => camera.pan(dx, dy),
       zoom: (...how) => camera.zoom(...how),
@@ -114,18 +121,19 @@ export class GraphView {
     const { signal } = this.arranging;
     const { figure, shown } = figureFor(this.graph!, this.open);
     setText(this.note, "Laying out…");
+    if (shown.length > MOST_WAITED_FOR) this.draw(inRows(figure), shown);
     const proper = await byDagre(figure, signal);
     if (signal.aborted) return;
-    const layout = proper ?? inRows(figure);
-    const { elements, nodes } = drawLayout(layout, shown);
+    this.draw(proper ?? inRows(figure), shown);
+    const cut = shown.length >= MOST_NODES && `The first ${number(MOST_NODES)} nodes`;
+    setText(this.note, joined(cut, !proper && "Too tangled to lay out well"));
+  }
+
+  private draw(layout: Layout, shown: readonly Shown[]): void {
+    const { elements, nodes, ...size } = drawLayout(layout, shown);
     this.nodes = nodes;
     this.drawing.replaceChildren(...elements);
-    const isCut = shown.length >= MOST_NODES;
-    setText(
-      this.note,
-      joined(isCut && `The first ${number(MOST_NODES)} nodes`, !proper && "Too tangled to lay out well"),
-    );
-    this.camera.frame(layout, layout.boxes[0]);
+    this.camera.frame(size, nodes[0] && { x: nodes[0].x + nodes[0].width / 2, y: 0 });
     this.select(this.selected);
   }
 
@@ -143,7 +151,9 @@ export class GraphView {
     const { status, retries, critical, time, elapsed } = totals;
     const calls = totals.calls.length + totals.sampledOut;
     const words = joined(
-      status === "ok" ? duration(time.worker > 0 ? sum(time) : elapsed) : wordFor(status),
+      status === "ok"
+        ? (calls > 1 ? "Σ " : "") + duration(time.worker > 0 && calls > 1 ? sum(time) : elapsed)
+        : wordFor(status),
       calls > 1 && `×${number(calls)}`,
       retries > 0 && (calls > 1 ? `↻${retries}` : count(retries, "retry", "retries")),
     );

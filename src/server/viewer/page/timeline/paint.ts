@@ -91,7 +91,7 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
       const fits = (text: string): boolean => context.measureText(text).width < drawn - 7;
       const label = [`${name}  ${duration(bar.end - bar.start)}`, name, `${name.slice(0, drawn / 8 - 2)}…`].find(fits);
       context.fillStyle = bar.where === "wait" ? ink : onBar;
-      if (label !== undefined && label.length > 2) context.fillText(label, left + 4, top + height / 2 + 0.5);
+      if (label !== undefined && label.length > 3) context.fillText(label, left + 4, top + height / 2 + 0.5);
     }
   }
 
@@ -100,7 +100,7 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
     context.fillStyle = row === rows[0] ? ink : colour("muted");
     if (row.isTitled) context.fillText(row.title, 0, row.top + row.height / 2);
     context.font = `11px ${style.fontFamily}`;
-    context.globalAlpha = selected === undefined ? 1 : 0.35;
+    context.globalAlpha = selected === undefined ? 1 : 0.55;
     paintBars(row);
     context.globalAlpha = 1;
     if (selected !== undefined) paintBars(row, isSelected);
@@ -110,10 +110,11 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
   context.strokeRect(GUTTER - 1, rows[0]!.top - 1, room + 2, rows[0]!.height + 2);
   for (const { start } of analysis.roots.slice(1).filter(({ start }) => start >= from && start <= to)) {
     context.fillStyle = paper;
-    context.fillRect(xOf(start) - 2, 2, 62, AXIS_HEIGHT - 4);
+    const left = xOf(start) + 62 > width ? xOf(start) - 62 : xOf(start);
+    context.fillRect(left, 2, 62, AXIS_HEIGHT - 4);
     context.fillStyle = colour("paused");
     context.fillRect(xOf(start) - 1, 4, 2, height);
-    context.fillText("resumed", xOf(start) + 5, 12);
+    context.fillText("resumed", left + 6, 12);
   }
   if (cursor !== undefined && cursor.bar.end >= from && cursor.bar.start <= to) {
     const { bar, row } = cursor;
