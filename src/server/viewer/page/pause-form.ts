@@ -85,6 +85,8 @@ export class PauseForm {
     if (this.section.hidden && hadFocus) document.querySelector<HTMLElement>("[role=tree]")?.focus();
     if (this.section.hidden || showing === this.showing) return;
     this.showing = showing;
+    // These questions may come before the reply to the last answer does.
+    this.isSending = false;
     this.fields = new Map(
       questions.map((question) => {
         const key = JSON.stringify([detail.id, question]);
