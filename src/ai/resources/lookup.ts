@@ -85,3 +85,6 @@ export async function findResource<C extends Category>(
   const byKey = obtain(ownResources, found as object, () => new Map());
   return obtain(byKey, key, () => new Resource(key, found as object)) as Resource<Instances[C]>;
 }
+
+/** Whether an entry's model runs on this machine. */
+export const isLocal = ({ api_type }: Resource<object>["common"]): boolean => api_type === "onnx" || api_type === "hf";

@@ -1,7 +1,7 @@
 /** What the retrieval commands share: the index, the models, an engine, and how a run ends. */
 import { existsSync } from "node:fs";
 import { bootstrap, createResources, type Progress, type Resources } from "../../ai/index.js";
-import { findResource } from "../../ai/resources/lookup.js";
+import { findResource, isLocal } from "../../ai/resources/lookup.js";
 import type { Category } from "../../ai/resources/provider.js";
 import { MillraceError } from "../../errors.js";
 import { createEngine, type Runnable } from "../../index.js";
@@ -76,7 +76,7 @@ export class Session {
     }
     try {
       const { common } = await findResource(resources, category, name);
-      if (common.api_type === "onnx" || common.api_type === "hf") this.#packages.push(...LOCAL_MODEL_PACKAGES);
+      if (isLocal(common)) this.#packages.push(...LOCAL_MODEL_PACKAGES);
     } catch (error) {
       const packages = (error as { code?: string }).code === "MISSING_PACKAGE" ? packagesIn(error as Error) : [];
       if (packages.length === 0 || hasPackages(packages)) throw error;

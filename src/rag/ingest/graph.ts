@@ -5,7 +5,7 @@
  * holds the listing and the summary, and a resumed run goes through the same files and skips those that were saved.
  */
 import { type Embeddings, embed } from "../../ai/ops/embed.js";
-import { findResource } from "../../ai/resources/lookup.js";
+import { findResource, isLocal } from "../../ai/resources/lookup.js";
 import { describe, NodeFailure } from "../../errors.js";
 import { aFunction, fields, type Rules, requireOptions, someText, wholeNumber } from "../../graph/options.js";
 import { branch, collect, each, graph, iterate, type Op, op, type Ref } from "../../index.js";
@@ -42,7 +42,7 @@ export interface IngestOptions {
    * into one hit.
    */
   readonly dedupe?: number | false;
-  /** The most texts in a batch. By default the embedder's own limit, up to 256. */
+  /** The most texts in a batch. By default the embedder's own limit, up to 256, or up to 32 for a local model. */
   readonly batchSize?: number;
   /** How many batches are with the model at once. 2 by default. */
   readonly concurrency?: number;
@@ -73,6 +73,8 @@ const FILES_AHEAD = 8;
 const USUAL_BATCH = 64;
 /** A stopped run loses the batches that were with the model. */
 const LARGEST_BATCH = 256;
+/** A local model is no faster for more, and would show no progress and save nothing for many seconds. */
+const LARGEST_LOCAL_BATCH = 32;
 /** Whatever the engine's defaults are, a stage that failed must not be skipped. */
 const STRICT = { onError: "fail", cache: false } as const;
 const REDONE = { ...STRICT, pure: true } as const;
@@ -132,9 +134,10 @@ export function ingestion(options: IngestOptions): Op<IngestInput, IngestSummary
     withCode(async () => {
       checkInput(input);
       const listing = await list(store, input, signal);
-      const embedder = (await findResource(resources, "embedding", embedding)).instance;
+      const { instance: embedder, common } = await findResource(resources, "embedding", embedding);
       await store.read((backend) => checkModel(backend, embedder.model));
-      return { listing, size: batchSize ?? Math.min(embedder.batchSize ?? USUAL_BATCH, LARGEST_BATCH) };
+      const largest = isLocal(common) ? LARGEST_LOCAL_BATCH : LARGEST_BATCH;
+      return { listing, size: batchSize ?? Math.min(embedder.batchSize ?? USUAL_BATCH, largest) };
     }),
   );
   const loadFile = op("load", ({ root, file }: { root: string; file: ListedFile }, { signal }) =>
