@@ -17,6 +17,7 @@ import {
 import { assembleEngine, type RuntimeOptions } from "./runtime/engine.js";
 import type { Engine } from "./runtime/engine-types.js";
 import { CONNECT } from "./runtime/journal.js";
+import { REMOTE } from "./runtime/remote.js";
 import { sinks } from "./runtime/run-options.js";
 import { TRACE } from "./runtime/trace.js";
 
@@ -38,6 +39,7 @@ const RULES: Rules = {
   sliceMs: between(0, 1000),
   sinks,
   tracer: { accepts: (value) => TRACE in Object(value), expected: "what createTracer() gives" },
+  remote: { accepts: (value) => REMOTE in Object(value), expected: "what remoteOps() gives" },
   arenaBytes: wholeNumber(2 ** 16, 2 ** 32),
   workerHeapMb: wholeNumber(16),
   sharedMemory: flag,

@@ -117,6 +117,8 @@ export const DEFAULT_RULES: Rules = {
   },
   buffer: limit,
   placement: oneOf("auto", "inline", "pool"),
+  remote: { accepts: (value) => value === false || someText.accepts(value), expected: "a queue's name, or false" },
+  version: someText,
   pure: flag,
   pauseBefore: flag,
   pauseAfter: flag,

@@ -68,6 +68,10 @@ export interface NodeDefaults extends Policies {
   readonly buffer?: number;
   /** Where a compute op runs. */
   readonly placement?: Placement;
+  /** The queue whose workers make its calls, on an engine that has the option `remote`. Any other engine makes them. */
+  readonly remote?: string | false;
+  /** A worker refuses a remote call unless its own op has the same version. */
+  readonly version?: string;
   /** Whether it has no effects and one result per input, so that a resumed run recomputes it. Kernels are pure. */
   readonly pure?: boolean;
   /** Pauses the run each time that this node is about to start. */

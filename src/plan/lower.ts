@@ -24,9 +24,13 @@ import { Wiring } from "./wiring.js";
 type NodeOf<Kind> = NodeDefinition & { kind: Kind };
 
 const DEFAULT_BUFFER = 64;
+/** The same with or without a queue, so that a graph behaves alike on one machine and on many. */
+export const REMOTE_CONCURRENCY = 16;
 
 export function isManaged(options: NodeDefaults): boolean {
-  return hasPolicy(options) || Boolean(options.timeoutMs || options.pauseBefore || options.pauseAfter);
+  return (
+    hasPolicy(options) || Boolean(options.timeoutMs || options.pauseBefore || options.pauseAfter || options.remote)
+  );
 }
 
 export class Lowering {
@@ -190,7 +194,7 @@ export class Lowering {
     // The pool limits how many compute calls run at once, and needs to see the waiting ones to batch them.
     // With a timeout they wait here instead, where their clock has not started.
     const pooled = options.timeoutMs === undefined ? Infinity : 0;
-    const usual = op.kind === "compute" && !op.yields ? pooled : 1;
+    const usual = options.remote ? REMOTE_CONCURRENCY : op.kind === "compute" && !op.yields ? pooled : 1;
     const step = this.addAuthored(op.yields ? StepKind.Source : kinds[op.kind], node, scope, options, usual);
     step.op = op;
     step.read = this.reader(step, node.input, op.kind === "compute" && op.usesArena);

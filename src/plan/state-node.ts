@@ -20,6 +20,7 @@ import type { NodeDefaults } from "../graph/types.js";
 import { obtain } from "../maps.js";
 import type { Fields } from "../values.js";
 import { checkOptions, lonePlan } from "./compile.js";
+import { REMOTE_CONCURRENCY } from "./lower.js";
 import type { ChannelPlan, NodeCall, NodePlan, StatePlan } from "./state-plan.js";
 
 type Options = OpNodeOptions<Fields, Fields, Fields, Fields>;
@@ -159,7 +160,7 @@ export function compileNode(
     alone: { calls, next: undefined },
     plan,
     step: plan.root.steps[1]!,
-    concurrency: Number(chosen.concurrency) || Infinity,
+    concurrency: Number(chosen.concurrency) || (chosen.remote ? REMOTE_CONCURRENCY : Infinity),
     isKernel: definition.kind === "compute" && chosen.pure === true,
     input: child ? (state) => ({ [INHERITED]: input!(state), wantsValues: !passes }) : input,
     takesSendAlone: isOp(run) && input === undefined,

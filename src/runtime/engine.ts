@@ -16,6 +16,7 @@ import type { GroupOptions } from "./limiter.js";
 import { ArrayOutlet, type Outlet } from "./outlet.js";
 import { Pacer } from "./pacer.js";
 import { PolicyBook } from "./policy-book.js";
+import { REMOTE, type Remote } from "./remote.js";
 import { type Ending, type Host, Run } from "./run.js";
 import { COMMON_RULES, type ResumeOptions, RUN_RULES, type RunOptions } from "./run-options.js";
 import { stepThrough } from "./stepping.js";
@@ -25,6 +26,8 @@ export interface RuntimeOptions extends LaunchOptions {
   readonly resources?: Readonly<Record<string, unknown>>;
   /** Where runs are journaled, so that they can pause and be resumed. */
   readonly store?: Connectable;
+  /** Sends the nodes that are marked `remote` to workers. Make it with `remoteOps` from `millrace/queue`. */
+  readonly remote?: Remote;
   /** The policies of every op that does not set its own. */
   readonly defaults?: Policies;
   /** Limits by name, which all the calls with that `group` share. */
@@ -66,6 +69,7 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
     pacer: new Pacer(sliceMs),
     active: new Set(),
   };
+  policies.sender = settings.remote?.[REMOTE](host);
   let closing: Promise<void> | undefined;
 
   function requireOpen(): void {
@@ -207,6 +211,7 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
     const results = await Promise.allSettled([
       launcher.close(),
       compute.close(),
+      dispose(policies.sender),
       ...Object.values(resources).map(dispose),
     ]);
     for (const result of results) if (result.status === "rejected") throw result.reason;

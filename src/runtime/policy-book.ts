@@ -8,6 +8,7 @@ import type { Plan, Step } from "../plan/plan.js";
 import { Breaker } from "./breaker.js";
 import { Cache } from "./cache.js";
 import { type GroupOptions, Limiter } from "./limiter.js";
+import type { Sender } from "./remote.js";
 
 export interface Policy {
   /** One attempt. */
@@ -28,6 +29,7 @@ function settingsOf<Options>(setting: boolean | Options | undefined): Options | 
 
 export class PolicyBook {
   readonly hasDefaults: boolean;
+  sender: Sender | undefined;
   private readonly defaults: Policies;
   private readonly groups = new Map<string, Limiter>();
   private readonly named = new Map<string, Breaker>();
@@ -46,19 +48,21 @@ export class PolicyBook {
     return step.managed || this.hasDefaults ? obtain(this.policies, step, () => this.resolve(step)) : undefined;
   }
 
-  private resolve({ op, name, options, plan, placement }: Step): Policy | undefined {
+  private resolve(step: Step): Policy | undefined {
+    const { op, name, options, plan, placement } = step;
     if (op === undefined || name === "") return undefined;
     // A graph's own nodes get the defaults, so that retries do not multiply.
     const chosen = op.kind === "graph" ? options : { ...defaultsFor(op, this.defaults), ...options };
     const { timeoutMs, retry, group, onError } = chosen;
-    if (!hasPolicy(chosen) && timeoutMs === options.timeoutMs) return undefined;
+    const sent = options.remote ? this.sender?.planOf(step) : undefined;
+    if (!sent && !hasPolicy(chosen) && timeoutMs === options.timeoutMs) return undefined;
     const limiter = group ? this.groups.get(group) : undefined;
     if (group && limiter === undefined) {
       const fix = `Add it to createEngine({ groups }), which has ${quoted(this.groups.keys()) || "none"}.`;
       throw new NodeFailure("INVALID_ARGUMENT", `There is no group "${group}". ${fix}`);
     }
     return {
-      plan: plan ?? lonePlan({ ...op, defaults: {} }, "", op.yields ? { placement, buffer: 1 } : { placement }),
+      plan: sent ?? plan ?? lonePlan({ ...op, defaults: {} }, "", op.yields ? { placement, buffer: 1 } : { placement }),
       timeoutMs,
       retry: typeof retry === "number" ? { attempts: retry } : settingsOf(retry),
       breaker: this.breakerOf(op, chosen),

@@ -92,6 +92,8 @@ const options = {
   concurrency,
   buffer: optional(limit),
   placement: optional(z.enum(["auto", "inline", "pool"])),
+  remote: optional(z.union([name, z.literal(false)])),
+  version: optional(name),
   pure: optional(z.boolean()),
   pauseBefore: optional(z.boolean()),
   pauseAfter: optional(z.boolean()),
