@@ -45,6 +45,7 @@ export type ErrorCode =
   | "NOT_STORABLE"
   | "NO_RESOURCES"
   | "NO_STORE"
+  | "NO_WORKER"
   | "OP_FAILED"
   | "OUTSIDE_GRAPH"
   | "PATHS_DISAGREE"

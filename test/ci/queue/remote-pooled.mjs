@@ -1,0 +1,1 @@
+export const pooled = ({ n }) => ({ n: n * 21 });
