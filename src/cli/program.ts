@@ -4,6 +4,7 @@ import { Command, Option } from "commander";
 import { LANGUAGES, type Language } from "./ops/compilers.js";
 import * as shared from "./options.js";
 import { reserveStdout, say } from "./output.js";
+import { addWorker } from "./worker/options.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 const { duration, repeated, wait, wholeNumber } = shared;
@@ -236,6 +237,7 @@ export function createProgram(): Command {
     .addHelpText("after", `\nExample:\n  millrace run loud.ts --input '{"text": "a b"}'\n\n${EXIT_CODES}`);
   addRunning(program);
   addRuns(program);
+  addWorker(program);
   addGraphTools(program);
   addStarters(program);
   return program;

@@ -1,7 +1,9 @@
 /** What a journal's records say. This is the stored format: changing it needs a migration. */
+
 import type { Interrupt } from "../errors.js";
 import type { Checkpoint } from "../runtime/journal.js";
 import type { Delta } from "./delta.js";
+import type { Thrown } from "./thrown.js";
 
 /** Where in a run something happened. It never depends on timing. */
 export interface Place {
@@ -64,7 +66,13 @@ export interface Values {
   /** The key `"whole"` says that these are all the entries. */
   scratch: { readonly set: Map<string, unknown>; readonly remove: readonly string[] };
   rename: RenameTable;
-  ending: { readonly output?: unknown; readonly error?: StoredError; readonly questions?: Question[] };
+  ending: {
+    readonly output?: unknown;
+    readonly error?: StoredError;
+    /** The whole error of a run that failed, with its causes. */
+    readonly thrown?: Thrown;
+    readonly questions?: Question[];
+  };
 }
 
 export type Kind = keyof Values;

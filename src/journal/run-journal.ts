@@ -22,6 +22,7 @@ import { Recorder } from "./recorder.js";
 import { headerOf, openNew, openStored, reconcile, type Session } from "./session.js";
 import { ownStatePlan } from "./shape.js";
 import { StepLog } from "./step-log.js";
+import { flattenThrown } from "./thrown.js";
 import { stateOf } from "./views.js";
 
 /** How long an ended run waits for a `ctx.once` that is under way, so that its effect is not repeated. */
@@ -137,7 +138,11 @@ export class RunJournal implements Journal {
     if (ending.status === "paused") return entry("ending", TOP, { questions: this.questions });
     if (ending.status !== "done") {
       const { code, message, node } = ending.error;
-      return entry("ending", TOP, { error: { code, message, ...(node !== undefined && { node }) } });
+      const error = { code, message, ...(node !== undefined && { node }) };
+      return entry("ending", TOP, {
+        error,
+        ...(ending.status === "failed" && { thrown: flattenThrown(ending.error) }),
+      });
     }
     // A state graph's output is its last checkpoint, unless a policy gave another.
     return entry("ending", TOP, this.steps.hasEnded ? {} : { output: ending.output });

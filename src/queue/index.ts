@@ -1,2 +1,2 @@
 /** The public API of `millrace/queue`. */
-export {};
+export { createWorker, type Worker, type WorkerOptions } from "./worker.js";

@@ -6,6 +6,13 @@ export type Row = Readonly<Record<string, unknown>>;
 /** Each `?` is the next parameter. */
 export type Statement = readonly [sql: string, parameters: readonly Parameter[]];
 
+export interface Claim {
+  readonly log: string;
+  readonly token: string;
+  readonly holder: string;
+  readonly leaseMs: number;
+}
+
 export interface Database {
   readonly types: { readonly name: string; readonly bytes: string };
   /** An expression for the database's own time, in milliseconds. */
@@ -15,6 +22,11 @@ export interface Database {
   query(sql: string, parameters?: readonly Parameter[]): Promise<Row[]>;
   transact(statements: readonly Statement[]): Promise<void>;
   append(lease: Lease, batch: Batch): Appended | Promise<Appended>;
+  /** What makes a query lock its rows, where the database has such locks. */
+  readonly forUpdate?: string;
+  /** Quicker ways to add a lease, giving the log's last record unless it has a lease already, and to delete one. */
+  take?(claim: Claim): Promise<number | undefined>;
+  free?(lease: Lease): Promise<void>;
   /** Names a connection that lasts as long as this process does. */
   connection?(): Promise<string>;
   isGone?(connection: string): Promise<boolean>;

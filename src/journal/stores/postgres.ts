@@ -4,17 +4,10 @@ import type pg from "pg";
 import { MillraceError } from "../../errors.js";
 import { duration, requireOptions, wholeNumber } from "../../graph/options.js";
 import { loadPeer } from "../../peers.js";
-import type { Appended, Batch, Lease } from "../backend.js";
 import { createStore, type Store } from "../store.js";
-import {
-  type Database,
-  type Parameter,
-  REPLACE_RUN,
-  type Row,
-  RUN_COLUMNS,
-  runParameters,
-  type Statement,
-} from "./database.js";
+import type { Database, Parameter, Row, Statement } from "./database.js";
+import { batchesOn, NOW, type Send } from "./postgres-batches.js";
+import { postgresParts } from "./postgres-parts.js";
 import { LEASE_RULES, type LeaseOptions, SqlBackend } from "./sql.js";
 
 export interface PostgresOptions extends LeaseOptions {
@@ -24,7 +17,6 @@ export interface PostgresOptions extends LeaseOptions {
   readonly timeoutMs?: number;
 }
 
-const UNIQUE_VIOLATION = "23505";
 /** It only looks: callers that each tried to take the lock would mistake one another for its holder. */
 const FINDS_PRESENCE = `SELECT 1 FROM pg_locks
   WHERE locktype = 'advisory' AND objsubid = 1 AND (classid::bigint << 32 | objid::bigint) = ?`;
@@ -36,20 +28,16 @@ function numbered(sql: string): string {
   return sql.replaceAll("?", () => `$${++count}`);
 }
 
-/** One statement, so that it takes one round trip and a frozen process cannot sit on the lease's row. */
-function appendSql(hasRow: boolean, isNew: boolean | undefined): string {
-  const run = `, run AS (INSERT INTO millrace_runs (${RUN_COLUMNS}, header)
-    SELECT $5, $6, $7, $8, $9::bigint, $10::bigint, $11::bigint, $12::float8, $13::float8, $14::bytea FROM held ${isNew ? "" : REPLACE_RUN})`;
-  return `WITH held AS (SELECT log FROM millrace_leases WHERE log = $1 AND token = $2 FOR SHARE),
-    records AS (INSERT INTO millrace_records (log, seq, data)
-      SELECT log, $3::bigint + place - 1, data FROM held, unnest($4::bytea[]) WITH ORDINALITY AS batch (data, place))
-    ${hasRow ? run : ""} SELECT log FROM held`;
-}
-
 class Postgres implements Database {
   readonly types = { name: 'TEXT COLLATE "C"', bytes: "BYTEA" };
-  readonly now = "(extract(epoch FROM clock_timestamp()) * 1000)::float8";
+  readonly now = NOW;
+  readonly forUpdate = "FOR UPDATE";
   readonly findsFormatTable = "SELECT 1 WHERE to_regclass('millrace_format') IS NOT NULL";
+  readonly send: Send = async (sql, values) => (await this.pool.query(sql, values)).rows;
+  private readonly batches = batchesOn(this.send);
+  readonly append = this.batches.append;
+  readonly take = this.batches.take;
+  readonly free = this.batches.free;
   private readonly pool: pg.Pool;
   private readonly newClient: () => pg.Client;
   /** The key of an advisory lock that this store holds for as long as its connection lasts. */
@@ -84,18 +72,6 @@ class Postgres implements Database {
     } catch (error) {
       // Closing the connection rolls back, whatever state it is in.
       client.release(true);
-      throw error;
-    }
-  }
-
-  async append({ log, token }: Lease, { records, row, isNew }: Batch): Promise<Appended> {
-    const blobs = records.map(({ data }) => Buffer.from(data.buffer, data.byteOffset, data.length));
-    const values = [log, token, records[0]?.seq ?? 0, blobs, ...(row ? runParameters(row) : [])];
-    try {
-      return (await this.pool.query(appendSql(row !== undefined, isNew), values)).rows.length > 0 ? "saved" : "lost";
-    } catch (error) {
-      const { code, table } = error as pg.DatabaseError;
-      if (code === UNIQUE_VIOLATION && table === "millrace_runs") return "exists";
       throw error;
     }
   }
@@ -156,5 +132,8 @@ export function postgresStore(url: string, options: PostgresOptions = {}): Store
   requireOptions("postgresStore()", options, { connections: wholeNumber(1), timeoutMs: duration, ...LEASE_RULES });
   const connect = async (): Promise<Database> =>
     new Postgres((await loadPeer<{ default: typeof pg }>("pg", "postgresStore()")).default, url, options);
-  return createStore(new SqlBackend(name, connect, options));
+  const backend = new SqlBackend(name, connect, options);
+  const store = createStore(backend);
+  postgresParts.set(store, { backend, send: async (...args) => ((await backend.open()) as Postgres).send(...args) });
+  return store;
 }

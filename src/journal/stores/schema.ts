@@ -14,6 +14,15 @@ const MIGRATIONS: readonly ((types: Database["types"]) => string[])[] = [
     `CREATE TABLE millrace_leases (log ${name} PRIMARY KEY, token TEXT NOT NULL, holder TEXT NOT NULL,
        expires_at DOUBLE PRECISION NOT NULL)`,
     `CREATE TABLE millrace_memory (key ${name} PRIMARY KEY, data ${bytes} NOT NULL)`,
+    // The queue's: see queue/tickets.ts and queue/schedules.ts.
+    `CREATE TABLE millrace_tickets (id ${name} NOT NULL, turn INTEGER NOT NULL, job TEXT NOT NULL, queue ${name} NOT NULL,
+       log ${name} NOT NULL, graph ${name} NOT NULL, priority INTEGER NOT NULL, due_at DOUBLE PRECISION NOT NULL,
+       cancelled BOOLEAN NOT NULL DEFAULT FALSE, worker TEXT, deaths INTEGER NOT NULL DEFAULT 0, request ${bytes},
+       outcome ${bytes}, PRIMARY KEY (id, turn))`,
+    "CREATE UNIQUE INDEX millrace_tickets_by_log ON millrace_tickets (log) WHERE outcome IS NULL",
+    "CREATE INDEX millrace_tickets_by_time ON millrace_tickets (queue, due_at, id) WHERE outcome IS NULL",
+    `CREATE TABLE millrace_schedules (queue ${name} NOT NULL, name ${name} NOT NULL, timing TEXT NOT NULL,
+       request ${bytes} NOT NULL, PRIMARY KEY (queue, name))`,
   ],
 ];
 

@@ -11,7 +11,7 @@ import type {
   StoreBackend,
   StoredRecord,
 } from "../backend.js";
-import { type Database, type Parameter, type Row, RUN_COLUMNS, type Statement } from "./database.js";
+import { type Claim, type Database, type Parameter, type Row, RUN_COLUMNS, type Statement } from "./database.js";
 import { type Holder, isDead, liveTokens, thisHolder } from "./holder.js";
 import { lockPatiently, type Refusal } from "./locking.js";
 import { migrate } from "./schema.js";
@@ -24,6 +24,7 @@ export interface LeaseOptions {
 export const LEASE_RULES: Rules = { leaseMs: duration };
 
 const RENEWED_AT_ONCE = 500;
+const LONE_TICKET_MS = 86_400_000;
 
 function summaryOf(row: Row): RunSummary {
   const { id, log, graph, status } = row as unknown as RunSummary;
@@ -56,7 +57,7 @@ export class SqlBackend implements StoreBackend {
     this.leaseMs = leaseMs;
   }
 
-  private open(): Promise<Database> {
+  open(): Promise<Database> {
     this.opening ??= this.connect()
       .then(async (database) => {
         await migrate(database, this.name).catch(async (error) => {
@@ -92,15 +93,24 @@ export class SqlBackend implements StoreBackend {
     });
   }
 
+  private async lastIn(log: string): Promise<number> {
+    const [{ last }] = (await this.query("SELECT MAX(seq) AS last FROM millrace_records WHERE log = ?", log)) as [Row];
+    return Number(last ?? -1);
+  }
+
+  private async take(now: string, { log, token, holder, leaseMs }: Claim): Promise<number | undefined> {
+    const insert = `INSERT INTO millrace_leases (log, token, holder, expires_at) VALUES (?, ?, ?, ${now} + ?)`;
+    const added = await this.query(`${insert} ON CONFLICT (log) DO NOTHING RETURNING log`, log, token, holder, leaseMs);
+    return added.length === 0 ? undefined : this.lastIn(log);
+  }
+
   private async claim(log: string, token: string, brief: boolean): Promise<Lease | Refusal> {
     const database = await this.open();
     const { now } = database;
     const me = JSON.stringify(thisHolder(await database.connection?.(), brief));
-    const insert = `INSERT INTO millrace_leases (log, token, holder, expires_at) VALUES (?, ?, ?, ${now} + ?)`;
-    if (
-      (await this.query(`${insert} ON CONFLICT (log) DO NOTHING RETURNING log`, log, token, me, this.leaseMs))
-        .length === 0
-    ) {
+    const claim = { log, token, holder: me, leaseMs: this.leaseMs };
+    let last = await (database.take?.(claim) ?? this.take(now, claim));
+    if (last === undefined) {
       const [other] = await this.query(
         `SELECT token, holder, expires_at - ${now} AS remaining FROM millrace_leases WHERE log = ?`,
         log,
@@ -116,9 +126,9 @@ export class SqlBackend implements StoreBackend {
       const takeOver = `UPDATE millrace_leases SET token = ?, holder = ?, expires_at = ${now} + ? WHERE log = ? AND token = ? RETURNING log`;
       if ((await this.query(takeOver, token, me, this.leaseMs, log, other.token as string)).length === 0)
         return "held briefly";
+      last = await this.lastIn(log);
     }
-    const [{ last }] = (await this.query("SELECT MAX(seq) AS last FROM millrace_records WHERE log = ?", log)) as [Row];
-    const lease = { log, token, next: Number(last ?? -1) + 1 };
+    const lease = { log, token, next: last + 1 };
     this.held.add(lease);
     if (this.renewer === undefined) {
       // A renewal that fails is harmless: if the lease is then taken, the next write is refused.
@@ -136,7 +146,9 @@ export class SqlBackend implements StoreBackend {
     for (let at = 0; at < tokens.length; at += RENEWED_AT_ONCE) {
       // Padded to one length, so that there is one statement to prepare.
       const some = Array.from({ length: RENEWED_AT_ONCE }, (_, offset) => tokens[at + offset] ?? "");
-      const renewal = `UPDATE millrace_leases SET expires_at = ${database.now} + ? WHERE token IN (${some.map(() => "?")})`;
+      // In the order that appends lock them.
+      const logs = `SELECT log FROM millrace_leases WHERE token IN (${some.map(() => "?")}) ORDER BY log ${database.forUpdate ?? ""}`;
+      const renewal = `UPDATE millrace_leases SET expires_at = ${database.now} + ? WHERE log IN (${logs})`;
       await this.query(renewal, this.leaseMs, ...some);
     }
   }
@@ -149,7 +161,16 @@ export class SqlBackend implements StoreBackend {
   async unlock(lease: Lease): Promise<void> {
     this.held.delete(lease);
     // If this fails, the lease is free at once to this process, and to others when it expires.
-    await this.query("DELETE FROM millrace_leases WHERE log = ? AND token = ?", lease.log, lease.token).catch(() => {});
+    const freeing =
+      this.database?.free?.(lease) ??
+      this.query("DELETE FROM millrace_leases WHERE log = ? AND token = ?", lease.log, lease.token);
+    await freeing.catch(() => {});
+    this.forget(lease);
+  }
+
+  /** Stops renewing a lease whose row has been deleted. */
+  forget(lease: Lease): void {
+    this.held.delete(lease);
     liveTokens.delete(lease.token);
   }
 
@@ -171,6 +192,7 @@ export class SqlBackend implements StoreBackend {
     await (await this.open()).transact([
       ["DELETE FROM millrace_records WHERE log = ? AND seq < ?", [log, before]],
       ...ids.map((id): Statement => ["DELETE FROM millrace_runs WHERE id = ?", [id]]),
+      ...ids.map((id): Statement => ["DELETE FROM millrace_tickets WHERE id = ? AND outcome IS NOT NULL", [id]]),
       ...records.map(
         ({ seq, data }): Statement => [
           "INSERT INTO millrace_records (log, seq, data) VALUES (?, ?, ?)",
@@ -181,7 +203,14 @@ export class SqlBackend implements StoreBackend {
   }
 
   async reclaim(): Promise<void> {
-    await (await this.open()).reclaim?.();
+    const database = await this.open();
+    // A queued run that was cancelled or refused before it began has a ticket alone.
+    await this.query(
+      `DELETE FROM millrace_tickets WHERE outcome IS NOT NULL AND due_at < ${database.now} - ?
+        AND NOT EXISTS (SELECT 1 FROM millrace_runs WHERE id = millrace_tickets.id)`,
+      LONE_TICKET_MS,
+    );
+    await database.reclaim?.();
   }
 
   async run(id: string): Promise<RunRow | undefined> {
