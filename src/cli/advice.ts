@@ -11,8 +11,11 @@ import { isPostgres } from "./stores.js";
 export function sayHowToResume(lead: string, file: string, id: string, options: RunningOptions, answer = ""): void {
   const { graph, ops, resources, store = "", compute, threads, maxSteps, stream } = options;
   const shown = isPostgres(store) ? urlWithoutPassword(store) : store;
-  const flags = { graph, ops, resources, store: shown, compute, threads, "max-steps": maxSteps, stream };
-  say(`${lead}${shown === store ? "" : ", with the database's password in PGPASSWORD"}:`);
+  const redis = options.redis && urlWithoutPassword(options.redis);
+  const flags = { graph, ops, resources, store: shown, redis, compute, threads, "max-steps": maxSteps, stream };
+  say(
+    `${lead}${shown === store ? "" : ", with the database's password in PGPASSWORD"}${redis === options.redis ? "" : ", with Redis's password put back"}:`,
+  );
   sayCommand(commandLine("resume", [file, id], flags, answer));
 }
 

@@ -44,6 +44,7 @@ function withRunning(command: Command): Command {
     .option("--pause-before <node>", "pause before this node (repeatable)", repeated)
     .option("--pause-after <node>", "pause after this node (repeatable)", repeated)
     .option("--accept-change <path>", "a node or channel changed since it was stored (repeatable)", repeated)
+    .option("--redis <url>", "send nodes marked remote to the workers there; needs a PostgreSQL --store")
     .addOption(shared.resources())
     .addOption(shared.compute())
     .addOption(shared.threads())

@@ -6,10 +6,11 @@ import { within } from "../event-loop.js";
 import { aFunction, anObject, anything, between, type Rules, requireOptions, wholeNumber } from "../graph/options.js";
 import { hostedStore, type Tenancy } from "../journal/hosted.js";
 import { Broker, CANCEL_CHANNEL } from "./broker.js";
-import { Catalogue, type Graphs } from "./catalogue.js";
+import { type AnyOp, Catalogue, type Graphs } from "./catalogue.js";
 import { connectRedis, ignore, loadBullMQ, PREFIX, redisFailure } from "./connection.js";
 import { DEFAULT_QUEUE, openDatabase, PLACE_RULES, type QueuePlace } from "./database.js";
 import { persist } from "./persist.js";
+import { callServer, type RemoteOptions, SERVING_RULES } from "./remote/index.js";
 import { restore } from "./restore.js";
 import { Runner, type Verdict } from "./runner.js";
 import { Schedules, TICK } from "./schedules.js";
@@ -28,8 +29,16 @@ export interface WorkerOptions extends QueuePlace {
   readonly refuseMs?: number;
   /** How long `close()` lets runs go on before it hands them back. 25,000 by default. */
   readonly drainMs?: number;
+  /** The queues whose remote calls it makes, besides `name`. */
+  readonly queues?: readonly string[];
+  /** The most remote calls at once for each queue. 4 by default. */
+  readonly calls?: number;
+  /** Ops that remote calls may ask for, besides its graphs and all that those call. */
+  readonly ops?: readonly AnyOp[];
+  /** For the remote calls that it sends. */
+  readonly remote?: Pick<RemoteOptions, "waitMs" | "deliveries">;
   /** The options of its engine, such as `threads` and `resources`. */
-  readonly engine?: Omit<EngineOptions, "store" | "maxRuns" | "maxQueuedRuns">;
+  readonly engine?: Omit<EngineOptions, "store" | "remote" | "maxRuns" | "maxQueuedRuns">;
   /** Told of refusals and of trouble that it works round, such as a lost connection. By default they are printed. */
   readonly onError?: (error: Error) => void;
 }
@@ -50,9 +59,11 @@ const RULES: Rules = {
   maxTries: wholeNumber(1, 1000),
   refuseMs: wait,
   drainMs: wait,
+  ...SERVING_RULES,
   engine: {
-    accepts: (value) => anObject.accepts(value) && !["store", "maxRuns"].some((key) => key in (value as object)),
-    expected: 'the options of createEngine(), without "store" and "maxRuns"',
+    accepts: (value) =>
+      anObject.accepts(value) && !["store", "remote", "maxRuns"].some((key) => key in (value as object)),
+    expected: 'the options of createEngine(), without "store", "remote" and "maxRuns"',
   },
   onError: aFunction,
 };
@@ -102,8 +113,10 @@ export function createWorker(options: WorkerOptions): Worker {
       report(database.archive.failure(error));
       return !isStopped;
     });
-  const engine = createEngine({ ...options.engine, store: hostedStore(database.backend, tenancies, patiently) });
-  undo.push(engine.close);
+  const calls = callServer({ ...options.remote, redis: url, store: database.store, leaseMs, onWarning: report });
+  const store = hostedStore(database.backend, tenancies, patiently);
+  const engine = createEngine({ ...options.engine, store, remote: calls.remote });
+  undo.push(engine.close, calls.close);
 
   async function tick(broker: Broker, job: Job): Promise<Verdict> {
     const submission = await schedules.submissionFor(job);
@@ -165,7 +178,8 @@ export function createWorker(options: WorkerOptions): Worker {
     undo.push(async () => {
       runner.drain();
       await taker.pause(true);
-      await within(drainMs, Promise.all(working));
+      // Its own runs may need it to go on taking calls.
+      await within(drainMs, Promise.all(working).then(calls.drain));
       isStopped = true;
       runner.handBack();
       await within(CLOSE_GRACE_MS, Promise.all([...working, ...upkeep.map((stop) => stop())]));
@@ -173,6 +187,8 @@ export function createWorker(options: WorkerOptions): Worker {
       await within(CLOSE_GRACE_MS, taker.close(connection.status !== "ready" || working.size > 0));
     });
     await taker.waitUntilReady();
+    const ops = [...Object.values(options.graphs), ...(options.ops ?? [])];
+    await calls.serve(ops, [name, ...(options.queues ?? [])], options.calls);
   }
 
   const starting = start();

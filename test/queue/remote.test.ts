@@ -1,5 +1,18 @@
 /** What the mark `remote` means with no servers. test/ci/queue/remote.test.ts has the rest. */
-import { collect, createEngine, END, each, graph, node, op, overwrite, type Ref, START, send, stateGraph } from "millrace";
+import {
+  collect,
+  createEngine,
+  END,
+  each,
+  graph,
+  node,
+  op,
+  overwrite,
+  type Ref,
+  START,
+  send,
+  stateGraph,
+} from "millrace";
 import { remoteOps } from "millrace/queue";
 import { loadGraph, packGraph } from "millrace/spec";
 import { expect, test } from "vitest";

@@ -4,22 +4,23 @@ import { MillraceError } from "../../errors.js";
 import { parseDocument } from "../../formats/documents/parse.js";
 import { withTypes } from "../../formats/documents/typed.js";
 import { definitionOf } from "../../graph/op.js";
-import type { Engine, Outcome, ResumeOptions } from "../../index.js";
+import type { Engine, EngineOptions, Outcome, ResumeOptions } from "../../index.js";
 import type { Store } from "../../journal/index.js";
 import type { Fields } from "../../values.js";
 import { sayHowToResume, sayPaused } from "../advice.js";
 import { EXIT, report, UsageError } from "../exit.js";
 import { readObject } from "../files.js";
 import { onInterrupt } from "../interrupt.js";
-import { printJson, say } from "../output.js";
+import { printJson, say, warn } from "../output.js";
 import { progressSink } from "../progress.js";
 import { type ResourceOptions, readResources, resourcesOf } from "../resources.js";
 import { openSource, type SourceOptions } from "../source.js";
-import { openStore } from "../stores.js";
+import { isPostgres, openStore } from "../stores.js";
 
 /** What both commands take. */
 export interface RunningOptions extends SourceOptions, ResourceOptions {
   readonly store?: string;
+  readonly redis?: string;
   readonly stream?: boolean;
   readonly progress?: boolean;
   readonly timeout?: number;
@@ -101,6 +102,15 @@ async function conclude(
   return exitCode;
 }
 
+async function remoteFor(
+  { redis, store: place = "" }: RunningOptions,
+  store?: Store,
+): Promise<EngineOptions["remote"]> {
+  if (redis === undefined) return undefined;
+  if (!isPostgres(place)) throw new UsageError("--redis needs the workers' store. Add --store postgres://….");
+  return (await import("../../queue/remote/index.js")).remoteOps({ redis, store: store!, onWarning: warn });
+}
+
 async function perform(
   file: string,
   id: string,
@@ -111,7 +121,7 @@ async function perform(
 ): Promise<number> {
   const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChange } = options;
   const sinks = options.progress ? [progressSink()] : undefined;
-  const engine = createEngine({ compute, threads, store, resources });
+  const engine = createEngine({ compute, threads, store, resources, remote: await remoteFor(options, store) });
   const signal = onInterrupt();
   try {
     const common = {

@@ -13,7 +13,8 @@ import { openSource, type Source, type SourceOptions } from "../source.js";
 interface Options extends SourceOptions, ResourceOptions {
   readonly redis: string;
   readonly store: string;
-  readonly queue?: string;
+  readonly queue?: string[];
+  readonly calls?: number;
   readonly concurrency?: number;
   readonly lease?: number;
   readonly maxTries?: number;
@@ -41,7 +42,8 @@ export async function worker(file: string, options: Options): Promise<number> {
   const source = await openSource(file, options);
   const graphs = graphsOf(source);
   if (Object.keys(graphs).length === 0) throw new UsageError(`${file} exports no graph or op.`);
-  const { redis, store, queue: name = DEFAULT_QUEUE, concurrency, maxTries, compute, threads } = options;
+  const { redis, store, calls, concurrency, maxTries, compute, threads } = options;
+  const [name = DEFAULT_QUEUE, ...queues] = options.queue ?? [];
   // The listener stays, so that a second SIGTERM does not cut the drain short.
   const stopped = Promise.race([
     new Promise((resolve) => process.on("SIGTERM", resolve)),
@@ -52,6 +54,9 @@ export async function worker(file: string, options: Options): Promise<number> {
     redis,
     store,
     name,
+    queues,
+    calls,
+    ops: Object.values(source.exports).filter(isOp) as AnyOp[],
     concurrency,
     maxTries,
     leaseMs: options.lease && Math.ceil(options.lease),

@@ -6,6 +6,7 @@ import { randomUUID } from "node:crypto";
 import { MillraceError, NodeFailure } from "../../errors.js";
 import type { ChildSpan, OpContext } from "../../graph/types.js";
 import { encode } from "../../journal/encode.js";
+import { flattenThrown, reviveThrown } from "../../journal/thrown.js";
 import { Queue } from "../../queue.js";
 import type { RunEvent } from "../../runtime/events.js";
 import { type Correspondent, Exchange } from "./exchange.js";
@@ -13,7 +14,6 @@ import { digestOf } from "./fingerprint.js";
 import type { Wrapped } from "./parcels.js";
 import type { CallJob, Letter, Order, Report, Settled } from "./protocol.js";
 import type { Station } from "./station.js";
-import { flattenThrown, reviveThrown } from "../../journal/thrown.js";
 
 /** `raised` is the run's error as the worker made it, and `thrown` is for the scheduler to make one of. */
 export type CallEnd =
@@ -146,11 +146,16 @@ export class Call implements Correspondent<Report> {
       case "item":
         return this.take(report.item);
       case "event":
-        return publish({ ...report.event, ...(report.error && { error: reviveThrown(report.error) as MillraceError }) });
+        return publish({
+          ...report.event,
+          ...(report.error && { error: reviveThrown(report.error) as MillraceError }),
+        });
       case "span":
         return void this.spans.set(report.id, context.span?.(report.name, { attributes: report.attributes }));
       case "spanEnd":
-        this.spans.get(report.id)?.end({ attributes: report.attributes, error: report.error && reviveThrown(report.error) });
+        this.spans
+          .get(report.id)
+          ?.end({ attributes: report.attributes, error: report.error && reviveThrown(report.error) });
         return void this.spans.delete(report.id);
       case "once":
         return this.once(report.id, report.key);
@@ -217,7 +222,10 @@ export class Call implements Correspondent<Report> {
 
   fail(thrown: unknown): void {
     // Without this, a store's or Redis's failure would be put down to the op.
-    this.finish({ thrown: thrown instanceof MillraceError ? new NodeFailure(thrown.code, thrown.message) : thrown }, false);
+    this.finish(
+      { thrown: thrown instanceof MillraceError ? new NodeFailure(thrown.code, thrown.message) : thrown },
+      false,
+    );
   }
 
   private finish(end: CallEnd, hasWorkerEnded: boolean): void {

@@ -44,7 +44,10 @@ export class Catalog {
       }))
       .sort((left, right) => right.rank - left.rank);
     if (ranked.length === 0) {
-      throw new NodeFailure("UNKNOWN_NAME", `${refusal}: it has none. Export it, or its graph, from the worker's module.`);
+      throw new NodeFailure(
+        "UNKNOWN_NAME",
+        `${refusal}: it has none. Export it, or its graph, from the worker's module.`,
+      );
     }
     const [best, ...others] = ranked.filter(({ difference }) => difference === undefined);
     if (best === undefined) {

@@ -85,7 +85,8 @@ export class Consumer {
     const delivery = new Delivery(station, { job: job.id!, delivery: token }, job.data, () => this.wake?.());
     const taken = { job, token, delivery, age: 0 };
     const serve = async (): Promise<void> => {
-      if (await link.isPresent(job.data.replyTo).catch(ignore)) void delivery.start(catalog, name, job.stalledCounter + 1);
+      if (await link.isPresent(job.data.replyTo).catch(ignore))
+        void delivery.start(catalog, name, job.stalledCounter + 1);
       else delivery.finish();
       await delivery.over;
       station.deliveries.delete(token);
@@ -103,7 +104,10 @@ export class Consumer {
     const keep = async (taken: Taken): Promise<void> => {
       const { job, token, delivery } = taken;
       if (taken.age++ === 0) return;
-      const isWanted = await Promise.all([job.extendLock(token, station.settings.leaseMs), link.isPresent(job.data.replyTo)]);
+      const isWanted = await Promise.all([
+        job.extendLock(token, station.settings.leaseMs),
+        link.isPresent(job.data.replyTo),
+      ]);
       // A ping shows up a letter that was lost, and brings a cancellation that was.
       if (isWanted.every(Boolean)) delivery.report({ type: "ping" });
       else delivery.finish();

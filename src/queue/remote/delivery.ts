@@ -1,5 +1,6 @@
 /** The worker's side of one delivery of a call, from the job's arrival to its last letter. */
 import { MillraceError, messageOf, NodeFailure } from "../../errors.js";
+import { flattenThrown, reviveThrown } from "../../journal/thrown.js";
 import type { Step } from "../../plan/plan.js";
 import type { Frame } from "../../runtime/frame.js";
 import { Outlet } from "../../runtime/outlet.js";
@@ -9,7 +10,6 @@ import { type Correspondent, Exchange } from "./exchange.js";
 import type { CallJob, Given, Letter, Order, Report, Settled } from "./protocol.js";
 import { ServedRun, type Server } from "./served-run.js";
 import type { Station } from "./station.js";
-import { flattenThrown, reviveThrown } from "../../journal/thrown.js";
 
 /** Sends items while the caller has room. One that must wait stays in its frame, which holds its generator back. */
 class Outbox extends Outlet {

@@ -1,11 +1,14 @@
 /** The two ways into remote calls: an engine that sends them, and a worker that also makes them. */
 import { hostname } from "node:os";
 import { within } from "../../event-loop.js";
-import type { OpDefinition } from "../../graph/definition.js";
+import { definitionOf, isOp } from "../../graph/op.js";
+import { fields, type Rules, wholeNumber } from "../../graph/options.js";
 import { REMOTE, type Remote } from "../../runtime/remote.js";
+import type { AnyOp } from "../catalogue.js";
+import { queueName } from "../connection.js";
 import { Catalog } from "./catalog.js";
 import { Consumer } from "./consumer.js";
-import { type RemoteOptions, settingsOf } from "./options.js";
+import { LIMIT_RULES, type RemoteOptions, settingsOf } from "./options.js";
 import { Station } from "./station.js";
 
 export type { RemoteOptions };
@@ -22,10 +25,21 @@ export function remoteOps(options: RemoteOptions): Remote {
   return { [REMOTE]: (host) => new Station(host, settings) };
 }
 
+/** The options that a worker has for remote calls. */
+export const SERVING_RULES: Rules = {
+  queues: {
+    accepts: (value) => Array.isArray(value) && value.every(queueName.accepts),
+    expected: `an array in which each is ${queueName.expected}`,
+  },
+  calls: wholeNumber(1),
+  ops: { accepts: (value) => Array.isArray(value) && value.every(isOp), expected: "an array of ops" },
+  remote: fields(LIMIT_RULES),
+};
+
 export interface CallServer {
   /** For the worker's one engine, whose pool and resources the calls use. */
   readonly remote: Remote;
-  serve(ops: readonly OpDefinition[], queues: readonly string[], concurrency: number): Promise<void>;
+  serve(ops: readonly AnyOp[], queues: readonly string[], concurrency?: number): Promise<void>;
   drain(): Promise<void>;
   close(): Promise<void>;
 }
@@ -41,10 +55,10 @@ export function callServer(options: RemoteOptions): CallServer {
         return station;
       },
     },
-    async serve(ops, queues, concurrency) {
-      if (queues.length === 0) return;
+    async serve(ops, queues, concurrency = 4) {
       const name = `${hostname()}:${process.pid}`;
-      const service = { station, link: await station.connect(), catalog: new Catalog(ops, name), name, concurrency };
+      const catalog = new Catalog([...new Set(ops)].map(definitionOf), name);
+      const service = { station, link: await station.connect(), catalog, name, concurrency };
       consumers = [...new Set(queues)].map((queue) => new Consumer(service, queue));
       await Promise.all(consumers.map((consumer) => consumer.start()));
     },

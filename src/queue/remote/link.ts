@@ -78,7 +78,10 @@ export class Link {
 
   async post(to: string, letter: Letter): Promise<void> {
     const inbox = inboxOf(to);
-    await Promise.all([this.redis.xadd(inbox, "*", "letter", JSON.stringify(letter)), this.redis.pexpire(inbox, INBOX_MS)]);
+    await Promise.all([
+      this.redis.xadd(inbox, "*", "letter", JSON.stringify(letter)),
+      this.redis.pexpire(inbox, INBOX_MS),
+    ]);
   }
 
   private queue(name: string): BullMQ.Queue<CallJob> {

@@ -1,6 +1,14 @@
 /** The options of remote calls, their rules and their defaults. */
 import { MillraceError } from "../../errors.js";
-import { aFunction, anObject, anything, between, type Rules, requireOptions, wholeNumber } from "../../graph/options.js";
+import {
+  aFunction,
+  anObject,
+  anything,
+  between,
+  type Rules,
+  requireOptions,
+  wholeNumber,
+} from "../../graph/options.js";
 import type { Store } from "../../journal/index.js";
 import { describeRedis } from "../connection.js";
 
@@ -21,13 +29,14 @@ export interface RemoteOptions {
 
 export type Settings = Required<RemoteOptions>;
 
+export const LIMIT_RULES: Rules = { waitMs: between(0, Infinity), deliveries: wholeNumber(1, 1000) };
+
 const RULES: Rules = {
   // Checked apart, since a message from here would show a password.
   redis: anything,
   store: anything,
   leaseMs: wholeNumber(100, 2 ** 31 - 1),
-  waitMs: between(0, Infinity),
-  deliveries: wholeNumber(1, 1000),
+  ...LIMIT_RULES,
   onWarning: aFunction,
 };
 

@@ -63,7 +63,9 @@ function split(whole: unknown, shelve: (part: unknown, encoded: Encoded) => stri
     let rest = value;
     let encoded = encodeOrExplain(value);
     if (sizeOf(encoded) < LARGE_BYTES) return value;
-    const isNarrow = Array.isArray(value) ? value.length <= WIDEST : isPlain(value) && Object.keys(value).length <= WIDEST;
+    const isNarrow = Array.isArray(value)
+      ? value.length <= WIDEST
+      : isPlain(value) && Object.keys(value).length <= WIDEST;
     if (isNarrow && path.length < DEEPEST) {
       const members = Object.entries(value as Fields).map(([key, member]) => [key, lighten(member, [...path, key])]);
       const fields = Object.fromEntries(members);

@@ -6,10 +6,10 @@
  * Each side numbers its letters, so one that Redis lost shows as a gap, and the call is then sent again.
  */
 import type { Attributes, Placement } from "../../graph/types.js";
+import type { Thrown } from "../../journal/thrown.js";
 import type { EventKind, RunEvent } from "../../runtime/events.js";
 import type { Fingerprint } from "./fingerprint.js";
 import type { Parcel } from "./parcels.js";
-import type { Thrown } from "../../journal/thrown.js";
 
 export interface CallJob {
   readonly replyTo: string;

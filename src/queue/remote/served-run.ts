@@ -5,6 +5,7 @@
 import { NodeFailure } from "../../errors.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import type { Placement } from "../../graph/types.js";
+import { flattenThrown } from "../../journal/thrown.js";
 import { obtain } from "../../maps.js";
 import { graphOfOne, lonePlan, planOf, whole } from "../../plan/compile.js";
 import { type Plan, Step, StepKind } from "../../plan/plan.js";
@@ -18,7 +19,6 @@ import type { Outlet } from "../../runtime/outlet.js";
 import { type Ending, type Host, Run } from "../../runtime/run.js";
 import type { RunTrace } from "../../runtime/trace.js";
 import type { CallJob, Given, Report } from "./protocol.js";
-import { flattenThrown } from "../../journal/thrown.js";
 
 /** What the run needs of its delivery. */
 export interface Server {

@@ -60,7 +60,7 @@ export class Station implements Sender {
     this.settings = settings;
     this.beatMs = Math.min(LONGEST_BEAT_MS, settings.leaseMs / 8);
     this.database = openDatabase(settings);
-    this.shelf = new Shelf(this.database.archive, LEASES_KEPT * settings.leaseMs);
+    this.shelf = new Shelf(this.database.archive, LEASES_KEPT * settings.leaseMs, settings.waitMs);
     this.parcels = new Parcels(this.shelf);
   }
 
@@ -86,7 +86,9 @@ export class Station implements Sender {
       repeat(this.beatMs, () => this.watch(link)),
       repeat(this.beatMs, async () => this.failHopeless(link)),
       repeat(this.beatMs, () => this.attend(this.parcels.tidy())),
-      repeat(Math.min(2 * leaseMs, LONGEST_SWEEP_MS), () => this.attend(this.parcels.renew().then(() => this.shelf.sweep()))),
+      repeat(Math.min(2 * leaseMs, LONGEST_SWEEP_MS), () =>
+        this.attend(this.parcels.renew().then(() => this.shelf.sweep())),
+      ),
     ];
     this.attend(this.shelf.sweep());
     return link;
@@ -157,6 +159,7 @@ export class Station implements Sender {
   async [Symbol.asyncDispose](): Promise<void> {
     const link = await this.connecting?.catch(ignore);
     for (const stop of this.stops) stop();
+    this.shelf.close();
     this.attend(this.parcels.tidy(0));
     await within(CLOSE_GRACE_MS, this.settled());
     if (link?.isUp) await within(CLOSE_GRACE_MS, link.leave().catch(ignore));

@@ -67,7 +67,13 @@ export const mixed = graph("mixed", ({ items }) => {
 
 const built = (file) => new URL(`../../fixtures/built/${file}`, import.meta.url);
 const pooled = workerOp("pooled", { module: new URL("./remote-pooled.mjs", import.meta.url), remote });
-const own = wasmOp("join", { wasm: built("faulty.wasm"), glue: built("faulty.js"), args: ["a", "b"], returns: "value", remote });
+const own = wasmOp("join", {
+  wasm: built("faulty.wasm"),
+  glue: built("faulty.js"),
+  args: ["a", "b"],
+  returns: "value",
+  remote,
+});
 export const kinds = graph("kinds", ({ a }) => {
   const square = matmul({ a, b: a }).product;
   const cube = matmul({ a: square, b: a }, { remote }).product;
@@ -105,7 +111,10 @@ export const failing = graph("failing", ({ items }) => collect(wrapped(each({ it
 export const flaky = op(
   "flaky",
   async ({ file }, ctx) => {
-    const ticket = await ctx.once("ticket", () => (note(`${file}.once`, "effect"), "T1"));
+    const ticket = await ctx.once("ticket", () => {
+      note(`${file}.once`, "effect");
+      return "T1";
+    });
     note(file, ctx.idempotencyKey);
     if (notes(file).length < 3) throw new Error("not yet");
     ctx.span?.("inner", { attributes: { size: 2 } }).end();
@@ -149,8 +158,12 @@ export const counter = op(
   { remote, buffer: 4 },
 );
 
-const weigh = op("weigh", ({ model, n }) => ({ sum: model.weights[n], echo: model.weights.slice(0, 50_000) }), { remote });
-export const large = graph("large", ({ weights, items }) => collect(weigh({ model: { weights }, n: each({ items }).item })));
+const weigh = op("weigh", ({ model, n }) => ({ sum: model.weights[n], echo: model.weights.slice(0, 50_000) }), {
+  remote,
+});
+export const large = graph("large", ({ weights, items }) =>
+  collect(weigh({ model: { weights }, n: each({ items }).item })),
+);
 
 const leaf = op("leaf", ({ n }) => ({ n: n + 1 }), { remote });
 const middle = graph("middle", ({ n }) => leaf({ n }), { remote });
@@ -181,6 +194,12 @@ export const strangers = () => ({
   unserved: op("unserved", same, { remote: "nobody" }),
 });
 
-export const killer = op("killer", ({ file }) => (note(file, process.pid), process.kill(process.pid, "SIGKILL"), {}), {
-  remote,
-});
+export const killer = op(
+  "killer",
+  async ({ file }) => {
+    note(file, process.pid);
+    process.kill(process.pid, "SIGKILL");
+    return {};
+  },
+  { remote },
+);

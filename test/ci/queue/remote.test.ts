@@ -36,7 +36,11 @@ let files = 0;
 
 const range = (count: number) => Array.from({ length: count }, (_, at) => at);
 const open = () => writeFileSync(`${file}.open`, "");
-const failure = (run: Promise<unknown>) => run.then(() => expect.unreachable(), (error: MillraceError) => error);
+const failure = (run: Promise<unknown>) =>
+  run.then(
+    () => expect.unreachable(),
+    (error: MillraceError) => error,
+  );
 const shelved = async () => Number((await sql(site.store, "SELECT count(*) FROM millrace_memory"))[0].count);
 const pidIn = (line: string) => Number(/\d+$/.exec(line)![0]);
 
@@ -66,7 +70,16 @@ function startRedis(): Promise<void> {
 /** Replaces the workers that have died, and with `leaseMs` all the others too. */
 async function staff(leaseMs?: number): Promise<void> {
   const where = ["--redis", site.redis, "--store", site.store, "--queue", site.name, "--queue", "heavy"];
-  const flags = ["--concurrency", `${SLOTS}`, "--calls", `${SLOTS}`, "--threads", "1", "--lease", `${leaseMs ?? SHORT_LEASE_MS}ms`];
+  const flags = [
+    "--concurrency",
+    `${SLOTS}`,
+    "--calls",
+    `${SLOTS}`,
+    "--threads",
+    "1",
+    "--lease",
+    `${leaseMs ?? SHORT_LEASE_MS}ms`,
+  ];
   if (leaseMs !== undefined) await Promise.all([...workers].map((worker) => stop(worker)));
   const add = () => {
     const worker = spawn(process.execPath, [CLI, "worker", MODULE, ...where, ...flags]);
@@ -115,7 +128,8 @@ describe("with steady workers", () => {
   async function watched(on: Engine, op: never, input: unknown) {
     const run = on.start(op, input as never, { id: "same" });
     const events: string[] = [];
-    for await (const event of run.events()) events.push(JSON.stringify({ ...event, error: (event as { error?: Error }).error?.message }));
+    for await (const event of run.events())
+      events.push(JSON.stringify({ ...event, error: (event as { error?: Error }).error?.message }));
     return { outcome: await run.outcome, events: events.sort() };
   }
 
@@ -145,9 +159,19 @@ describe("with steady workers", () => {
 
   test("an error has the local code, message, node and item, and its cause's fields", async () => {
     const [here, there] = await Promise.all([local, engine].map((on) => failure(on.run(ops.failing, { items: [0] }))));
-    expect(there).toMatchObject({ code: "OP_FAILED", message: here!.message, node: "failing/wrapped/refuse", item: [0] });
+    expect(there).toMatchObject({
+      code: "OP_FAILED",
+      message: here!.message,
+      node: "failing/wrapped/refuse",
+      item: [0],
+    });
     expect(there!.cause).toBeInstanceOf(RangeError);
-    expect(there!.cause).toMatchObject({ name: "Refusal", message: "Too many", status: 429, cause: new TypeError("inner") });
+    expect(there!.cause).toMatchObject({
+      name: "Refusal",
+      message: "Too many",
+      status: 429,
+      cause: new TypeError("inner"),
+    });
   });
 
   test("retries share a key and a ctx.once, and the trace says where each ran", async () => {
@@ -214,7 +238,7 @@ describe("with steady workers", () => {
 
   test("large values go through the store, a shared one once, and are deleted", async () => {
     const received = async () => Number(/total_net_input_bytes:(\d+)/.exec(await redis.info("stats"))![1]);
-        await sql(
+    await sql(
       site.store,
       `CREATE TABLE sizes (bytes int);
        CREATE FUNCTION measure() RETURNS trigger AS 'BEGIN INSERT INTO sizes VALUES (length(NEW.data)); RETURN NEW; END' LANGUAGE plpgsql;
@@ -225,7 +249,9 @@ describe("with steady workers", () => {
     const output = (await engine.run(ops.large, { weights, items: range(8) })) as { sum: number; echo: Float32Array }[];
     // One result alone has 200,000 bytes.
     expect((await received()) - before).toBeLessThan(200_000);
-    expect(output.map(({ sum, echo }) => [sum, echo.length, echo.at(-1)])).toEqual(range(8).map((n) => [n, 50_000, 49_999]));
+    expect(output.map(({ sum, echo }) => [sum, echo.length, echo.at(-1)])).toEqual(
+      range(8).map((n) => [n, 50_000, 49_999]),
+    );
     expect(await sql(site.store, "SELECT 1 FROM sizes WHERE bytes > 2000000")).toHaveLength(1);
     await engine.close();
     expect(await shelved()).toBe(0);
@@ -276,7 +302,19 @@ describe("with steady workers", () => {
 
   test("millrace run sends remote nodes with --redis", async () => {
     const input = JSON.stringify({ file, name: "last" });
-    const run = startNode([CLI, "run", MODULE, "--graph", "held", "--input", input, "--redis", site.redis, "--store", site.store]);
+    const run = startNode([
+      CLI,
+      "run",
+      MODULE,
+      "--graph",
+      "held",
+      "--input",
+      input,
+      "--redis",
+      site.redis,
+      "--store",
+      site.store,
+    ]);
     expect(await run.exited).toBe(0);
     expect([...workers].map((worker) => worker.pid)).toContain(pidIn(notes(file)[0]!));
   });
@@ -298,17 +336,20 @@ describe("with faults", () => {
   const patient = () => sender({ deliveries: 100, waitMs: Infinity });
   const kill = (pid: number) => stop([...workers].find((worker) => worker.pid === pid)!);
 
-  test.each([false, true])("a killed worker's generator goes on elsewhere, unless its items vary (%s)", async (varies) => {
-    const items: unknown[] = [];
-    const reading = (async () => {
-      for await (const item of patient().stream(ops.counter, { file, count: 9, stopAt: 5, varies })) items.push(item);
-    })().catch((error) => error);
-    await until(() => items.length === 5);
-    await kill(Number(notes(file).at(-1)));
-    open();
-    expect(await reading).toEqual(varies ? expect.objectContaining({ code: "REPLAY_MISMATCH" }) : undefined);
-    if (!varies) expect(items).toEqual(range(9).map((n) => ({ n })));
-  });
+  test.each([false, true])(
+    "a killed worker's generator goes on elsewhere, unless its items vary (%s)",
+    async (varies) => {
+      const items: unknown[] = [];
+      const reading = (async () => {
+        for await (const item of patient().stream(ops.counter, { file, count: 9, stopAt: 5, varies })) items.push(item);
+      })().catch((error) => error);
+      await until(() => items.length === 5);
+      await kill(Number(notes(file).at(-1)));
+      open();
+      expect(await reading).toEqual(varies ? expect.objectContaining({ code: "REPLAY_MISMATCH" }) : undefined);
+      if (!varies) expect(items).toEqual(range(9).map((n) => ({ n })));
+    },
+  );
 
   test("a call that kills its workers is delivered a bounded number of times", async () => {
     await staff();
