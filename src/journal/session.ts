@@ -57,12 +57,13 @@ export function newRow(id: string, graph: string, { log, next }: Lease, header: 
   };
 }
 
-function headerFor(plan: Plan, options: Options, stored?: Header, renamer?: Renamer): Header {
-  const shape = shapeOf(plan);
-  const list = (name: "pauseBefore" | "pauseAfter"): readonly string[] => {
-    const unknown = options[name]?.find((path) => path !== "*" && !shape.nodes.has(path));
-    if (unknown === undefined) return options[name] ?? stored?.[name].map((path) => renamer?.node(path) ?? path) ?? [];
-    const some = [...shape.nodes.keys()]
+/** Throws unless the pause lists name nodes of the graph. */
+export function requireNodes(plan: Plan, options: Options): void {
+  const { nodes } = shapeOf(plan);
+  for (const name of ["pauseBefore", "pauseAfter"] as const) {
+    const unknown = options[name]?.find((path) => path !== "*" && !nodes.has(path));
+    if (unknown === undefined) continue;
+    const some = [...nodes.keys()]
       .filter((path) => !/\)$|__start__$/.test(path))
       .slice(0, 20)
       .join(", ");
@@ -70,7 +71,14 @@ function headerFor(plan: Plan, options: Options, stored?: Header, renamer?: Rena
       "UNKNOWN_NODE",
       `"${name}" names "${unknown}", which is not a node. The graph has: ${some}.`,
     );
-  };
+  }
+}
+
+function headerFor(plan: Plan, options: Options, stored?: Header, renamer?: Renamer): Header {
+  requireNodes(plan, options);
+  const shape = shapeOf(plan);
+  const list = (name: "pauseBefore" | "pauseAfter"): readonly string[] =>
+    options[name] ?? stored?.[name].map((path) => renamer?.node(path) ?? path) ?? [];
   const { trace } = options;
   return {
     ...stored,

@@ -70,6 +70,7 @@ const RULES: Rules = {
 
 const TICK_MS = 1000;
 const PUT_OFF_MS = 500;
+const HEAD_START_MS = 50;
 const STALLED_CHECK_MS = 5000;
 const CLOSE_GRACE_MS = 15_000;
 const REPEAT_QUIET_MS = 10_000;
@@ -145,13 +146,16 @@ export function createWorker(options: WorkerOptions): Worker {
       const verdict = await work;
       working.delete(work);
       if (verdict === "over") return;
-      if (verdict === "returned") {
-        await job.moveToWait(token);
-        throw new bullmq.WaitingError();
-      }
-      if (verdict !== "busy") {
+      const isRefused = verdict instanceof MillraceError;
+      if (isRefused) {
         report(new MillraceError(verdict.code, `Refused the run "${ticket.id}". ${verdict.message}`));
-        await job.updateData({ ...ticket, refusedAt: job.data.refusedAt ?? Date.now() });
+        await job.updateData({ ...ticket, refusedAt });
+      }
+      // A delayed job tends to wake the worker that delayed it, so every other time it goes to whichever has idled longest.
+      if (verdict === "returned" || (isRefused && job.attemptsStarted % 2 === 0)) {
+        await job.moveToWait(token);
+        if (isRefused) await new Promise((resolve) => setTimeout(resolve, HEAD_START_MS));
+        throw new bullmq.WaitingError();
       }
       await job.moveToDelayed(Date.now() + PUT_OFF_MS, token);
       throw new bullmq.DelayedError();

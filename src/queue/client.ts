@@ -1,0 +1,216 @@
+/** A queue's client: submits runs, and follows and cancels them. It runs none itself. */
+import { describe, MillraceError } from "../errors.js";
+import { within } from "../event-loop.js";
+import { requireOptions, someText } from "../graph/options.js";
+import { Broker } from "./broker.js";
+import { cancelTicket } from "./cancel.js";
+import { ignore, queueName } from "./connection.js";
+import { DEFAULT_QUEUE, openDatabase, PLACE_RULES, type QueuePlace } from "./database.js";
+import { cancelled, Following, leavable } from "./handle.js";
+import { failure } from "./messages.js";
+import { persist } from "./persist.js";
+import * as requests from "./requests.js";
+import { install, type Schedule, Schedules } from "./schedules.js";
+import { type Submission, Tickets } from "./tickets.js";
+import type { Queue, QueuedRun, QueueResumeOptions, QueueRunOptions, ScheduleOptions } from "./types.js";
+import { type Watch, Watcher } from "./watch.js";
+
+/** How long Redis is waited for once the store has something. Workers give Redis whatever it lacks. */
+const REDIS_GRACE_MS = 2000;
+
+function invalid(message: string): MillraceError {
+  return new MillraceError("INVALID_ARGUMENT", message);
+}
+
+function requireId(call: string, id: unknown): void {
+  if (!someText.accepts(id)) throw invalid(`queue.${call}() takes a run's id, not ${describe(id)}.`);
+}
+
+function requireScheduleName(name: unknown): void {
+  if (!queueName.accepts(name)) throw invalid(`A schedule needs ${queueName.expected}, not ${describe(name)}.`);
+}
+
+/** Makes a client. It connects on first use, and from then on keeps the process alive until it is closed. */
+export function createQueue(place: QueuePlace): Queue {
+  requireOptions("createQueue()", place ?? null, PLACE_RULES);
+  const { redis: url, name = DEFAULT_QUEUE } = place;
+  const database = openDatabase(place);
+  const { archive } = database;
+  const tickets = new Tickets(database, name);
+  const schedules = new Schedules(database, name);
+  /** What `close` lets finish. */
+  const pending = new Set<Promise<unknown>>();
+  /** The last job to be sent. They are sent in order. */
+  let delivering: Promise<void> = Promise.resolve();
+  let linking: Promise<{ broker: Broker; watcher: Watcher }> | undefined;
+  let closing: Promise<void> | undefined;
+
+  function requireOpen(): void {
+    if (closing)
+      throw new MillraceError("ENGINE_CLOSED", "The queue has been closed. Make a new one with createQueue().");
+  }
+
+  function link(): NonNullable<typeof linking> {
+    linking ??= Broker.connect(url, name).then(
+      (broker) => ({ broker, watcher: new Watcher(broker, tickets) }),
+      (error) => {
+        linking = undefined;
+        throw error;
+      },
+    );
+    return linking;
+  }
+
+  function tracked<T>(work: Promise<T>): Promise<T> {
+    const forget = (): unknown => pending.delete(work);
+    pending.add(work);
+    work.then(forget, forget);
+    return work;
+  }
+
+  async function submit(make: () => Submission | Promise<Submission>, signal?: AbortSignal): Promise<Watch> {
+    if (signal?.aborted) throw cancelled();
+    const submission = await make();
+    const { broker, watcher } = await link();
+    const { id, turn, job, log } = submission;
+    const watch = watcher.watch({ id, turn, job, log });
+    try {
+      if (!(await tickets.accept(submission))) throw await requests.refusalOf(archive, tickets, submission);
+    } catch (error) {
+      watcher.end(watch, failure(error as MillraceError));
+      throw error;
+    }
+    watcher.stored(watch);
+    delivering = broker.deliver(submission).catch(ignore);
+    return watch;
+  }
+
+  async function find(id: string): Promise<Watch> {
+    const { watcher } = await link();
+    const ticket = await tickets.latest(id);
+    if (ticket === undefined) {
+      const message = `The store (${database.backend.name}) has no queued run "${id}". It may have been pruned.`;
+      throw new MillraceError("RUN_NOT_FOUND", message);
+    }
+    const watch = watcher.watch(ticket);
+    watcher.stored(watch);
+    await watcher.check(watch);
+    return watch;
+  }
+
+  async function cancel(watching: Promise<Watch>, isOwn: boolean): Promise<void> {
+    requireOpen();
+    // A submission that was refused leaves nothing to cancel.
+    const watch = await (isOwn ? watching.catch(ignore) : watching);
+    if (watch === undefined) return;
+    const { broker, watcher } = await link();
+    await persist(
+      () => cancelTicket(database, tickets, broker, watch.ticket),
+      (error) => closing === undefined && (error as MillraceError).code === "STORE_FAILED",
+    );
+    await watcher.check(watch);
+  }
+
+  function follow(id: string, watching: Promise<Watch>, isOwn: boolean, signal?: AbortSignal): Following {
+    return new Following(id, tracked(watching), (watch) => tracked(cancel(watch, isOwn)), signal);
+  }
+
+  /** Checks the arguments, and gives the function that submits the run. */
+  function prepare(call: "run" | "start" | "stream", op: unknown, input: unknown = {}, options: QueueRunOptions = {}) {
+    requireOpen();
+    const target = requests.targetOf(op, input, options, requests.START_RULES);
+    const events = call === "start" ? requests.USUAL_EVENTS : requests.EMITTED_EVENTS;
+    const rest = { input, events, ...(call === "stream" && { streams: true }) };
+    return (): Following => {
+      requireOpen();
+      const { id = crypto.randomUUID(), signal } = options;
+      const watching = submit(() => requests.submissionOf(target, id, options, rest), signal);
+      return follow(id, watching, true, signal);
+    };
+  }
+
+  function stream(op: unknown, input?: unknown, options?: QueueRunOptions): AsyncIterableIterator<unknown> {
+    const begin = prepare("stream", op, input, options);
+    return leavable(async function* (stop) {
+      yield* begin().items(stop);
+    });
+  }
+
+  function resume(op: unknown, id: string, options: QueueResumeOptions = {}): QueuedRun<unknown> {
+    requireOpen();
+    const target = requests.targetOf(op, {}, options, requests.RESUME_RULES);
+    requireId("resume", id);
+    const watching = submit(() => requests.resumptionOf(archive, tickets, target, id, options), options.signal);
+    return follow(id, watching, true, options.signal).handle();
+  }
+
+  function attach(id: string): QueuedRun<unknown> {
+    requireOpen();
+    requireId("attach", id);
+    return follow(id, find(id), false).handle();
+  }
+
+  async function schedule(own: string, op: unknown, input: unknown, options: ScheduleOptions): Promise<void> {
+    requireOpen();
+    requireScheduleName(own);
+    const target = requests.targetOf(op, input, options ?? null, requests.SCHEDULE_RULES);
+    const { cron, timeZone, everyMs, ...rest } = options;
+    if ((cron === undefined) === (everyMs === undefined) || (timeZone !== undefined && cron === undefined))
+      throw invalid(`The schedule "${own}" needs either "cron", which may have a "timeZone", or "everyMs".`);
+    const { request } = requests.submissionOf(target, own, rest, { input, events: requests.USUAL_EVENTS });
+    const timing: Schedule = { name: own, graph: target.graph, cron, timeZone, everyMs, priority: rest.priority };
+    const { broker } = await link();
+    await schedules.put(timing, request);
+    await within(REDIS_GRACE_MS, install(broker.jobs, timing));
+  }
+
+  async function unschedule(own: string): Promise<boolean> {
+    requireOpen();
+    requireScheduleName(own);
+    const { broker } = await link();
+    const existed = await schedules.delete(own);
+    await within(REDIS_GRACE_MS, broker.jobs.removeJobScheduler(own));
+    return existed;
+  }
+
+  async function connect(): Promise<void> {
+    requireOpen();
+    await link();
+    await archive.use(() => database.backend.open());
+  }
+
+  async function shutDown(): Promise<void> {
+    await Promise.allSettled(pending);
+    await within(REDIS_GRACE_MS, delivering);
+    const linked = await linking?.catch(ignore);
+    linked?.watcher.close(({ id }) => {
+      const message = `The queue was closed before the run "${id}" ended. It goes on: follow it with queue.attach(id).`;
+      return failure(new MillraceError("ENGINE_CLOSED", message, { runId: id }));
+    });
+    await linked?.broker.close();
+    await database.release();
+  }
+
+  function close(): Promise<void> {
+    closing ??= shutDown();
+    return closing;
+  }
+
+  return {
+    run: async (op: unknown, input?: unknown, options?: QueueRunOptions) =>
+      prepare("run", op, input, options)().output(),
+    start: (op: unknown, input?: unknown, options?: QueueRunOptions) => prepare("start", op, input, options)().handle(),
+    stream,
+    resume,
+    attach,
+    schedule: (...args: Parameters<typeof schedule>) => tracked(schedule(...args)),
+    unschedule: (own: string) => tracked(unschedule(own)),
+    async schedules() {
+      requireOpen();
+      return tracked(schedules.list());
+    },
+    connect: () => tracked(connect()),
+    close,
+    [Symbol.asyncDispose]: close,
+  } as Queue;
+}
