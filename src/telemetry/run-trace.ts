@@ -181,11 +181,8 @@ export class SpanTrace implements RunTrace {
     const open = spanAt(frame, step)!;
     const start =
       step.plan === undefined && (step.name === "" || this.run.journal) ? this.recording.now() : open.span.start;
-    const next = this.live.length === 0 ? work(frame, step) : this.within(open, () => work(frame, step));
-    if (step.kind === StepKind.Source) {
-      const stream = frame.tasks?.[step.slot] as Stream | undefined;
-      if (stream !== undefined) open.onEnd(() => open.set({ items: stream.count }));
-    }
+    const next = this.live.length === 0 ? work(frame, step) : this.within(open, work.bind(undefined, frame, step));
+    if (step.kind === StepKind.Source) countItems(open, frame.tasks?.[step.slot] as Stream | undefined);
     const waits = frame.states[step.slot] === State.Running && open.isOpen;
     if (waits && open.kept && step.plan === undefined) open.set({ blocking_us: this.recording.now() - start });
     return next;
@@ -216,9 +213,10 @@ export class SpanTrace implements RunTrace {
       visit: (worker, from, to) => {
         if (!open.kept || !this.root.isOpen) return;
         // Two threads' clocks may differ by some microseconds.
-        const start = Math.max(called, recording.at(from));
+        const now = recording.now();
+        const start = Math.min(now, Math.max(called, recording.at(from)));
         const visit = recording.open("worker", open.span.name, open.site, open, true, worker, start);
-        recording.close(visit, "ok", undefined, Math.min(recording.now(), recording.at(to)));
+        recording.close(visit, "ok", undefined, Math.min(now, recording.at(to)));
         firstVisit = Math.min(firstVisit ?? start, start);
       },
     };
@@ -274,6 +272,10 @@ export class SpanTrace implements RunTrace {
     if (this.show && ending.status === "done") root.span.output = this.show(ending.output);
     recording.close(root, status, ending.status === "failed" ? ending.error : undefined);
   }
+}
+
+function countItems(open: Open, stream: Stream | undefined): void {
+  if (stream !== undefined) open.onEnd(() => open.set({ items: stream.count }));
 }
 
 function addWait(open: Open, waited: number): void {
