@@ -1,18 +1,27 @@
 /** A queue's client: submits runs, and follows and cancels them. It runs none itself. */
 import { describe, MillraceError } from "../errors.js";
 import { within } from "../event-loop.js";
-import { requireOptions, someText } from "../graph/options.js";
+import { duration, requireOptions, someText } from "../graph/options.js";
+import { threadOf } from "../journal/archive.js";
 import { Broker } from "./broker.js";
 import { cancelTicket } from "./cancel.js";
 import { ignore, queueName } from "./connection.js";
-import { DEFAULT_QUEUE, openDatabase, PLACE_RULES, type QueuePlace } from "./database.js";
+import { DEFAULT_QUEUE, openDatabase, PLACE_RULES } from "./database.js";
 import { cancelled, Following, leavable } from "./handle.js";
 import { failure } from "./messages.js";
 import { persist } from "./persist.js";
 import * as requests from "./requests.js";
 import { install, type Schedule, Schedules } from "./schedules.js";
 import { type Submission, Tickets } from "./tickets.js";
-import type { Queue, QueuedRun, QueueResumeOptions, QueueRunOptions, ScheduleOptions } from "./types.js";
+import type {
+  Queue,
+  QueuedRun,
+  QueuedRunInfo,
+  QueueOptions,
+  QueueResumeOptions,
+  QueueRunOptions,
+  ScheduleOptions,
+} from "./types.js";
 import { type Watch, Watcher } from "./watch.js";
 
 /** How long Redis is waited for once the store has something. Workers give Redis whatever it lacks. */
@@ -31,9 +40,9 @@ function requireScheduleName(name: unknown): void {
 }
 
 /** Makes a client. It connects on first use, and from then on keeps the process alive until it is closed. */
-export function createQueue(place: QueuePlace): Queue {
-  requireOptions("createQueue()", place ?? null, PLACE_RULES);
-  const { redis: url, name = DEFAULT_QUEUE } = place;
+export function createQueue(place: QueueOptions): Queue {
+  requireOptions("createQueue()", place ?? null, { ...PLACE_RULES, runTimeoutMs: duration });
+  const { redis: url, name = DEFAULT_QUEUE, runTimeoutMs } = place;
   const database = openDatabase(place);
   const { archive } = database;
   const tickets = new Tickets(database, name);
@@ -61,6 +70,10 @@ export function createQueue(place: QueuePlace): Queue {
     return linking;
   }
 
+  function timed<Options extends { readonly timeoutMs?: number }>(options: Options): Options {
+    return runTimeoutMs === undefined ? options : { ...options, timeoutMs: options.timeoutMs ?? runTimeoutMs };
+  }
+
   function tracked<T>(work: Promise<T>): Promise<T> {
     const forget = (): unknown => pending.delete(work);
     pending.add(work);
@@ -85,7 +98,7 @@ export function createQueue(place: QueuePlace): Queue {
     return watch;
   }
 
-  async function find(id: string): Promise<Watch> {
+  async function watchLatest(id: string): Promise<Watch> {
     const { watcher } = await link();
     const ticket = await tickets.latest(id);
     if (ticket === undefined) {
@@ -124,7 +137,7 @@ export function createQueue(place: QueuePlace): Queue {
     return (): Following => {
       requireOpen();
       const { id = crypto.randomUUID(), signal } = options;
-      const watching = submit(() => requests.submissionOf(target, id, options, rest), signal);
+      const watching = submit(() => requests.submissionOf(target, id, timed(options), rest), signal);
       return follow(id, watching, true, signal);
     };
   }
@@ -132,7 +145,12 @@ export function createQueue(place: QueuePlace): Queue {
   function stream(op: unknown, input?: unknown, options?: QueueRunOptions): AsyncIterableIterator<unknown> {
     const begin = prepare("stream", op, input, options);
     return leavable(async function* (stop) {
-      yield* begin().items(stop);
+      const run = begin();
+      try {
+        yield* run.items(stop);
+      } finally {
+        if (!run.isOver) await run.cancel();
+      }
     });
   }
 
@@ -140,14 +158,21 @@ export function createQueue(place: QueuePlace): Queue {
     requireOpen();
     const target = requests.targetOf(op, {}, options, requests.RESUME_RULES);
     requireId("resume", id);
-    const watching = submit(() => requests.resumptionOf(archive, tickets, target, id, options), options.signal);
+    const watching = submit(() => requests.resumptionOf(archive, tickets, target, id, timed(options)), options.signal);
     return follow(id, watching, true, options.signal).handle();
   }
 
   function attach(id: string): QueuedRun<unknown> {
     requireOpen();
     requireId("attach", id);
-    return follow(id, find(id), false).handle();
+    return follow(id, watchLatest(id), false).handle();
+  }
+
+  async function find(id: string): Promise<QueuedRunInfo | undefined> {
+    requireOpen();
+    requireId("find", id);
+    const ticket = await tickets.latest(id);
+    return ticket && { id, graph: ticket.graph, thread: threadOf(ticket), isPending: ticket.isOpen };
   }
 
   async function schedule(own: string, op: unknown, input: unknown, options: ScheduleOptions): Promise<void> {
@@ -157,7 +182,7 @@ export function createQueue(place: QueuePlace): Queue {
     const { cron, timeZone, everyMs, ...rest } = options;
     if ((cron === undefined) === (everyMs === undefined) || (timeZone !== undefined && cron === undefined))
       throw invalid(`The schedule "${own}" needs either "cron", which may have a "timeZone", or "everyMs".`);
-    const { request } = requests.submissionOf(target, own, rest, { input, events: requests.USUAL_EVENTS });
+    const { request } = requests.submissionOf(target, own, timed(rest), { input, events: requests.USUAL_EVENTS });
     const timing: Schedule = { name: own, graph: target.graph, cron, timeZone, everyMs, priority: rest.priority };
     const { broker } = await link();
     await schedules.put(timing, request);
@@ -203,6 +228,7 @@ export function createQueue(place: QueuePlace): Queue {
     stream,
     resume,
     attach,
+    find: (id: string) => tracked(find(id)),
     schedule: (...args: Parameters<typeof schedule>) => tracked(schedule(...args)),
     unschedule: (own: string) => tracked(unschedule(own)),
     async schedules() {

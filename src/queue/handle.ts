@@ -15,6 +15,7 @@ export class Following {
   readonly id: string;
   readonly ended: Promise<Ending>;
   readonly cancel: () => Promise<void>;
+  isOver = false;
   private readonly watching: Promise<Watch>;
 
   constructor(
@@ -29,6 +30,9 @@ export class Following {
       (watch) => watch.ended,
       (error: MillraceError) => (error.code === "CANCELLED" ? { outcome: { status: "cancelled" } } : failure(error)),
     );
+    void this.ended.then(() => {
+      this.isOver = true;
+    });
     this.cancel = () => heard(cancel(watching));
     if (signal !== undefined && !signal.aborted) void this.ended.then(watchSignal(signal, this.cancel));
   }
@@ -42,6 +46,7 @@ export class Following {
         requireOptions("Listening to events", options, { kinds });
         return leavable((stop) => this.events(options?.kinds ?? USUAL_EVENTS, stop)) as never;
       },
+      items: () => leavable((stop) => this.items(stop)),
       cancel: this.cancel,
     };
   }
@@ -59,22 +64,16 @@ export class Following {
   /** Each item once and in order: from Redis while it has the next one, and then from the outcome. */
   async *items(stop: AbortSignal): AsyncGenerator<unknown> {
     let count = 0;
-    let isOver = false;
-    try {
-      for await (const entry of (await this.watching).entries(stop)) {
-        if (!("index" in entry) || entry.index !== count) continue;
-        count++;
-        yield entry.item;
-      }
-      if (stop.aborted) return;
-      const { outcome, items } = await this.ended;
-      isOver = true;
-      if (outcome.status !== "cancelled") yield* items?.slice(count) ?? [];
-      const output = outputOf(this.id, outcome);
-      if (items === undefined) yield output;
-    } finally {
-      if (!isOver) await this.cancel();
+    for await (const entry of (await this.watching.catch(ignore))?.entries(stop) ?? []) {
+      if (!("index" in entry) || entry.index !== count) continue;
+      count++;
+      yield entry.item;
     }
+    if (stop.aborted) return;
+    const { outcome, items } = await this.ended;
+    if (outcome.status !== "cancelled") yield* items?.slice(count) ?? [];
+    const output = outputOf(this.id, outcome);
+    if (items === undefined) yield output;
   }
 }
 

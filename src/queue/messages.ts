@@ -26,7 +26,7 @@ export interface Request {
 
 export interface Ending {
   readonly outcome: Outcome<unknown>;
-  /** For a stream that yields: all its items, however it ended. */
+  /** All that a run yielded, if it is done or was streamed. */
   readonly items?: readonly unknown[];
 }
 

@@ -1,7 +1,16 @@
 /** Checks what a client is asked for and turns it into tickets, refusing at once what an engine would. */
 import { describe, MillraceError } from "../errors.js";
 import { definitionOf } from "../graph/op.js";
-import { anObject, anything, between, type Rules, requireOptions, someText, wholeNumber } from "../graph/options.js";
+import {
+  anObject,
+  anything,
+  between,
+  flag,
+  type Rules,
+  requireOptions,
+  someText,
+  wholeNumber,
+} from "../graph/options.js";
 import { answerEntries } from "../journal/answers.js";
 import { type Archive, describeLog, escapeName, logOf } from "../journal/archive.js";
 import { reconcile, requireNodes } from "../journal/session.js";
@@ -32,6 +41,7 @@ const SHARED_RULES: Rules = {
 const CALL_RULES: Rules = {
   ...SHARED_RULES,
   ...asLocally("signal", "renames", "acceptChanges"),
+  items: flag,
   delayMs: between(0, TEN_YEARS_MS),
 };
 export const START_RULES: Rules = { ...asLocally("id", "thread", "scratch"), ...CALL_RULES };
@@ -75,10 +85,18 @@ export function submissionOf(
     priority = 0,
     delayMs = 0,
     events = rest.events,
+    items: streams = rest.streams,
     ...options
   } = given;
   if (plan !== undefined) requireNodes(plan, options);
-  const request = packRequest({ graph, ...(plan && { shape: packShape(plan) }), options, ...rest, events });
+  const request = packRequest({
+    graph,
+    ...(plan && { shape: packShape(plan) }),
+    options,
+    ...rest,
+    events,
+    ...(streams && { streams }),
+  });
   // A name that is too long must fail here, and not in a batch that it shares.
   for (const name of [id, graph]) escapeName(name);
   const log = logOf(id, given.thread);

@@ -191,7 +191,8 @@ export class Runner {
   ): Promise<Ending> {
     const { engine, broker, tenancies } = this.parts;
     const feed = new FeedWriter(broker.redis, ticket);
-    const items: unknown[] | undefined = request.streams && definitionOf(op).yields ? [] : undefined;
+    const { yields } = definitionOf(op);
+    const items: unknown[] | undefined = request.streams && yields ? [] : undefined;
     if (items !== undefined) tenancy.onItem = (item) => feed.item(items.push(item) - 1, item);
     // The engine looks it up before `begin` returns.
     tenancies.set(ticket.id, tenancy);
@@ -205,7 +206,7 @@ export class Runner {
     const outcome = await run.outcome;
     const sending = feed.end();
     if (sending !== undefined) await within(FEED_GRACE_MS, sending).catch(ignore);
-    return { outcome, items: items && outcome.status === "done" ? (outcome.output as unknown[]) : items };
+    return { outcome, items: yields && outcome.status === "done" ? (outcome.output as unknown[]) : items };
   }
 }
 

@@ -46,7 +46,6 @@ export interface Claim {
 
 export interface Standing extends Ticket {
   readonly graph: string;
-  readonly dueAt: number;
   readonly isOpen: boolean;
 }
 
@@ -170,13 +169,13 @@ export class Tickets {
 
   async latest(id: string): Promise<Standing | undefined> {
     const [row] = await this.database.send(
-      `SELECT id, turn, job, log, graph, due_at, outcome IS NULL AS open FROM millrace_tickets
+      `SELECT id, turn, job, log, graph, outcome IS NULL AS open FROM millrace_tickets
         WHERE id = $1 ORDER BY turn DESC LIMIT 1`,
       [escapeName(id)],
     );
     if (row === undefined) return undefined;
     const graph = unescapeName(row.graph as string);
-    return { ...ticketOf(row), graph, dueAt: row.due_at as number, isOpen: row.open as boolean };
+    return { ...ticketOf(row), graph, isOpen: row.open as boolean };
   }
 
   /** The open tickets, a page at a time, in the order that they are due. A cancelled one is due now. */

@@ -3,9 +3,23 @@ import type { Runnable } from "../graph/types.js";
 import type { RunHandle } from "../runtime/engine-types.js";
 import type { EventKind } from "../runtime/events.js";
 import type { ResumeOptions, RunOptions } from "../runtime/run-options.js";
+import type { QueuePlace } from "./database.js";
 import type { Schedule } from "./schedules.js";
 
 type Local = "onStep" | "sinks" | "stats" | "durable";
+
+export interface QueueOptions extends QueuePlace {
+  /** The `timeoutMs` of every run that does not set its own. */
+  readonly runTimeoutMs?: number;
+}
+
+export interface QueuedRunInfo {
+  readonly id: string;
+  readonly graph: string;
+  readonly thread: string | undefined;
+  /** Whether it is waiting for a worker, or going. */
+  readonly isPending: boolean;
+}
 
 interface DeliveryOptions {
   /** As in BullMQ: runs without one go first, and then 1, 2 and so on. */
@@ -14,6 +28,8 @@ interface DeliveryOptions {
   readonly delayMs?: number;
   /** The kinds that its worker sends out. By default all but `"debug"`, or for `run` and `stream` `"tokens"` and `"custom"`. */
   readonly events?: readonly EventKind[];
+  /** Whether its worker sends out each item as it comes, for `items()`. `stream` sets it. */
+  readonly items?: boolean;
 }
 
 export interface QueueRunOptions extends Omit<RunOptions, Local>, DeliveryOptions {}
@@ -35,6 +51,8 @@ export interface ScheduleOptions
 export interface QueuedRun<Output> extends Pick<RunHandle<Output>, "id" | "outcome" | "events"> {
   /** Resolves once the run is in the store, and will end whatever becomes of this process. Rejects if it was refused. */
   readonly accepted: Promise<void>;
+  /** What `stream` would give, but leaving the loop cancels nothing. Without the option `items`, they all come at the end. */
+  items(): AsyncIterableIterator<unknown>;
   /** Resolves once the cancellation is in the store. It keeps trying until then, or until the queue is closed. */
   cancel(): Promise<void>;
 }
@@ -75,6 +93,8 @@ export interface Queue extends AsyncDisposable {
   resume<Output = unknown>(name: string, id: string, options?: QueueResumeOptions): QueuedRun<Output>;
   /** The run as it was last submitted or resumed, by any process. */
   attach<Output = unknown>(id: string): QueuedRun<Output>;
+  /** Says whether the queue has had this run. Unlike the store, it knows of one that has not begun. */
+  find(id: string): Promise<QueuedRunInfo | undefined>;
   /** Adds a schedule, or replaces the one with this name. Each of its runs has the id `name@time`. */
   schedule<Input>(
     name: string,

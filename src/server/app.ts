@@ -16,6 +16,7 @@ import {
 } from "../graph/options.js";
 import type { Engine } from "../index.js";
 import type { Store } from "../journal/index.js";
+import type { Queue } from "../queue/index.js";
 import type { MemoryBackend } from "../telemetry/index.js";
 import { Catalog, type Graphs, schemaOf } from "./catalog.js";
 import { Censor } from "./censor.js";
@@ -25,6 +26,7 @@ import { LiveSession } from "./live.js";
 import { Lookup } from "./lookup.js";
 import { mcpHandler } from "./mcp.js";
 import { openApi } from "./openapi.js";
+import { queueRunner } from "./queue-runner.js";
 import { Refusal } from "./refusals.js";
 import { Registry } from "./registry.js";
 import * as routes from "./run-routes.js";
@@ -41,6 +43,8 @@ export interface AppOptions extends GuardOptions {
   readonly engine: Engine;
   /** The store that the engine was given. */
   readonly store?: Store | undefined;
+  /** A queue on the same `store`, whose workers then do the runs. The app never closes it. */
+  readonly queue?: Queue | undefined;
   /** The runtime's own, from its Hono adapter. Without it there is no WebSocket route. */
   readonly upgradeWebSocket?: UpgradeWebSocket<never, never> | UpgradeWebSocket | undefined;
   /** A `memoryBackend` of the engine's tracer, for the viewer. */
@@ -76,6 +80,7 @@ const RULES: Rules = {
   graphs: anObject,
   engine: anObject,
   store: anObject,
+  queue: anObject,
   upgradeWebSocket: aFunction,
   traces: anObject,
   viewer: flag,
@@ -101,16 +106,17 @@ function logToConsole(error: unknown, { runId }: { runId?: string }): void {
 }
 
 function serviceOf(options: AppOptions): Service {
-  const { store, token, secrets = [], onError = logToConsole } = options;
+  const { store, queue, token, secrets = [], onError = logToConsole } = options;
   const { maxBodyBytes = 2 ** 20, maxPendingRuns = 1024, keepRuns = 10_000, keepAliveMs = 15_000 } = options;
   // Nothing that a logger does may change an answer.
   const log: Log = (error, about) => void (async () => onError(error, about))().catch(() => {});
   const catalog = new Catalog(options.graphs, store !== undefined);
   const censor = new Censor(token === undefined ? secrets : [token, ...secrets], options.showErrors ?? false);
-  const runner = engineRunner(options.engine);
+  const local = engineRunner(options.engine);
+  const runner = queue === undefined ? local : queueRunner(queue, local, log);
   const registry = new Registry(keepRuns);
   const runs = new Runs({ runner, registry, censor, log, maxPendingRuns, isStored: store !== undefined });
-  const lookup = new Lookup({ store, registry, catalog, censor, runner });
+  const lookup = new Lookup({ store, registry, catalog, censor, runner: local, runs, queue });
   const idempotency = new Idempotency(registry, lookup, store);
   const limits = { maxBodyBytes, maxConnections: maxPendingRuns, keepAliveMs };
   return { catalog, runs, registry, lookup, idempotency, store, censor, log, ...limits };
@@ -150,6 +156,9 @@ export function createApp(options: AppOptions): App {
   requireOptions("createApp()", options ?? null, RULES);
   if (options.graphs === undefined || options.engine === undefined) {
     throw new MillraceError("INVALID_ARGUMENT", 'createApp() needs "graphs", and an "engine" from createEngine().');
+  }
+  if (options.queue !== undefined && options.store === undefined) {
+    throw new MillraceError("INVALID_ARGUMENT", 'createApp() needs the "store" that its "queue" uses.');
   }
   const guard = createGuard(options);
   const service = serviceOf(options);

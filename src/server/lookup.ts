@@ -1,13 +1,14 @@
 /** Finds and lists runs. The store, which other processes may share, is the truth about any that is not going here. */
 import { MillraceError } from "../errors.js";
 import type { RunFilter, RunState, Store } from "../journal/index.js";
+import type { Queue } from "../queue/index.js";
 import type { Catalog } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import { RunRecord } from "./record.js";
 import { noSuchRun, Refusal, refusalOf } from "./refusals.js";
 import type { Registry } from "./registry.js";
 import type { Runner } from "./runner.js";
-import { Follower } from "./runs.js";
+import { Follower, type Runs } from "./runs.js";
 
 interface Parts {
   readonly store: Store | undefined;
@@ -15,6 +16,8 @@ interface Parts {
   readonly catalog: Catalog;
   readonly censor: Censor;
   readonly runner: Runner;
+  readonly runs: Runs;
+  readonly queue: Queue | undefined;
 }
 
 export class Lookup {
@@ -30,11 +33,21 @@ export class Lookup {
     const before = registry.get(id);
     if (store === undefined || before?.execution !== undefined) return before;
     const seen = before?.ended;
+    const queued = await this.parts.queue?.find(id);
     const state = await store.getState(id).catch((error) => {
       if (error instanceof MillraceError && error.code === "RUN_NOT_FOUND") return undefined;
       throw error;
     });
     const known = registry.get(id);
+    // Only the queue knows of a run that is waiting, or that ended before it began.
+    if (queued && known?.execution === undefined && (queued.isPending || (state ?? known) === undefined)) {
+      const { catalog, runs } = this.parts;
+      const graph = catalog.find(catalog.nameOf(queued.graph));
+      const record = graph && runs.adopt({ graph, id, options: { thread: queued.thread } });
+      if (!queued.isPending) await record?.ended;
+      if (record !== undefined) return record;
+      if (queued.isPending) return new RunRecord(id, catalog.nameOf(queued.graph), queued.thread);
+    }
     // It may have been started or resumed here while the store was being read.
     if (state === undefined || (known !== undefined && (known !== before || known.ended !== seen))) return known;
     if (known?.status === state.status && (state.status !== "paused" || known.result === this.resultOf(state))) {

@@ -1,4 +1,4 @@
-/** Every call that the server makes to the engine. A queue of workers could stand behind the same `Runner`. */
+/** Every call that the server makes to the engine. `queue-runner.ts` puts a queue of workers behind the same `Runner`. */
 import { isWorkerd } from "../event-loop.js";
 import type { Engine, MillraceError, Outcome, ResumeOptions, RunEvent, RunOptions } from "../index.js";
 import type { Served } from "./catalog.js";
@@ -10,6 +10,8 @@ export interface Job {
   readonly options?: Pick<RunOptions, "thread" | "pauseBefore" | "pauseAfter" | "durable">;
   /** Set to go on with a stored run. */
   readonly resume?: ResumeOptions;
+  /** Set to follow a run that the queue has already. */
+  readonly isQueued?: boolean;
 }
 
 export interface Observer {
@@ -24,6 +26,10 @@ export interface Execution {
   /** Has events made from now on. They slow a small graph down, so they are not made until this is called. */
   watch(): void;
   cancel(): void;
+  /** For a run that goes on elsewhere: settles once it is safe there, or has been refused. */
+  readonly accepted?: Promise<void>;
+  /** Stops following such a run, which goes on. */
+  leave?(): void;
 }
 
 /** Throws, or fails the outcome, if the run is refused. */

@@ -136,11 +136,26 @@ export class Runs {
     return record;
   }
 
+  /** Follows a run that another process queued, if there is room. */
+  adopt(job: Job): RunRecord | undefined {
+    const { registry, maxPendingRuns } = this.options;
+    if (this.phase !== "open" || this.pending >= maxPendingRuns) return undefined;
+    const stale = registry.get(job.id);
+    if (stale !== undefined) registry.remove(stale);
+    const record = new RunRecord(job.id, job.graph.name, job.options?.thread);
+    // Above any id that another process can have given, so that a client that rejoins skips nothing.
+    record.firstEventId = Date.now() * 1000;
+    this.launch({ ...job, isQueued: true }, record).ended?.catch(ignore);
+    record.isPromised = true;
+    return record;
+  }
+
   /** Resolves when a client may be told that the run is under way, or throws its refusal. */
   async accepted(record: RunRecord, job: Job): Promise<void> {
     record.execution?.watch();
     const mayWait = this.options.isStored || job.resume !== undefined;
-    if (record.execution !== undefined && (mayWait || job.graph.signature.yields)) {
+    if (record.execution?.accepted !== undefined) await record.execution.accepted.catch(() => record.ended);
+    else if (record.execution !== undefined && (mayWait || job.graph.signature.yields)) {
       // An event is delivered only once everything before it has been saved.
       const { readers } = record.events;
       let begin = ignore;
@@ -162,6 +177,12 @@ export class Runs {
       const { registry } = this.options;
       const all = (): Promise<unknown> => Promise.allSettled(registry.going().map(({ ended }) => ended));
       this.enter("draining");
+      // Its client has its id, and any server can tell how it ends.
+      for (const record of registry.going()) {
+        if (!record.isPromised || record.execution?.leave === undefined) continue;
+        record.isPromised = false;
+        record.execution.leave();
+      }
       await within(timeoutMs, all());
       for (const { execution } of registry.going()) execution?.cancel();
       await within(CANCEL_GRACE_MS, all());

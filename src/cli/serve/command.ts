@@ -8,7 +8,7 @@ import { EXIT, UsageError } from "../exit.js";
 import { print, say } from "../output.js";
 import { readResources, resourcesOf } from "../resources.js";
 import { openSource, type Source } from "../source.js";
-import { openStore } from "../stores.js";
+import { isPostgres, openStore } from "../stores.js";
 import { listen, loadPackages } from "./listener.js";
 import type { ServeOptions } from "./options.js";
 
@@ -21,13 +21,13 @@ function graphsOf(source: Source, only: string | undefined): Record<string, Load
   return Object.fromEntries(names.map((name) => [name ?? "default", source.load(name)]));
 }
 
-/** The values of the variables that look like secrets, and the store's password. */
-function secretsOf(store: string | undefined): string[] {
+/** The values of the variables that look like secrets, and the passwords in the URLs. */
+function secretsOf(...urls: (string | undefined)[]): string[] {
   const variables = Object.entries(process.env).filter(
     ([name, value = ""]) => isSecret(value, name) || /_KEY$/.test(name),
   );
-  const password = store !== undefined && URL.canParse(store) ? new URL(store).password : "";
-  return [...variables.map(([, value = ""]) => value), password].filter(Boolean);
+  const passwords = urls.map((url = "") => (URL.canParse(url) ? new URL(url).password : ""));
+  return [...variables.map(([, value = ""]) => value), ...passwords].filter(Boolean);
 }
 
 async function tracingOf({ traceMemory, trace, traceValues }: ServeOptions) {
@@ -64,6 +64,10 @@ export async function serve(file: string, options: ServeOptions): Promise<number
       options.token === "" ? "The token is empty" : `Other machines could reach "${host}", so it needs a token`;
     throw new UsageError(`${why}. Set MILLRACE_TOKEN, or give --token.`);
   }
+  const { redis } = options;
+  if (redis === undefined ? options.queue !== undefined : !isPostgres(options.store ?? "")) {
+    throw new UsageError("To hand runs to workers, give both --redis URL and --store postgres://...");
+  }
   const access = { token, hosts: [host, ...(options.allowHost ?? [])], origins: options.allowOrigin };
   // A mistake in these is reported before a store is made.
   createGuard(access);
@@ -76,13 +80,24 @@ export async function serve(file: string, options: ServeOptions): Promise<number
   const resources = resourcesOf(named, source);
   const limits = { maxRuns, maxQueuedRuns, runTimeoutMs: options.timeout };
   const engine = createEngine({ compute, threads, store, resources, tracer, ...limits });
+  const queue =
+    redis === undefined
+      ? undefined
+      : (await import("../../queue/client.js")).createQueue({
+          redis,
+          store: store!,
+          name: options.queue,
+          runTimeoutMs: options.timeout,
+        });
   try {
+    await queue?.connect();
     // A store that does not work should stop the start, not the first run.
     await store?.runs({ limit: 1 });
     const app = createApp({
       graphs,
       engine,
       store,
+      queue,
       traces,
       ...access,
       upgradeWebSocket: packages.node.upgradeWebSocket,
@@ -90,7 +105,7 @@ export async function serve(file: string, options: ServeOptions): Promise<number
       maxBodyBytes: maxBody,
       maxPendingRuns: maxRuns + maxQueuedRuns,
       showErrors: options.showErrors,
-      secrets: secretsOf(options.store),
+      secrets: secretsOf(options.store, options.redis),
       onError: (error, { runId }) =>
         say(`${runId === undefined ? "A request" : `Run ${runId}`} failed: ${inspect(error)}`),
     });
@@ -106,6 +121,7 @@ export async function serve(file: string, options: ServeOptions): Promise<number
     await listener.close(LAST_ANSWERS_MS);
     return EXIT.done;
   } finally {
+    await queue?.close();
     await engine.close();
   }
 }

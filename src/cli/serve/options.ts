@@ -3,11 +3,14 @@ import { type Command, Option } from "commander";
 import * as shared from "../options.js";
 import type { ResourceOptions } from "../resources.js";
 import type { SourceOptions } from "../source.js";
+import { queue, redis } from "../worker/options.js";
 
 export interface ServeOptions extends SourceOptions, ResourceOptions {
   readonly port: number;
   readonly host: string;
   readonly store?: string;
+  readonly redis?: string;
+  readonly queue?: string;
   readonly token?: string;
   readonly allowHost?: string[];
   readonly allowOrigin?: string[];
@@ -32,6 +35,8 @@ export function withServing(command: Command): Command {
     .option("--port <number>", "the port, or 0 for any free one", wholeNumber(0, 65_535), 8080)
     .option("--host <address>", "the address to bind; any but loopback needs a token", "127.0.0.1")
     .addOption(shared.store())
+    .addOption(redis())
+    .addOption(queue())
     .addOption(new Option("--token <token>", "what clients must send as a Bearer token").env("MILLRACE_TOKEN"))
     .option("--allow-host <name>", "another name that clients know this server by (repeatable)", repeated)
     .option("--allow-origin <origin>", "another origin whose pages may call it (repeatable)", repeated)

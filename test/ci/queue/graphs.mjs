@@ -2,7 +2,7 @@
 import { appendFileSync, existsSync } from "node:fs";
 import { join } from "node:path";
 import { setTimeout as sleep } from "node:timers/promises";
-import { graph, op } from "millrace";
+import { graph, op, stream } from "millrace";
 
 const { LEDGER, GATES } = process.env;
 
@@ -44,3 +44,11 @@ export const poison = op("poison", async ({ id, gate }) => {
   process.kill(process.pid, "SIGKILL");
   await sleep(60_000);
 });
+
+const numbers = op("numbers", async function* ({ gate }) {
+  yield { n: 1 };
+  await pass(gate);
+  yield { n: 2 };
+});
+
+export const count = graph("count", ({ gate }) => stream(numbers({ gate })));
