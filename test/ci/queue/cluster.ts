@@ -19,7 +19,7 @@ export const controlPostgres = (...args: string[]) => promisify(execFile)(pgCtl,
 export const controlRedis = (action: "start" | "stop" | "wipe") => promisify(execFile)(redisCtl, [action]);
 
 /** Waits for a condition, however slow the machine is. */
-export const until = <T>(check: () => T | Promise<T>) => vi.waitUntil(check, { timeout: 200_000, interval: 20 });
+export const until = <T>(check: () => T | Promise<T>) => vi.waitUntil(check, { timeout: 200_000, interval: 50 });
 
 /** What `createQueue` and `createWorker` both take. */
 export interface Site {

@@ -24,15 +24,18 @@ export async function setUp() {
   const site = await newSite();
   const queue = createQueue(site);
   onTestFinished(queue.close);
+  const noted: Note[] = [];
+  let read = 0;
   return {
     site,
     queue,
     work: (...flags: string[]) => startWorker(site, GRAPHS, ["--threads", "0", ...flags], env),
     open: (gate: string) => writeFileSync(join(folder, gate), ""),
-    notes: (): Note[] =>
-      readFileSync(env.LEDGER, "utf8")
-        .split("\n")
-        .slice(0, -1)
-        .map((line) => JSON.parse(line)),
+    notes(): readonly Note[] {
+      const fresh = readFileSync(env.LEDGER, "utf8").slice(read);
+      read += fresh.lastIndexOf("\n") + 1;
+      for (const line of fresh.split("\n").slice(0, -1)) noted.push(JSON.parse(line));
+      return noted;
+    },
   };
 }

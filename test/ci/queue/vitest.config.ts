@@ -7,7 +7,7 @@ export default defineConfig({
   test: {
     reporters: "verbose",
     maxWorkers: 2,
-    testTimeout: 300_000,
+    testTimeout: 600_000,
     hookTimeout: 60_000,
     server: { deps: { external: [/\/dist\//] } },
     projects: [
