@@ -58,10 +58,9 @@ export async function bare(urls, count, concurrency) {
 }
 
 /** What one run costs the servers, in the order of the suite's `COUNTS`. Redis counts the commands inside scripts too. */
-export async function counts(urls, name, atOnce, hasEvents) {
+export async function counts(urls, name, atOnce, hasEvents, each = atOnce === 1 ? 200 : 16) {
   const { admin, site } = await newSite(urls);
   const redis = new Redis(site.redis);
-  const each = atOnce === 1 ? 200 : 16;
   let queries = 0;
   const { query } = pg.Client.prototype;
   pg.Client.prototype.query = function counted(...args) {

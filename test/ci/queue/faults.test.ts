@@ -128,6 +128,7 @@ test("every accepted run ends once with the right result, and no journaled op ru
   const orphans = heldBy(workers[1]!, wave);
   expect(waiting.length).toBeGreaterThan(WAVE / 2);
   workers[1]!.child.kill("SIGKILL");
+  await workers[1]!.exited;
   for (const id of [waiting[0]!.id, orphans[0]!, heldBy(workers[2]!, wave).at(-1)!]) {
     await runs.get(id)!.run.cancel();
     runs.get(id)!.value = undefined;
