@@ -30,7 +30,7 @@ export interface Server {
   ended(ending: Ending): void;
 }
 
-const machine: Startable = { start: (frame, step) => (frame.call.run as ServedRun).launch(frame, step) };
+const machine: Startable = { start: (frame, step, input) => (frame.call.run as ServedRun).launch(frame, step, input) };
 const opPlans = new WeakMap<OpDefinition, Map<Placement, Plan>>();
 const hostGraph = /* @__PURE__ */ graphOfOne("", { kind: "machine", name: "", machine, input: whole(0) }, {});
 
@@ -157,7 +157,7 @@ export class ServedRun extends Run {
     return this.server.lendSlot();
   }
 
-  launch(frame: Frame, step: Step): undefined {
+  launch(frame: Frame, step: Step, input: unknown): undefined {
     const { job, outlet } = this.server;
     // Calls that never run, one for each number of the caller's item, are what `locate` finds on its way out.
     let caller = frame;
@@ -168,7 +168,7 @@ export class ServedRun extends Run {
       caller = around.root;
     }
     const node = new Step(StepKind.Call, step.scope, job.node);
-    const call = new Invocation(this, attemptPlan(this.op, job.placement), step.read(frame), outlet, caller, node);
+    const call = new Invocation(this, attemptPlan(this.op, job.placement), input, outlet, caller, node);
     call.owner = { returned: () => this.succeed({ result: call.plan.result(call.root), skipped: call.skipped }) };
     begin(frame, step, call);
     enter(call.root);
