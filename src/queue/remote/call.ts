@@ -243,7 +243,7 @@ export class Call implements Correspondent<Report> {
     if (exchange === undefined) return;
     this.exchange = undefined;
     exchange.close();
-    if (!hasWorkerEnded) station.attend(station.post(exchange.peer, { kind: "cancel", ...exchange.address, seq: 0 }));
+    if (!hasWorkerEnded) station.cancel(exchange.peer, exchange.address);
     const error = new Error("The worker has gone.");
     for (const settle of this.effects.values()) settle({ thrown: { value: error } });
     // The scheduler ends the spans of a call that is cancelled.
@@ -257,7 +257,6 @@ export class Call implements Correspondent<Report> {
     station.calls.delete(this.job);
     this.job = "";
     this.added = undefined;
-    if (added === undefined || hasWorkerEnded) return;
-    station.attend(station.connect().then((link) => link.remove(this.queue, added)));
+    if (added !== undefined && !hasWorkerEnded) station.remove(this.queue, added);
   }
 }

@@ -51,6 +51,7 @@ export class Station implements Sender {
   private readonly unserved = new Set<string>();
   /** What has been said and is still so. */
   private warnings = new Set<string>();
+  private removals: Promise<unknown> = Promise.resolve();
   private connecting: Promise<Link> | undefined;
   private link: Link | undefined;
   private stops: (() => void)[] = [];
@@ -105,6 +106,17 @@ export class Station implements Sender {
     await this.link!.post(to, { ...letter, from: this.id });
   }
 
+  remove(queue: string, job: string): void {
+    const removal = this.attend(this.link!.remove(queue, job));
+    this.removals = this.removals.then(() => removal);
+  }
+
+  /** It waits for the jobs that are given up along with this one, or the slot that it frees would start one of them. */
+  cancel(worker: string, address: Pick<Letter, "job" | "delivery">): void {
+    const removed = Promise.resolve().then(() => this.removals);
+    this.attend(removed.then(() => this.post(worker, { kind: "cancel", ...address, seq: 0 })));
+  }
+
   private sort(letter: Letter): void {
     const { kind, job, delivery, from } = letter;
     if (kind === "order" || kind === "cancel") {
@@ -112,7 +124,7 @@ export class Station implements Sender {
       if (reader !== undefined) return reader.receive(letter);
     } else if (this.calls.get(job)?.receive(letter)) return;
     // Nobody here wants that work any more.
-    if (kind === "report") this.attend(this.post(from, { kind: "cancel", job, delivery, seq: 0 }));
+    if (kind === "report") this.cancel(from, { job, delivery });
     this.attend(this.parcels.discard(letter.parcel));
   }
 
@@ -161,7 +173,7 @@ export class Station implements Sender {
     for (const stop of this.stops) stop();
     this.shelf.close();
     this.attend(this.parcels.tidy(0));
-    await within(CLOSE_GRACE_MS, this.settled());
+    await within(link?.isUp ? CLOSE_GRACE_MS : this.beatMs, this.settled());
     if (link?.isUp) await within(CLOSE_GRACE_MS, link.leave().catch(ignore));
     link?.close();
     await this.database.release();
