@@ -152,9 +152,10 @@ export class Delivery implements Server, Correspondent<Order> {
     }
   }
 
-  /** The letter that was lost leaves a gap, or the job's end shows it, and the caller sends the call again. */
-  broke(): void {
-    this.finish();
+  /** A letter that was lost leaves a gap, or the job's end shows it, and the caller sends the call again. */
+  broke(error?: unknown): void {
+    if (error === undefined) this.finish();
+    else this.fail(error);
   }
 
   private fail(thrown: unknown): void {

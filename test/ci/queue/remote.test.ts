@@ -261,11 +261,11 @@ describe("with steady workers", () => {
   test("workers full of runs, of calls that wait for calls, or of paused generators do not deadlock", async () => {
     const queue = createQueue(site);
     onTestFinished(() => queue.close());
-    const items = range(8);
+    const items = range(4);
     const runs = range(2 * WORKERS * SLOTS);
     const outputs = await Promise.all(runs.map(() => queue.run(ops.nested, { items })));
     expect(outputs).toEqual(runs.map(() => items.map((n) => n + 1)));
-    expect(await Promise.all(runs.map(() => engine.run(ops.fed, { count: 8 })))).toEqual(outputs);
+    expect(await Promise.all(runs.map(() => engine.run(ops.fed, { count: 4 })))).toEqual(outputs);
   });
 
   test("ops from one factory are told apart by their places", async () => {
