@@ -11,9 +11,11 @@ import { isPostgres } from "./stores.js";
 export function sayHowToResume(lead: string, file: string, id: string, options: RunningOptions, answer = ""): void {
   const { graph, ops, resources, store = "", compute, threads, maxSteps, stream, trace } = options;
   const shown = isPostgres(store) ? urlWithoutPassword(store) : store;
-  const flags = { graph, ops, resources, store: shown, compute, threads, "max-steps": maxSteps, stream };
+  const redis = options.redis && urlWithoutPassword(options.redis);
+  const flags = { graph, ops, resources, store: shown, redis, compute, threads, "max-steps": maxSteps, stream };
   const tracing = { trace, "trace-values": options.traceValues };
-  say(`${lead}${shown === store ? "" : ", with the database's password in PGPASSWORD"}:`);
+  const forStore = shown === store ? "" : ", with the database's password in PGPASSWORD";
+  say(`${lead}${forStore}${redis === options.redis ? "" : ", with Redis's password put back"}:`);
   sayCommand(commandLine("resume", [file, id], { ...flags, ...tracing }, answer));
 }
 

@@ -7,6 +7,7 @@ import { reserveStdout, say } from "./output.js";
 import { addRetrieval } from "./rag/commands.js";
 import { withServing } from "./serve/options.js";
 import { addView } from "./view/options.js";
+import { addWorker } from "./worker/options.js";
 
 const { version } = createRequire(import.meta.url)("../../package.json") as { version: string };
 const { duration, repeated, wait, wholeNumber } = shared;
@@ -48,6 +49,7 @@ function withRunning(command: Command): Command {
     .option("--pause-before <node>", "pause before this node (repeatable)", repeated)
     .option("--pause-after <node>", "pause after this node (repeatable)", repeated)
     .option("--accept-change <path>", "a node or channel changed since it was stored (repeatable)", repeated)
+    .option("--redis <url>", "send nodes marked remote to the workers there; needs a PostgreSQL --store")
     .addOption(shared.resources())
     .addOption(shared.compute())
     .addOption(shared.threads())
@@ -242,6 +244,7 @@ export function createProgram(): Command {
     .addHelpText("after", `\nExample:\n  millrace run loud.ts --input '{"text": "a b"}'\n\n${EXIT_CODES}`);
   addRunning(program);
   addRuns(program);
+  addWorker(program);
   withServing(
     withGraph(add(program, "serve", "serve a file's graphs over HTTP", "serve loud.ts --port 8080 --store runs.db")),
   ).action(lazy(() => import("./serve/command.js"), "serve"));
