@@ -110,7 +110,7 @@ function serviceOf(options: AppOptions): Service {
   const runner = engineRunner(options.engine);
   const registry = new Registry(keepRuns);
   const runs = new Runs({ runner, registry, censor, log, maxPendingRuns, isStored: store !== undefined });
-  const lookup = new Lookup({ store, registry, catalog, censor, runner });
+  const lookup = new Lookup({ store, registry, catalog, censor });
   const idempotency = new Idempotency(registry, lookup, store);
   const limits = { maxBodyBytes, maxConnections: maxPendingRuns, keepAliveMs };
   return { catalog, runs, registry, lookup, idempotency, store, censor, log, ...limits };

@@ -19,9 +19,12 @@ const LONGEST_MESSAGE = 1000;
 const SHORTEST_SECRET = 6;
 const DEEPEST_PLAIN = 64;
 const HIDDEN = "[redacted]";
+/** An agent keeps what a tool threw as text, which starts with this. */
+const THROWN = "Error: ";
 
 const PATTERNS: readonly [RegExp, string][] = [
   [/\n\s*at [\s\S]*/, ""],
+  [/\b(The store) \(.*?\)(?= has| failed)/g, "$1"],
   [/-----BEGIN [\s\S]*/, HIDDEN],
   [/(:\/\/)[^\s/:]*:\S*@/g, `$1${HIDDEN}@`],
   [/\b(Bearer|Basic) +\S{8,}/gi, `$1 ${HIDDEN}`],
@@ -33,6 +36,7 @@ const PATTERNS: readonly [RegExp, string][] = [
 
 /** Whether `JSON.stringify` alone writes it faithfully, which is several times faster than with a replacer. */
 function isPlainJson(value: unknown, depth: number): boolean {
+  if (typeof value === "string") return !value.startsWith(THROWN);
   if (typeof value === "number") return Number.isFinite(value);
   if (typeof value !== "object" || value === null) return typeof value !== "bigint";
   if (depth === DEEPEST_PLAIN) return false;
@@ -93,7 +97,13 @@ export class Censor {
     }
     const isLeaf = ArrayBuffer.isView(value) || value instanceof ArrayBuffer || value instanceof RegExp;
     if (isLeaf || "toJSON" in value) return value;
-    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.withoutErrors(item)]));
+    const fields = Object.fromEntries(Object.entries(value).map(([key, item]) => [key, this.withoutErrors(item)]));
+    // A failed tool's message to the model, and the result that the message is made from.
+    const key = fields.isError === true ? "content" : fields.ran === false ? "note" : undefined;
+    const text = key && fields[key];
+    if (typeof text === "string" && text.startsWith(THROWN))
+      fields[key!] = this.showsErrors ? this.redact(text) : THROWN + HIDDEN;
+    return fields;
   }
 }
 

@@ -1,13 +1,19 @@
 /** Gives a POST that is sent again with the same `Idempotency-Key` the run that it first started. */
+import type { MemoryEntry } from "../graph/types.js";
 import type { Store } from "../journal/index.js";
+import { archives } from "../journal/store.js";
 import { isPlain } from "../values.js";
 import type { Lookup } from "./lookup.js";
 import type { RunRecord } from "./record.js";
-import { badRequest, Refusal } from "./refusals.js";
+import { badRequest, ID_TAKEN, Refusal } from "./refusals.js";
 import type { KeyEntry, Registry } from "./registry.js";
 
 const NAMESPACE = ["millrace", "idempotency"];
 const LONGEST_KEY = 255;
+/** More than the one that a new key adds, so that stale entries cannot pile up. */
+const SWEPT_PER_KEY = 2;
+/** A younger entry with no run may be of one that is queued in another process. */
+const STALE_MS = 24 * 60 * 60 * 1000;
 
 async function hash(text: string): Promise<string> {
   const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", new TextEncoder().encode(text)));
@@ -34,6 +40,7 @@ export class Idempotency {
   private readonly store: Store | undefined;
   /** The last request in line for each key. */
   private readonly turns = new Map<string, Promise<unknown>>();
+  private lastSwept: MemoryEntry | undefined;
 
   constructor(registry: Registry, lookup: Lookup, store: Store | undefined) {
     this.registry = registry;
@@ -55,6 +62,18 @@ export class Idempotency {
     }
   }
 
+  /** Pruning knows nothing of keys, so the next few in turn are deleted if their runs are gone. */
+  private async sweep(store: Store): Promise<void> {
+    const entries = await store.memory.list<KeyEntry>(NAMESPACE, { limit: SWEPT_PER_KEY, after: this.lastSwept });
+    this.lastSwept = entries[SWEPT_PER_KEY - 1];
+    for (const { key, value, updatedAt } of entries) {
+      if (Date.now() - updatedAt.getTime() < STALE_MS) continue;
+      const archive = archives.get(store);
+      if (archive !== undefined && (await archive.find(value.id)) === undefined)
+        await store.memory.delete(NAMESPACE, key);
+    }
+  }
+
   private async settle(keyed: KeyedRequest): ReturnType<Idempotency["once"]> {
     const { registry, lookup, store } = this;
     const [key, request] = await Promise.all([hash(keyed.key), hash(JSON.stringify(keyed.request, inOrder))]);
@@ -66,8 +85,8 @@ export class Idempotency {
     }
     // With the key as its id, the store itself stops two processes from both starting the run.
     const id = keyed.id ?? key;
-    if ((await lookup.find(id)) !== undefined)
-      throw new Refusal(409, "RUN_EXISTS", "There is already a run with that id.");
+    if ((await lookup.find(id)) !== undefined) throw ID_TAKEN;
+    if (store !== undefined) await this.sweep(store);
     // Saved first: a crash may leave a key without a run, which is harmless, but never a run without its key.
     await store?.memory.put(NAMESPACE, key, { id, request });
     const record = await keyed.start(id).catch(async (error) => {

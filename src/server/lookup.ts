@@ -3,23 +3,19 @@ import { MillraceError } from "../errors.js";
 import type { RunFilter, RunState, Store } from "../journal/index.js";
 import type { Catalog } from "./catalog.js";
 import type { Censor } from "./censor.js";
-import { RunRecord } from "./record.js";
-import { noSuchRun, Refusal, refusalOf } from "./refusals.js";
+import { ITEMS_NOT_HELD, RunRecord } from "./record.js";
+import { noSuchRun } from "./refusals.js";
 import type { Registry } from "./registry.js";
-import type { Runner } from "./runner.js";
-import { Follower } from "./runs.js";
 
 interface Parts {
   readonly store: Store | undefined;
   readonly registry: Registry;
   readonly catalog: Catalog;
   readonly censor: Censor;
-  readonly runner: Runner;
 }
 
 export class Lookup {
   private readonly parts: Parts;
-  private readonly loading = new Map<string, Promise<RunRecord>>();
 
   constructor(parts: Parts) {
     this.parts = parts;
@@ -40,9 +36,7 @@ export class Lookup {
     if (known?.status === state.status && (state.status !== "paused" || known.result === this.resultOf(state))) {
       return known;
     }
-    const loading = this.loading.get(id) ?? this.adopt(state, known).finally(() => this.loading.delete(id));
-    this.loading.set(id, loading);
-    return loading;
+    return this.adopt(state, known);
   }
 
   async get(id: string): Promise<RunRecord> {
@@ -68,35 +62,20 @@ export class Lookup {
     return status === "failed" && error ? `,"error":${JSON.stringify(censor.error(error))}` : "";
   }
 
-  private async adopt(state: RunState, stale: RunRecord | undefined): Promise<RunRecord> {
+  private adopt(state: RunState, stale: RunRecord | undefined): RunRecord {
     const { registry, catalog } = this.parts;
     const record = new RunRecord(state.id, catalog.nameOf(state.graph), state.thread);
-    record.result = (state.status === "done" && (await this.replayed(record))) || this.resultOf(state);
+    const lacksItems = state.status === "done" && catalog.find(record.graph)?.signature.yields;
+    record.result = lacksItems ? ITEMS_NOT_HELD : this.resultOf(state);
     record.status = state.status;
     record.createdAt = state.createdAt.getTime();
     record.updatedAt = state.updatedAt.getTime();
     // Above any id that another process can have given, so that a client that rejoins skips nothing.
     record.firstEventId = Math.max(record.updatedAt * 1000, stale?.log?.last ?? 0);
-    const current = registry.get(state.id);
-    if (current?.execution !== undefined) return current;
-    if (current !== undefined) registry.remove(current);
+    if (stale !== undefined) registry.remove(stale);
     if (state.status === "running") return record;
     registry.add(record);
     registry.retire(record);
     return record;
-  }
-
-  /** A store has no list of a graph's items, but gives them again from the journal without repeating any effect. */
-  private async replayed({ id, graph: name }: RunRecord): Promise<string | undefined> {
-    const { catalog, censor, runner } = this.parts;
-    const graph = catalog.find(name);
-    if (!graph?.signature.yields) return undefined;
-    const follower = new Follower(new RunRecord(id, name, undefined), censor);
-    const outcome = await runner({ graph, id, resume: {} }, follower).outcome;
-    if (outcome.status === "done") return follower.resultOf(outcome, true);
-    const error =
-      outcome.status === "failed" ? outcome.error : new Refusal(409, "RUN_CONFLICT", "The run has changed.");
-    if (refusalOf(error)?.code === "GRAPH_CHANGED") return ',"output":[],"truncated":true';
-    throw error;
   }
 }

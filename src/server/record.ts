@@ -3,6 +3,12 @@ import type { RunStatus } from "../journal/index.js";
 import { EventLog } from "./event-log.js";
 import type { Execution } from "./runner.js";
 
+/**
+ * The result of a finished yielding run that was read from a store. Only a replay gives its items, and that takes its
+ * lease and writes to its journal, which looking at a run must not do.
+ */
+export const ITEMS_NOT_HELD = ',"output":[],"truncated":true';
+
 export class RunRecord {
   readonly id: string;
   readonly graph: string;

@@ -28,6 +28,11 @@ export class Refusal {
 
 export const BUSY = new Refusal(503, "QUEUE_FULL", "The server has as much work as it can take. Try again later.");
 export const CLOSING = new Refusal(503, "SHUTTING_DOWN", "The server is shutting down. Try again later.");
+export const ID_TAKEN = new Refusal(
+  409,
+  "RUN_EXISTS",
+  "There is already a run with that id. Choose another, or leave it out.",
+);
 export const NEEDS_STORE =
   "Pausing, resuming, forking and threads need a store, and this server has none. Start it with --store runs.db, or give it a `store`.";
 export const NO_STORE = new Refusal(501, "NO_STORE", NEEDS_STORE);

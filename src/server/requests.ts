@@ -7,6 +7,9 @@ import { badRequest, Refusal } from "./refusals.js";
 
 const JSON_TYPE = /^application\/json\s*(;|$)/i;
 
+/** Far more than real data needs, and far less than would overflow the stack of a schema, a store or `JSON.stringify`. */
+const DEEPEST = 200;
+
 export const aName: Rule = {
   accepts: (value) => typeof value === "string" && /^(?!\.\.?$)[^\p{Cc}\p{Cs}]{1,200}$/u.test(value),
   expected: "a name of 1 to 200 printable characters",
@@ -48,12 +51,22 @@ export function readText(request: Request, limit: number, mayBeEmpty = false): P
   return request.text().catch(cutShort);
 }
 
+function isDeeperThan(levels: number, value: unknown): boolean {
+  if (typeof value !== "object" || value === null) return false;
+  return (
+    levels === 0 || (Array.isArray(value) ? value : Object.values(value)).some((item) => isDeeperThan(levels - 1, item))
+  );
+}
+
 export function parseJson(text: string): unknown {
+  let value: unknown;
   try {
-    return text === "" ? {} : JSON.parse(text);
+    value = text === "" ? {} : JSON.parse(text);
   } catch (error) {
     throw badRequest(`That is not valid JSON: ${messageOf(error)}`);
   }
+  if (text.length <= 2 * DEEPEST || !isDeeperThan(DEEPEST, value)) return value;
+  throw badRequest(`The JSON is nested more than ${DEEPEST} levels deep.`);
 }
 
 /** Refuses a field that is misspelt or of the wrong type. */

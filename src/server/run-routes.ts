@@ -5,8 +5,8 @@ import { anObject, anything, flag, names, oneOf, type Rules, wholeNumber } from 
 import type { ResumeOptions } from "../index.js";
 import type { ForkOptions, RunFilter, Store } from "../journal/index.js";
 import { checkInput } from "./catalog.js";
-import type { RunRecord } from "./record.js";
-import { NO_STORE, Refusal } from "./refusals.js";
+import { ITEMS_NOT_HELD, type RunRecord } from "./record.js";
+import { ID_TAKEN, NO_STORE, Refusal } from "./refusals.js";
 import { aName, checkFields, parseFields, parseJson, readText } from "./requests.js";
 import type { Job } from "./runner.js";
 import { attend, json, keepAlive, type Service } from "./service.js";
@@ -88,11 +88,18 @@ export async function start(service: Service, c: Context): Promise<Response> {
     const { record, isReplay } = await idempotency.once({ key, id, start, request: [graph.name, parseJson(text)] });
     const waits = !isBackground(c, background);
     if (!waits && !isReplay) return receipt(c, record);
+    if (waits && record.result === ITEMS_NOT_HELD && record.execution === undefined) {
+      keepAlive(c, runs.launch({ graph, id: record.id, resume: {} }, record));
+    }
     // A key says that the client will come back, so its leaving cancels nothing.
     if (waits) await settled(record);
     return answer(c, record, isReplay ? { "idempotent-replayed": "true" } : undefined);
   }
-  if (isBackground(c, background)) return receipt(c, await detach(service, c, job));
+  if (isBackground(c, background)) {
+    // A queued run would find this out only after it had been accepted.
+    if (id !== undefined && (await service.lookup.find(id)) !== undefined) throw ID_TAKEN;
+    return receipt(c, await detach(service, c, job));
+  }
   const record = runs.launch(job);
   // Nobody else knows a random id in time to ask for its events.
   if (id !== undefined) record.execution?.watch();
@@ -111,8 +118,10 @@ export async function resume(service: Service, c: Context): Promise<Response> {
   const earlier = await service.lookup.get(c.req.param("id")!);
   const job: Job = { graph: service.catalog.get(earlier.graph), id: earlier.id, resume: options };
   if (isBackground(c, background)) return receipt(c, await detach(service, c, job, earlier));
+  // Cancelling a replay would turn a run that is done into one that is not.
+  const isReplay = earlier.status === "done";
   const record = service.runs.launch(job, earlier);
-  await attend(c.req.raw, record);
+  await (isReplay ? record.ended : attend(c.req.raw, record));
   return answer(c, record);
 }
 

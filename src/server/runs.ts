@@ -5,7 +5,7 @@ import type { Outcome, RunEvent } from "../index.js";
 import { invalidInput } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import { RunRecord } from "./record.js";
-import { BUSY, CLOSING, Refusal, refusalOf } from "./refusals.js";
+import { BUSY, CLOSING, ID_TAKEN, Refusal, refusalOf } from "./refusals.js";
 import type { Registry } from "./registry.js";
 import type { Job, Observer, Runner } from "./runner.js";
 
@@ -41,7 +41,7 @@ function strayChannel({ code, node, message }: MillraceError, { graph, input }: 
 }
 
 /** Turns what one start or resume gives into its record's events and result. */
-export class Follower implements Observer {
+class Follower implements Observer {
   private readonly record: RunRecord;
   private readonly censor: Censor;
   private readonly outlet: Outlet | undefined;
@@ -120,9 +120,7 @@ export class Runs {
     const { runner, registry, censor, isStored } = this.options;
     this.requireRoom();
     const known = registry.get(job.id);
-    if (known !== undefined && earlier === undefined) {
-      throw new Refusal(409, "RUN_EXISTS", "There is already a run with that id. Choose another, or leave it out.");
-    }
+    if (known !== undefined && earlier === undefined) throw ID_TAKEN;
     if (known?.execution !== undefined) throw new Refusal(409, "RUN_CONFLICT", "The run is already going.");
     const record = known ?? earlier ?? new RunRecord(job.id, job.graph.name, job.options?.thread);
     const follower = new Follower(record, censor, outlet);

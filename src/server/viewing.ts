@@ -5,6 +5,9 @@ import type { MemoryBackend } from "../telemetry/index.js";
 import { refusalFor, type Service } from "./service.js";
 import { createViewer, type Viewer } from "./viewer/index.js";
 
+/** What an agent's tool threw, inside a value that the viewer gives as JSON text, which may be cut short. */
+const THROWN_TEXT = /"Error: (?:[^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-f]{4})*/gu;
+
 export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces"> | undefined): Viewer {
   const { catalog, censor, lookup, runs, store } = service;
 
@@ -21,7 +24,9 @@ export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces">
 
   function redacted(key: string, value: unknown): unknown {
     if (key === "problems" && Array.isArray(value)) return value.map((problem) => censor.redact(String(problem)));
-    return key === "message" && typeof value === "string" ? censor.redact(value) : value;
+    if (typeof value !== "string") return value;
+    if (key === "message") return censor.redact(value);
+    return value.replace(THROWN_TEXT, (open) => JSON.stringify(censor.redact(JSON.parse(`${open}"`))).slice(0, -1));
   }
 
   const graphs = Object.fromEntries(catalog.all.map(({ name, op }) => [name, op]));
@@ -31,7 +36,7 @@ export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces">
       const response = await viewer.fetch(request, subpath);
       if (!response.headers.get("content-type")?.includes("json")) return response;
       const text = await response.text();
-      const safe = /"message":|"problems":\["/.test(text) ? JSON.stringify(JSON.parse(text), redacted) : text;
+      const safe = /"message":|"Error: |"problems":\["/.test(text) ? JSON.stringify(JSON.parse(text), redacted) : text;
       return new Response(safe, { status: response.status, headers: response.headers });
     },
   };

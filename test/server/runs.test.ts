@@ -1,9 +1,11 @@
 import { request } from "node:http";
 import { END, graph, op, overwrite, type Ref, START, stateGraph } from "millrace";
+import { agent } from "millrace/ai";
 import { memoryStore } from "millrace/journal";
 import { createApp } from "millrace/server";
+import { scriptedModel } from "millrace/testing";
 import { createTracer, memoryBackend } from "millrace/trace";
-import { describe, expect, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { z } from "zod";
 import { aborted, engineFor, gate, range } from "../helpers.js";
 import { eventsIn, follow, JSON_TYPE, served } from "./support.js";
@@ -202,6 +204,47 @@ describe("pausing", () => {
     expect((await first.get("/runs/p")).body.status).toBe("done");
   });
 
+  test("looking at a stored yielding run neither runs it nor writes to it, and resuming gives its items", async () => {
+    let calls = 0;
+    const pure = op(
+      "pure",
+      function* () {
+        yield { call: ++calls };
+      },
+      { pure: true },
+    );
+    const options = { graphs: [pure], store: memoryStore() };
+    await (await served(options)).post("/graphs/pure/runs", { id: "y" });
+    const before = await options.store.runs();
+    const { get, post } = await served(options);
+    expect((await get("/runs/y")).body).toMatchObject({ status: "done", output: [], truncated: true });
+    await get("/runs/y/events");
+    expect([calls, await options.store.runs()]).toEqual([1, before]);
+    expect((await post("/runs/y/resume")).body).toEqual({ id: "y", status: "done", output: [{ call: calls }] });
+  });
+
+  test("a background run whose id is in the store is refused, even if it would have to queue", async () => {
+    const options = { graphs: [greet, held().wait], store: memoryStore() };
+    await (await served(options)).post("/graphs/greet/runs", { ...ada, id: "taken" });
+    const { post } = await served(options, { maxRuns: 1 });
+    await post("/graphs/wait/runs", { background: true });
+    expect((await post("/graphs/greet/runs", { ...ada, id: "taken", background: true })).status).toBe(409);
+  });
+
+  test("the keys of pruned runs leave the store, and the others stay", async () => {
+    const store = memoryStore();
+    const { post } = await served({ graphs: [greet], store });
+    const send = (id: string) => post("/graphs/greet/runs", { ...ada, id }, { "idempotency-key": id });
+    for (const id of "abc") await send(id);
+    await store.prune({ keep: 1 });
+    const later = Date.now() + 25 * 3_600_000;
+    const clock = vi.spyOn(Date, "now").mockReturnValue(later);
+    onTestFinished(() => clock.mockRestore());
+    for (const id of "defghi") await send(id);
+    const entries = await store.memory.list<{ id: string }>(["millrace", "idempotency"]);
+    expect(entries.map(({ value }) => value.id).sort()).toEqual([..."cdefghi"]);
+  });
+
   test("the viewer answers a paused run", async () => {
     const { post, get } = await served({ graphs: [ask], store: memoryStore() });
     expect((await get("/viewer")).headers.get("content-type")).toContain("text/html");
@@ -273,6 +316,17 @@ describe("bad requests", () => {
     expect(await statusOf(new Blob([JSON.stringify(ada)]), {})).toBe(415);
   });
 
+  test("a body may be 200 levels deep and no more", async () => {
+    const same = op("same", (given: object) => given);
+    const { send } = await served({ graphs: [same], store: memoryStore() });
+    const nested = (levels: number) => {
+      const body = `{"input":{"a":${"[".repeat(levels - 2)}${"]".repeat(levels - 2)}}}`;
+      return send("/graphs/same/runs", { method: "POST", body, headers: { ...JSON_TYPE, "idempotency-key": "k" } });
+    };
+    expect((await nested(200)).body.status).toBe("done");
+    for (const levels of [201, 50_000]) expect((await nested(levels)).body.error.message).toContain("200 levels");
+  });
+
   test("every route checks Host, Origin and the token, and the host's own routes are left alone", async () => {
     const { app, send, get, url } = await served({ graphs: [greet], token: "s3cret", origins: ["https://app.test"] });
     const authorization = "Bearer s3cret";
@@ -333,6 +387,37 @@ describe("errors", () => {
       expect(text).not.toMatch(/hunter2|abc123|sk-a|opensesame|\/srv/);
     }
     expect(logged).toMatchObject([{ cause: { message } }]);
+  });
+
+  test.each([false, true])("nor does what an agent's tool threw, with showErrors %s", async (showErrors) => {
+    const fail = op(
+      "fail",
+      (): object => {
+        throw new Error(message);
+      },
+      { input: z.object({}).describe("Fails.") },
+    );
+    const helper = agent({ resource: "main", tools: [fail] });
+    const outer = graph("outer", () => helper({ messages: "Try." }));
+    const model = scriptedModel(({ messages }) =>
+      messages.at(-1)!.role === "tool" ? "Sorry." : { toolCalls: [{ name: "fail", arguments: {} }] },
+    );
+    const { post, get } = await served(
+      { graphs: { helper, outer }, store: memoryStore(), showErrors, secrets: ["opensesame"] },
+      { resources: { "llm:main": model } },
+    );
+    for (const id of ["helper", "outer"]) {
+      const run = await post(`/graphs/${id}/runs`, { id, input: { messages: "Try." } });
+      expect([run.body.status, run.text.includes("No luck")]).toEqual(["done", showErrors]);
+      const later = [`/runs/${id}/events`, `/runs/${id}/history`, `/viewer/api/run?id=${id}`].map((path) => get(path));
+      for (const { text } of [run, ...(await Promise.all(later))])
+        expect(text).not.toMatch(/hunter2|abc123|sk-a|opensesame|\/srv/);
+    }
+  });
+
+  test("the viewer does not say where the store is", async () => {
+    const { get } = await served({ graphs: [greet], store: memoryStore() });
+    expect((await get("/viewer/api/run?id=none")).body.error.message).toMatch(/^The store has no run/);
   });
 
   test("an error that is marked expose is shown", async () => {
