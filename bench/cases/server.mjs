@@ -62,10 +62,14 @@ async function withServer(args, work) {
         }),
       );
     const gauges = async (collects = false) => {
-      for (;;) {
-        const [{ status, body }] = await clients(1, (ask) => ask(post("gauges", { input: { collects } })));
-        if (status !== 503) return JSON.parse(body).output;
-      }
+      const [output] = await clients(1, async (ask) => {
+        for (;;) {
+          const { status, body } = await ask(post("gauges", { input: { collects } }));
+          if (status === 200) return JSON.parse(body).output;
+          if (status !== 503) throw new Error(`The gauges could not be read: ${body}`);
+        }
+      });
+      return output;
     };
     return await work({ clients, gauges });
   } finally {
@@ -74,28 +78,30 @@ async function withServer(args, work) {
   }
 }
 
-async function burst({ clients, gauges }, count) {
+/** Bounded by time, so that a slow machine takes no longer over it. */
+async function burst({ clients, gauges }, ms) {
   const request = post("small", { input: { text: "the quick brown fox jumps over the lazy dog" } });
   const before = await gauges();
   const start = performance.now();
-  let left = count;
+  let count = 0;
   await clients(CONNECTIONS, async (ask) => {
-    while (left-- > 0) {
+    do {
+      count++;
       const { status, body } = await ask(request);
       if (status !== 200 || !body.endsWith('LAZY DOG","count":9}}')) throw new Error(`A wrong answer: ${body}`);
-    }
+    } while (performance.now() - start < ms);
   });
   const perSecond = (1000 * count) / (performance.now() - start);
   return { perSecond, cpuUs: ((await gauges()).cpuUs - before.cpuUs) / count };
 }
 
 /** Bursts at each server in turn, after two to warm them up. */
-export function throughput(rounds, count, ...flags) {
+export function throughput(rounds, ms, ...flags) {
   return withServer([...SERVE, ...flags], (served) =>
     withServer([path("server-bare.mjs")], async (bare) => {
       const samples = [];
       for (let round = -2; round < rounds; round++) {
-        const sample = { ours: await burst(served, count), bare: await burst(bare, count) };
+        const sample = { ours: await burst(served, ms), bare: await burst(bare, ms) };
         if (round >= 0) samples.push(sample);
       }
       return samples;
@@ -120,13 +126,15 @@ export function overload(seconds) {
       }
     });
     // By then the 10,000 finished runs that the server keeps have built up.
-    await sleep(seconds * 500);
+    const until = (share) => sleep(Math.max(0, start + share * seconds * 1000 - performance.now()));
+    await until(0.5);
     const middle = await gauges(true);
-    await sleep(seconds * 470);
+    // Early enough for the reading, which queues like any run, to be taken under load.
+    await until(0.92);
     const end = await gauges(true);
     await offering;
     await clients(1, async (ask) => {
-      for (let tries = 0; tries < 100 && JSON.parse((await ask(get("/health"))).body).pending > 0; tries++)
+      for (let tries = 0; tries < 600 && JSON.parse((await ask(get("/health"))).body).pending > 0; tries++)
         await sleep(50);
     });
     const offered = (counts.accepted + counts.shed + counts.other) / seconds / (perSecond / 2);
@@ -137,7 +145,9 @@ export function overload(seconds) {
 /** Health checks while every worker is busy and has a queue. */
 export function health(seconds) {
   return withServer(SERVE, async ({ clients }) => {
-    const from = performance.now() + 1000;
+    // The clock starts once the workers have, however long that takes.
+    await clients(availableParallelism(), (ask) => ask(post("heavy", { input: { ms: 100 } })));
+    const from = performance.now() + 500;
     const isOn = () => performance.now() < from + seconds * 1000;
     const busy = clients(4 * availableParallelism(), async (ask) => {
       while (isOn())

@@ -17,10 +17,10 @@ function throughputRow(work, samples, least) {
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
 export const suites = {
   async *server() {
-    yield throughputRow("A 3-op graph over HTTP", await once(["server", "throughput", 13, 15_000]), 0.7);
+    yield throughputRow("A 3-op graph over HTTP", await once(["server", "throughput", 13, 1000]), 0.7);
     yield throughputRow(
       "The same with --trace-memory",
-      await once(["server", "throughput", 5, 10_000, "--trace-memory"]),
+      await once(["server", "throughput", 5, 750, "--trace-memory"]),
     );
 
     const { offered, accepted, shed, other, finished, heapMiddle, heapEnd } = await once(["server", "overload", 24]);
