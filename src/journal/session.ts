@@ -15,7 +15,7 @@ export interface Header {
   readonly shape: Shape;
   readonly pauseBefore: readonly string[];
   readonly pauseAfter: readonly string[];
-  /** The last trace of the run, as a W3C traceparent. */
+  /** The last trace of the run, as a W3C traceparent for each backend that has one. */
   readonly trace?: string;
   readonly forkedFrom?: { readonly id: string; readonly checkpoint: number };
 }

@@ -31,7 +31,8 @@ export class Stream extends Outlet implements Task {
   private readonly scope: Scope;
   /** Stands in the scope's list where this stream's next item will go, and holds back later streams' items. */
   private readonly marker: Frame;
-  private iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined = undefined;
+  /** A tracer may wrap it. */
+  iterator: Iterator<unknown> | AsyncIterator<unknown> | undefined = undefined;
   private isAsync = false;
   private unfinished = 0;
   private paused = false;

@@ -1,4 +1,5 @@
 /** Hands spans to backends in batches, off the runs' path. A backend that falls behind loses spans. */
+import { isWorkerd } from "../event-loop.js";
 import { LIVE, type LiveBackend, type Span, type TraceBackend } from "./span.js";
 
 /** Few enough to be written before the garbage collector has had to keep them. */
@@ -26,6 +27,7 @@ function attempt(backend: TraceBackend, spans: readonly Span[]): Promise<unknown
 
 export class Delivery {
   readonly health: TracerHealth = { dropped: 0, failures: 0, lastError: undefined };
+  /** Only the first one's span can be the current one. */
   readonly live: readonly LiveBackend[];
   /** Counts the batches, so that a span can tell whether it is still waiting in one. */
   batch = 0;
@@ -36,7 +38,7 @@ export class Delivery {
 
   constructor(backends: readonly TraceBackend[], onError: ((error: unknown) => unknown) | undefined) {
     this.lanes = backends.map((backend) => ({ backend, backlog: 0, writes: new Set() }));
-    this.live = backends.flatMap((backend) => (backend as { [LIVE]?: LiveBackend })[LIVE] ?? []);
+    this.live = backends.flatMap((backend) => (backend as { [LIVE]?: LiveBackend })[LIVE] ?? []).sort((a, b) => Number(a.isPrivate) - Number(b.isPrivate));
     this.onError =
       onError ?? ((error) => this.health.failures === 1 && console.warn("millrace: A trace backend failed.", error));
   }
@@ -46,6 +48,11 @@ export class Delivery {
     if (count === BATCH) queueMicrotask(this.send);
     // The timer holds the process for a moment, so that one which never closes its engine loses nothing.
     else if (count === 1) this.timer ??= setTimeout(this.send, DELAY_MS);
+  }
+
+  /** On workerd the timer belongs to the request that set it, and never fires if that ends first. */
+  runEnded(): void {
+    if (isWorkerd) this.send();
   }
 
   readonly fail = (error: unknown): void => {

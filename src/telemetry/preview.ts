@@ -1,6 +1,8 @@
 /** Writes a value as JSON of bounded size, without its secrets, in time that depends on the bound and not on the value. */
 import { messageOf } from "../errors.js";
-import { isSecret, keyOf, SECRET_KEY } from "../formats/spec/secrets.js";
+import type { Attributes } from "../graph/types.js";
+import { isSecret, keyOf, SECRET_KEY, SECRET_WORDS } from "../formats/spec/secrets.js";
+import type { SpanRecord } from "./span.js";
 
 /** More keys to hide, or a function that gives what to record in place of each member. */
 export type Redaction = readonly string[] | ((key: string, value: unknown) => unknown);
@@ -12,23 +14,46 @@ const LOOKAHEAD = 300;
 
 type Members = Iterable<readonly [key: string | number, value: unknown]>;
 
-function* entriesOf(value: object): Members {
-  if (value instanceof Map) for (const [key, member] of value) yield [String(key), member];
-  else if (value instanceof Error) yield* Object.entries({ name: value.name, message: value.message });
-  else for (const key in value) if (Object.hasOwn(value, key)) yield [key, (value as Record<string, unknown>)[key]];
+const LONGEST_MESSAGE = 2000;
+/** Listing an object's keys takes time for all of them, so a wide object's first ones are remembered. */
+const WIDE = 2000;
+const firstKeys = new WeakMap<object, string[]>();
+
+/** A getter is not called: it might change what the run sees. */
+function memberOf(value: object, key: string | number): unknown {
+  const found = Object.getOwnPropertyDescriptor(value, key);
+  return found?.get === undefined ? found?.value : "(a getter)";
 }
 
-function* itemsOf(value: Iterable<unknown>): Members {
+function* entriesOf(value: object, most: number): Members {
+  if (value instanceof Map) for (const [key, member] of value) yield [String(key), member];
+  else if (value instanceof Error) yield* Object.entries({ name: value.name, message: value.message });
+  else {
+    const known = firstKeys.get(value);
+    const keys = known !== undefined && known.length >= most ? known : Object.keys(value);
+    if (keys !== known && keys.length > Math.max(WIDE, most)) firstKeys.set(value, keys.slice(0, Math.max(WIDE, most)));
+    for (const key of keys) yield [key, memberOf(value, key)];
+  }
+}
+
+function* itemsOf(value: readonly unknown[] | Set<unknown>): Members {
   let at = 0;
-  for (const item of value) yield [at++, item];
+  if (value instanceof Set) for (const item of value) yield [at++, item];
+  else for (; at < value.length; at++) yield [at, memberOf(value, at)];
+}
+
+/** The members that `keyOf` may look at to name this one. */
+function siblingsOf(value: object, name: string | number): Record<string, unknown> {
+  if (name === "value") return { name: memberOf(value, "name"), key: memberOf(value, "key") };
+  return name === 1 ? { 0: memberOf(value, 0), length: memberOf(value, "length") } : {};
 }
 
 /** What stands for an object that is not looked into. Bulk numbers may be in the arena, and are never read. */
 function labelOf(value: object): string | undefined {
-  const { length, byteLength, type } = value as { length?: number; byteLength?: number; type?: { name: string } };
   if (ArrayBuffer.isView(value) || value instanceof ArrayBuffer)
-    return `${value.constructor.name}(${length ?? byteLength})`;
-  if ("block" in value && typeof type === "function") return `${(type as { name: string }).name}(${length})`;
+    return `${value.constructor.name}(${(value as Uint8Array).length ?? value.byteLength})`;
+  const type = "block" in value && memberOf(value, "type");
+  if (typeof type === "function") return `${type.name}(${memberOf(value, "length")})`;
   if (value instanceof Date) return value.toJSON() ?? "Invalid Date";
   if (value instanceof URL || value instanceof RegExp) return String(value);
   return Symbol.asyncIterator in value ? "(a live stream)" : undefined;
@@ -36,10 +61,13 @@ function labelOf(value: object): string | undefined {
 
 class Preview {
   private left: number;
+  /** More members than there is room for. */
+  private readonly mostKeys: number;
   private readonly redaction: Redaction;
 
   constructor(size: number, redaction: Redaction) {
     this.left = size;
+    this.mostKeys = size / 4;
     this.redaction = redaction;
   }
 
@@ -63,21 +91,21 @@ class Preview {
     if (typeof value === "string") return this.text(value, key);
     if (value === undefined || value === null) return this.spend("null");
     if (typeof value === "boolean" || Number.isFinite(value)) return this.spend(String(value));
-    if (typeof value !== "object") return this.text(typeof value === "function" ? "(a function)" : String(value));
+    if (typeof value !== "object") return this.text(typeof value === "function" ? "(a function)" : String(value), key);
     const label = labelOf(value) ?? (depth >= DEEPEST ? "…" : undefined);
     if (label !== undefined) return this.text(label);
     const isList = Array.isArray(value) || value instanceof Set;
     const parts: string[] = [];
     this.left -= 2;
-    for (const [name, member] of isList ? itemsOf(value) : entriesOf(value)) {
+    for (const [name, member] of isList ? itemsOf(value) : entriesOf(value, this.mostKeys)) {
       if (member === undefined && !isList) continue;
       if (this.left <= 0) {
-        const size = (value as unknown[]).length ?? (value as Set<unknown>).size;
+        const size = value instanceof Set ? value.size : Array.isArray(value) ? value.length : 0;
         parts.push(isList ? `"… ${size - parts.length} more"` : '"…":"more"');
         break;
       }
       const prefix = isList ? "" : `${this.text(String(name))}:`;
-      const inner = keyOf(name, key, value as Record<string, unknown>);
+      const inner = keyOf(name, key, siblingsOf(value, name));
       this.left -= 2;
       parts.push(prefix + this.write(this.redact(name, member), inner, depth + 1));
     }
@@ -92,12 +120,32 @@ class Preview {
   }
 }
 
+export function errorOf(error: unknown): NonNullable<SpanRecord["error"]> {
+  try {
+    const { code, name } = Object(error) as { code?: unknown; name?: unknown };
+    const text = messageOf(error).slice(0, LONGEST_MESSAGE + LOOKAHEAD);
+    return { code: String(code ?? name ?? "Error"), message: text.replace(SECRET_WORDS, HIDDEN).slice(0, LONGEST_MESSAGE) };
+  } catch {
+    return { code: "Error", message: "It could not be read." };
+  }
+}
+
+/** Leaves out what a backend could not write, and hides secrets. */
+export function attributesOf(given: Attributes): Attributes {
+  const kept: [string, string | number | boolean][] = [];
+  for (const [key, value] of Object.entries(given)) {
+    if (typeof value === "string") kept.push([key, isSecret(value, key) ? HIDDEN : value]);
+    else if (typeof value === "boolean" || Number.isFinite(value)) kept.push([key, value!]);
+  }
+  return Object.fromEntries(kept);
+}
+
 /** The result is about `size` characters at most. A list of keys must be in lower case. */
 export function preview(value: unknown, size: number, redaction: Redaction): string {
   try {
     const writer = new Preview(size, redaction);
     return writer.write(typeof redaction === "function" ? redaction("", value) : value, undefined, 0);
   } catch (error) {
-    return JSON.stringify(`(not recorded: ${messageOf(error).slice(0, 100)})`);
+    return JSON.stringify(`(not recorded: ${errorOf(error).message.slice(0, 100)})`);
   }
 }

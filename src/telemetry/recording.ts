@@ -2,10 +2,15 @@
  * One trace's spans as they open and close: their ids and times, which are kept, and the summaries of the rest.
  * What the spans stand for is the job of `run-trace.ts`.
  */
-import { messageOf } from "../errors.js";
 import type { Attributes } from "../graph/types.js";
 import type { Delivery } from "./delivery.js";
+import { errorOf } from "./preview.js";
 import type { Span, SpanKind, SpanStatus, Trace } from "./span.js";
+
+/** Whole paths would take the square of a graph's depth. */
+const LONGEST_PATH = 1000;
+/** In Node, the global is a getter. */
+export const clock = performance;
 
 /** A node's place in a graph, shared by all its calls in all runs, so that its path is made once. */
 export class Site {
@@ -13,7 +18,7 @@ export class Site {
   private children: Map<string, Site> | undefined = undefined;
 
   constructor(path: string) {
-    this.path = path;
+    this.path = path.length > LONGEST_PATH ? `…${path.slice(1 - LONGEST_PATH)}` : path;
   }
 
   child(name: string): Site {
@@ -82,7 +87,6 @@ interface Summary {
 
 /** Of the calls that are sampled out, this many failures of each node are kept all the same. */
 const FAILURES_KEPT = 100;
-const LONGEST_MESSAGE = 2000;
 
 /** The first `limit`, and then a tenth as many for each doubling of the count. */
 function isSampled(count: number, limit: number): boolean {
@@ -109,12 +113,12 @@ export class Recording {
   }
 
   now(): number {
-    return Math.round(1000 * (performance.now() - this.origin));
+    return Math.round(1000 * (clock.now() - this.origin));
   }
 
   /** Converts a time that another thread read. */
   at(wallClockMs: number): number {
-    return Math.round(1000 * (wallClockMs - performance.timeOrigin - this.origin));
+    return Math.round(1000 * (wallClockMs - clock.timeOrigin - this.origin));
   }
 
   /** Counts one more item, turn or call at a site, and says whether its spans are kept. */
@@ -181,13 +185,11 @@ export class Recording {
     open.earlier = open.later = open.finishers = undefined;
     span.end = Math.max(end ?? this.now(), span.start);
     span.status = status;
-    if (error !== undefined) {
-      const { code, name } = Object(error) as { code?: unknown; name?: unknown };
-      span.error = { code: String(code ?? name ?? "Error"), message: messageOf(error).slice(0, LONGEST_MESSAGE) };
-    }
+    if (error !== undefined) span.error = errorOf(error);
     if (!open.kept && !this.summarise(open)) return;
     if (open.batch !== delivery.batch) delivery.add(span);
     for (let at = 0; at < delivery.live.length; at++) delivery.live[at]!.close(span);
+    if (open.parent === undefined) delivery.runEnded();
   }
 
   /** Ends a span whose work was stopped: by a failure inside it, or else from outside. */
@@ -218,7 +220,8 @@ export class Recording {
 
   /** Ends everything but the run's own span, innermost first. */
   stopAll(run: Open, status: SpanStatus): void {
-    while (this.newest !== run) this.stop(this.newest!, status);
+    // A resumed run does not go on with a model's call, but makes it again.
+    while (this.newest !== run) this.stop(this.newest!, this.newest!.span.kind === "model" ? "cancelled" : status);
     if (this.summaries === undefined) return;
     for (const [name, { start, end, errors, ...counts }] of this.summaries) {
       if (counts.calls === 0) continue;

@@ -5,7 +5,7 @@
  *   run → node → attempt → item → node → worker, model or custom
  */
 import type { MillraceError } from "../errors.js";
-import type { Attributes, ChildSpan, OpContext } from "../graph/types.js";
+import type { ChildSpan, OpContext } from "../graph/types.js";
 import { type Step, StepKind } from "../plan/plan.js";
 import type { Meter } from "../runtime/compute.js";
 import type { DebugTopic, NodePhase } from "../runtime/events.js";
@@ -14,6 +14,7 @@ import type { Ending, Run } from "../runtime/run.js";
 import type { Stream } from "../runtime/stream.js";
 import { Supervisor } from "../runtime/supervisor.js";
 import type { RunTrace } from "../runtime/trace.js";
+import { attributesOf } from "./preview.js";
 import type { Open, Recording, Site } from "./recording.js";
 import type { LiveBackend, SpanStatus } from "./span.js";
 
@@ -48,11 +49,12 @@ export class SpanTrace implements RunTrace {
   }
 
   get link(): string | undefined {
-    return this.live[0]?.linkOf(this.root.span);
+    const links = this.live.map((backend) => backend.linkOf(this.root.span));
+    return links.some(Boolean) ? links.join() : undefined;
   }
 
   follows(link: string): void {
-    for (const backend of this.live) backend.follow(this.root.span, link);
+    for (const [at, own] of link.split(",").entries()) if (own !== "") this.live[at]?.follow(this.root.span, own);
   }
 
   /** Opens the span of an item, a turn or an attempt when the first node in it needs a parent. */
@@ -182,10 +184,22 @@ export class SpanTrace implements RunTrace {
     const start =
       step.plan === undefined && (step.name === "" || this.run.journal) ? this.recording.now() : open.span.start;
     const next = this.live.length === 0 ? work(frame, step) : this.within(open, work.bind(undefined, frame, step));
-    if (step.kind === StepKind.Source) countItems(open, frame.tasks?.[step.slot] as Stream | undefined);
+    if (step.kind === StepKind.Source) this.watch(open, frame.tasks?.[step.slot] as Stream | undefined);
     const waits = frame.states[step.slot] === State.Running && open.isOpen;
     if (waits && open.kept && step.plan === undefined) open.set({ blocking_us: this.recording.now() - start });
     return next;
+  }
+
+  private watch(open: Open, stream: Stream | undefined): void {
+    if (stream === undefined) return;
+    open.onEnd(() => open.set({ items: stream.count }));
+    const { iterator } = stream;
+    if (iterator === undefined || this.live.length === 0) return;
+    // A generator's body runs whenever it is asked for an item.
+    stream.iterator = {
+      next: () => this.within(open, () => iterator.next()),
+      return: iterator.return && (() => this.within(open, () => iterator.return!())),
+    } as typeof iterator;
   }
 
   private within<Result>(start: Open, work: () => Result): Result {
@@ -248,16 +262,18 @@ export class SpanTrace implements RunTrace {
         kept,
         undefined,
         undefined,
-        plain(attributes),
+        attributes && attributesOf(attributes),
       );
       if (show && kept && input !== undefined) open.span.input = show(input);
       const cancel = (): void => recording.stop(open);
       parent.onEnd(cancel);
       return {
-        end(result = {}) {
+        end: (result = {}) => {
           if (!open.isOpen) return;
+          // A run that has been stopped aborts its calls before its trace ends. They are not at fault.
+          if (result.error !== undefined && this.run.ending !== undefined) return cancel();
           parent.finishers?.delete(cancel);
-          if (result.attributes) open.set(plain(result.attributes)!);
+          if (result.attributes) open.set(attributesOf(result.attributes));
           if (show && kept && result.output !== undefined) open.span.output = show(result.output);
           recording.close(open, result.error === undefined ? "ok" : "error", result.error);
         },
@@ -274,17 +290,6 @@ export class SpanTrace implements RunTrace {
   }
 }
 
-function countItems(open: Open, stream: Stream | undefined): void {
-  if (stream !== undefined) open.onEnd(() => open.set({ items: stream.count }));
-}
-
 function addWait(open: Open, waited: number): void {
   open.set({ queued_us: waited + Number(open.span.attributes?.queued_us ?? 0) });
-}
-
-/** Leaves out what a backend could not write. */
-function plain(attributes: Attributes | undefined): Attributes | undefined {
-  const isPlain = (value: unknown): boolean =>
-    typeof value === "string" || typeof value === "boolean" || Number.isFinite(value);
-  return attributes && Object.fromEntries(Object.entries(attributes).filter(([, value]) => isPlain(value)));
 }

@@ -68,6 +68,8 @@ export interface TraceBackend {
 export interface LiveBackend {
   /** Set by the tracer. No method may throw. */
   onError: (error: unknown) => void;
+  /** Whether its provider is one that other libraries' spans never reach. */
+  readonly isPrivate: boolean;
   open(span: Span, parent: Span | undefined): void;
   close(span: Span): void;
   /** Calls `work` once, with the span as the current one. */

@@ -8,17 +8,18 @@ import type { Span, Trace } from "./span.js";
 
 const encoder = new TextEncoder();
 
-/** Text that is written often, as whole words of four bytes. */
+/** Text that is written often, as whole words of eight bytes. No eight bytes of UTF-8 are a NaN, which might be changed. */
 class Fragment {
   readonly length: number;
-  readonly words: Int32Array;
+  readonly words: number[] = [];
 
   constructor(text: string) {
     const bytes = encoder.encode(text);
-    const padded = new Uint8Array(4 * Math.ceil(bytes.length / 4));
+    const padded = new Uint8Array(bytes.length + 7);
+    const view = new DataView(padded.buffer);
     padded.set(bytes);
     this.length = bytes.length;
-    this.words = new Int32Array(padded.length / 4).map((_, at) => new DataView(padded.buffer).getInt32(4 * at, true));
+    for (let at = 0; at < bytes.length; at += 8) this.words.push(view.getFloat64(at, true));
   }
 }
 
@@ -38,6 +39,26 @@ const MOST_FRAGMENTS = 10_000;
 const LINE_BYTES = 256;
 const [QUOTE, COMMA, DOT, ZERO, BACKSLASH, CLOSE] = [0x22, 0x2c, 0x2e, 0x30, 0x5c, 0x7d];
 
+/** A subgraph is written out wherever it is used, so those that lie past these bounds are left out. */
+const [DEEPEST_GRAPH, MOST_NODES] = [100, 20_000];
+
+function bounded(whole: GraphDescription): GraphDescription {
+  const root = { ...whole };
+  const graphs = [{ graph: root, depth: 0 }];
+  let left = MOST_NODES;
+  for (const { graph, depth } of graphs) {
+    graph.nodes = graph.nodes.map((node) => {
+      if (node.graph === undefined) return node;
+      left -= node.graph.nodes.length;
+      if (left < 0 || depth === DEEPEST_GRAPH) return { ...node, graph: undefined };
+      const inner = { ...node.graph };
+      graphs.push({ graph: inner, depth: depth + 1 });
+      return { ...node, graph: inner };
+    });
+  }
+  return root;
+}
+
 interface Tail extends Pick<Span, "kind" | "status"> {
   readonly fragment: Fragment;
 }
@@ -51,6 +72,16 @@ export class TraceWriter {
   private bytes = new Uint8Array(2 ** 17);
   private view = new DataView(this.bytes.buffer);
   private at = 0;
+  /** The trace of the last line, and where in the buffer the start of that line is, up to the end of its id. */
+  private trace: Trace | undefined = undefined;
+  private leadAt = 0;
+  private leadLength = 0;
+  private readonly introduced: WeakSet<Trace> | undefined;
+
+  /** `isLate` says that traces may have begun in lines that the file does not have. */
+  constructor(isLate: boolean) {
+    this.introduced = isLate ? new WeakSet() : undefined;
+  }
 
   /** Leaves room for the rest of the line too. */
   private reserve(count: number): void {
@@ -64,7 +95,7 @@ export class TraceWriter {
   private put({ words, length }: Fragment): void {
     this.reserve(length);
     const { view, at } = this;
-    for (let word = 0; word < words.length; word++) view.setInt32(at + 4 * word, words[word]!, true);
+    for (let word = 0; word < words.length; word++) view.setFloat64(at + 8 * word, words[word]!, true);
     this.at = at + length;
   }
 
@@ -97,27 +128,48 @@ export class TraceWriter {
   }
 
   private number(value: number): void {
-    if (!Number.isSafeInteger(value) || value < 0) return this.text(JSON.stringify(value));
-    if (value >= 1e9) {
-      this.number(Math.floor(value / 1e9));
-      return this.digits(value % 1e9, 9);
-    }
+    if ((value | 0) !== value || value < 0) return this.otherNumber(value);
     let count = 1;
-    for (let bound = 10; value >= bound; bound *= 10) count++;
+    for (let rest = value | 0; rest >= 10; rest = (rest / 10) | 0) count++;
     this.digits(value, count);
   }
 
-  private heading({ id, runId, name, time, resumed, graph }: Trace): void {
+  private otherNumber(value: number): void {
+    if (!Number.isSafeInteger(value) || value < 0) return this.text(JSON.stringify(value));
+    const high = Math.floor(value / 1e9);
+    this.number(high);
+    this.digits(value - 1e9 * high, 9);
+  }
+
+  /** Starts a line of the trace, up to the end of its id. */
+  private lead(trace: Trace): void {
+    if (trace === this.trace) {
+      const { leadAt, leadLength } = this;
+      this.reserve(leadLength);
+      const { view, at } = this;
+      for (let done = 0; done < leadLength; done += 4) view.setInt32(at + done, view.getInt32(leadAt + done, true), true);
+      this.at = at + leadLength;
+      return;
+    }
+    this.trace = trace;
+    this.leadAt = this.at;
+    this.put(TRACE);
+    this.escaped(trace.id);
+    this.leadLength = this.at - this.leadAt;
+  }
+
+  private heading(trace: Trace): void {
+    const { id, runId, name, time, resumed, graph } = trace;
+    this.introduced?.add(trace);
     let ends = this.graphs.get(graph);
     if (ends === undefined) {
       const end = (flag: boolean): Fragment =>
         new Fragment(`,"name":${JSON.stringify(name)},"resumed":${flag},"graph":"${id}"}\n`);
       ends = [end(false), end(true)];
       this.graphs.set(graph, ends);
-      this.text(`${JSON.stringify({ graph: id, description: graph })}\n`);
+      this.text(`${JSON.stringify({ graph: id, description: bounded(graph) })}\n`);
     }
-    this.put(TRACE);
-    this.escaped(id);
+    this.lead(trace);
     this.put(RUN_ID);
     this.escaped(runId);
     this.put(TIME);
@@ -154,9 +206,8 @@ export class TraceWriter {
   }
 
   private line(span: Span): void {
-    if (span.parent === 0) this.heading(span.trace);
-    this.put(TRACE);
-    this.escaped(span.trace.id);
+    if (span.parent === 0 || this.introduced?.has(span.trace) === false) this.heading(span.trace);
+    this.lead(span.trace);
     this.put(ID);
     this.number(span.id);
     this.put(PARENT);
@@ -180,6 +231,7 @@ export class TraceWriter {
 
   lines(spans: readonly Span[]): Uint8Array {
     this.at = 0;
+    this.trace = undefined;
     for (const span of spans) this.line(span);
     return this.bytes.slice(0, this.at);
   }

@@ -6,7 +6,7 @@ import type { Plan } from "../plan/plan.js";
 import { TRACE, type Tracing } from "../runtime/trace.js";
 import { Delivery, type TracerHealth } from "./delivery.js";
 import { preview, type Redaction } from "./preview.js";
-import { Recording, Site } from "./recording.js";
+import { clock, Recording, Site } from "./recording.js";
 import { SpanTrace } from "./run-trace.js";
 import type { TraceBackend } from "./span.js";
 
@@ -83,12 +83,16 @@ export function createTracer(options: TracerOptions): Tracer {
     [TRACE](run, resumed) {
       if (sample < 1 && Math.random() >= sample) return undefined;
       const { plan } = run.call;
-      if (!shapes.has(plan)) shapes.set(plan, shapeOf(plan));
-      const { site, graph } = shapes.get(plan)!;
-      const origin = performance.now();
-      prefix ??= crypto.randomUUID().slice(0, 8);
+      let shape = shapes.get(plan);
+      if (shape === undefined) {
+        shape = shapeOf(plan);
+        shapes.set(plan, shape);
+      }
+      const { site, graph } = shape;
+      const origin = clock.now();
+      prefix ??= `${crypto.randomUUID().slice(0, 8)}-`;
       const trace = {
-        id: `${prefix}-${++count}`,
+        id: prefix + ++count,
         runId: run.id,
         name: plan.graph.name,
         time: timeAt(origin),

@@ -18,6 +18,9 @@ const SECRET_TEXT = new RegExp(
   ].join("|"),
 );
 
+/** A secret, with the rest of its word. A private key takes the rest of the text. */
+export const SECRET_WORDS = new RegExp(`-----BEGIN [A-Z ]{0,30}PRIVATE KEY[^]*|(?:${SECRET_TEXT.source})\\S*`, "g");
+
 /**
  * The name that says what a member holds. A secret's name covers everything under it, and in a pair such as
  * `["Authorization", …]` or `{ name: "Authorization", value: … }` the first part names the second.

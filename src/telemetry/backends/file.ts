@@ -2,12 +2,15 @@
 import type { FileHandle } from "node:fs/promises";
 import { describe, MillraceError } from "../../errors.js";
 import { builtinModule } from "../../peers.js";
-import type { TraceBackend } from "../span.js";
+import type { Span, TraceBackend } from "../span.js";
 import { FILE_HEADER } from "../trace-file.js";
 import { TraceWriter } from "../trace-writer.js";
 
+/** An idle file is closed, as a tracer may be dropped without being flushed. */
+const IDLE_MS = 5000;
+
 /** A file that holds something else must not be added to. */
-async function openTraceFile(path: string | URL): Promise<FileHandle> {
+async function openTraceFile(path: string | URL): Promise<{ handle: FileHandle; ino: number; size: number }> {
   const file = await builtinModule<typeof import("node:fs/promises")>("node:fs/promises", "fileBackend()").open(
     path,
     "a+",
@@ -19,7 +22,8 @@ async function openTraceFile(path: string | URL): Promise<FileHandle> {
       throw new MillraceError("INVALID_ARGUMENT", `${path} is not a trace file, so no trace is added to it.`);
     // The line break ends a line that a crash may have cut short.
     await file.write(bytesRead > 0 ? `\n${FILE_HEADER}` : FILE_HEADER);
-    return file;
+    const { ino, size } = await file.stat();
+    return { handle: file, ino, size };
   } catch (error) {
     await file.close();
     throw error;
@@ -30,10 +34,14 @@ async function openTraceFile(path: string | URL): Promise<FileHandle> {
 export function fileBackend(path: string | URL): TraceBackend {
   if (!(path instanceof URL) && (typeof path !== "string" || path === ""))
     throw new MillraceError("INVALID_ARGUMENT", `fileBackend() takes a path, not ${describe(path)}.`);
-  builtinModule("node:fs/promises", "fileBackend()");
-  let writer = new TraceWriter();
+  const timers = builtinModule<typeof import("node:timers")>("node:timers", "fileBackend()");
+  let writer = new TraceWriter(false);
   let file: FileHandle | undefined;
-  let waiting: Uint8Array[] = [];
+  /** Which file the writer's lines have gone to, and how long it must be if it still has them. */
+  let known: { ino: number; size: number } | undefined;
+  /** Spans wait as they are while the file is closed, as it may turn out to need another writer. */
+  let waiting: (Uint8Array | readonly Span[])[] = [];
+  let idle: NodeJS.Timeout | undefined;
   let last: Promise<unknown> = Promise.resolve();
 
   function inTurn(work: () => Promise<void>): Promise<void> {
@@ -43,16 +51,24 @@ export function fileBackend(path: string | URL): TraceBackend {
   }
 
   async function append(): Promise<void> {
-    const batches = waiting;
-    if (batches.length === 0) return;
-    waiting = [];
+    if (waiting.length === 0) return;
     try {
-      file ??= await openTraceFile(path);
+      if (file === undefined) {
+        const { handle, ino, size } = await openTraceFile(path);
+        file = handle;
+        if (known !== undefined && (ino !== known.ino || size < known.size)) writer = new TraceWriter(true);
+        known = { ino, size };
+      }
+      const batches = waiting.map((batch) => (batch instanceof Uint8Array ? batch : writer.lines(batch)));
+      waiting = [];
       const { bytesWritten } = await file.writev(batches);
       if (bytesWritten < batches.reduce((sum, { length }) => sum + length, 0)) throw new Error(`${path} is full.`);
+      known!.size += bytesWritten;
+      idle = idle?.refresh() ?? timers.setTimeout(() => inTurn(close), IDLE_MS).unref();
     } catch (error) {
-      // What was lost may have held the graphs that later traces refer to.
-      writer = new TraceWriter();
+      // What was lost may have held the graphs and traces that later lines refer to.
+      waiting = [];
+      writer = new TraceWriter(true);
       await close();
       throw error;
     }
@@ -60,13 +76,14 @@ export function fileBackend(path: string | URL): TraceBackend {
 
   async function close(): Promise<void> {
     const open = file;
-    file = undefined;
+    timers.clearTimeout(idle);
+    file = idle = undefined;
     await open?.close();
   }
 
   return {
     write(spans) {
-      waiting.push(writer.lines(spans));
+      waiting.push(file === undefined ? spans : writer.lines(spans));
       return inTurn(append);
     },
     flush: () => inTurn(close),

@@ -50,6 +50,7 @@ function attributesOf(span: Span): Api.Attributes {
 
 class Bridge implements LiveBackend {
   onError: (error: unknown) => void = () => {};
+  readonly isPrivate: boolean;
   private readonly api: typeof Api;
   private readonly tracer: Api.Tracer;
   private readonly extras: Extras | undefined;
@@ -59,6 +60,7 @@ class Bridge implements LiveBackend {
     this.api = api;
     this.tracer = tracer;
     this.extras = extras;
+    this.isPrivate = extras !== undefined;
   }
 
   private use<Result>(span: Span, work: (made: Api.Span) => Result): Result | undefined {
@@ -117,6 +119,7 @@ interface Flushable {
   getDelegate?(): Flushable;
 }
 
+/** A backend with `extras` has a provider of its own. */
 export function bridgeTo(api: typeof Api, provider: Api.TracerProvider, extras?: Extras): TraceBackend {
   const flush = (): unknown => ((provider as Flushable).getDelegate?.() ?? (provider as Flushable)).forceFlush?.();
   return { [LIVE]: new Bridge(api, provider.getTracer("millrace"), extras), flush } as TraceBackend;
