@@ -63,6 +63,7 @@ export class Run implements Resumable {
   interrupted = false;
   ending: Ending | undefined = undefined;
   private extras: RunExtras | undefined = undefined;
+  #id: string | undefined;
 
   constructor(
     host: Host,
@@ -80,8 +81,8 @@ export class Run implements Resumable {
   }
 
   get id(): string {
-    this.extra.id ??= this.options?.id ?? crypto.randomUUID();
-    return this.extra.id;
+    this.#id ??= this.options?.id ?? crypto.randomUUID();
+    return this.#id;
   }
 
   get scratch(): Map<string, unknown> {
@@ -296,7 +297,6 @@ export class Run implements Resumable {
 
 /** What most runs never need. */
 class RunExtras {
-  id: string | undefined = undefined;
   scratch: Map<string, unknown> | undefined = undefined;
   unwatch: (() => void) | undefined = undefined;
   timer: ReturnType<typeof setTimeout> | undefined = undefined;

@@ -38,7 +38,9 @@ export class Delivery {
 
   constructor(backends: readonly TraceBackend[], onError: ((error: unknown) => unknown) | undefined) {
     this.lanes = backends.map((backend) => ({ backend, backlog: 0, writes: new Set() }));
-    this.live = backends.flatMap((backend) => (backend as { [LIVE]?: LiveBackend })[LIVE] ?? []).sort((a, b) => Number(a.isPrivate) - Number(b.isPrivate));
+    this.live = backends
+      .flatMap((backend) => (backend as { [LIVE]?: LiveBackend })[LIVE] ?? [])
+      .sort((a, b) => Number(a.isPrivate) - Number(b.isPrivate));
     this.onError =
       onError ?? ((error) => this.health.failures === 1 && console.warn("millrace: A trace backend failed.", error));
   }

@@ -1,7 +1,7 @@
 /** Writes a value as JSON of bounded size, without its secrets, in time that depends on the bound and not on the value. */
 import { messageOf } from "../errors.js";
-import type { Attributes } from "../graph/types.js";
 import { isSecret, keyOf, SECRET_KEY, SECRET_WORDS } from "../formats/spec/secrets.js";
+import type { Attributes } from "../graph/types.js";
 import type { SpanRecord } from "./span.js";
 
 /** More keys to hide, or a function that gives what to record in place of each member. */
@@ -124,7 +124,10 @@ export function errorOf(error: unknown): NonNullable<SpanRecord["error"]> {
   try {
     const { code, name } = Object(error) as { code?: unknown; name?: unknown };
     const text = messageOf(error).slice(0, LONGEST_MESSAGE + LOOKAHEAD);
-    return { code: String(code ?? name ?? "Error"), message: text.replace(SECRET_WORDS, HIDDEN).slice(0, LONGEST_MESSAGE) };
+    return {
+      code: String(code ?? name ?? "Error"),
+      message: text.replace(SECRET_WORDS, HIDDEN).slice(0, LONGEST_MESSAGE),
+    };
   } catch {
     return { code: "Error", message: "It could not be read." };
   }

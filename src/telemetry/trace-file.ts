@@ -16,9 +16,15 @@ export const FILE_HEADER = `{"millrace":"trace","version":${VERSION}}\n`;
 
 type Line = Record<string, unknown>;
 
-const isSpan = (line: Line): boolean =>
-  [line.id, line.parent, line.start].every(Number.isFinite) &&
-  [line.kind, line.name, line.status].every((text) => typeof text === "string");
+/** A parent's id must be lower, or whatever walks up the tree might never stop. */
+const isSpan = ({ id, parent, start, end = start, kind, name, status }: Line): boolean =>
+  [id, parent].every(Number.isSafeInteger) &&
+  (parent as number) < (id as number) &&
+  [start, end].every(Number.isFinite) &&
+  [kind, name, status].every((text) => typeof text === "string");
+
+const isGraph = (graph: unknown): graph is GraphDescription =>
+  isPlain(graph) && [graph.nodes, graph.edges, graph.order].every(Array.isArray);
 
 /** Takes a file a piece at a time, so that one that is large or still growing can be followed. */
 export class TraceReader {
@@ -63,12 +69,12 @@ export class TraceReader {
   private header({ version }: Line): void {
     this.hasHeader = true;
     if (version === VERSION) return;
-    const message = `Cannot read ${this.file}: It has version ${version} of the trace format. Use a later Millrace.`;
+    const message = `Cannot read ${this.file}: It has version ${JSON.stringify(version)} of the trace format. Use a later Millrace.`;
     throw new MillraceError("UNSUPPORTED", message);
   }
 
   private take({ trace: id, ...line }: Line): boolean {
-    if (isPlain(line.description)) return Boolean(this.graphs.set(line.graph, line.description as never));
+    if (isGraph(line.description)) return Boolean(this.graphs.set(line.graph, line.description));
     const known = this.found.get(id);
     if (typeof line.runId === "string") {
       const { runId, name, time, resumed } = line as unknown as Trace;

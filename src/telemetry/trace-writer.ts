@@ -37,6 +37,8 @@ const TIME = new Fragment('","time":');
 const MOST_FRAGMENTS = 10_000;
 /** More than a line's fixed parts and numbers can take. */
 const LINE_BYTES = 256;
+/** A buffer that a backlog has made larger than this is not used again. */
+const LARGEST_SPARE = 2 ** 23;
 const [QUOTE, COMMA, DOT, ZERO, BACKSLASH, CLOSE] = [0x22, 0x2c, 0x2e, 0x30, 0x5c, 0x7d];
 
 /** A subgraph is written out wherever it is used, so those that lie past these bounds are left out. */
@@ -59,35 +61,40 @@ function bounded(whole: GraphDescription): GraphDescription {
   return root;
 }
 
+interface Introduced {
+  readonly key: string;
+  /** The end of a trace's line, when it is new and when it is resumed. */
+  readonly ends: readonly [Fragment, Fragment];
+}
+
 interface Tail extends Pick<Span, "kind" | "status"> {
   readonly fragment: Fragment;
 }
 
 export class TraceWriter {
-  /** The end of a trace's line, when it is new and when it is resumed. */
-  private readonly graphs = new WeakMap<GraphDescription, readonly [Fragment, Fragment]>();
+  private readonly graphs = new WeakMap<GraphDescription, Introduced>();
+  private graphList: WeakRef<GraphDescription>[] = [];
+  /** Traces whose runs had not ended when they were headed, and those of them that have ended since `take`. */
+  private readonly running = new Set<Trace>();
+  private ended: Trace[] = [];
   /** The ends of spans' lines, by name. */
   private readonly tails = new Map<string, Tail[]>();
   private readonly keys = new Map<string, Fragment>();
-  private bytes = new Uint8Array(2 ** 17);
+  private bytes = new Uint8Array(0);
+  /** Two buffers take turns: a new one for each batch costs more than filling it. */
+  private spare = this.bytes;
   private view = new DataView(this.bytes.buffer);
   private at = 0;
   /** The trace of the last line, and where in the buffer the start of that line is, up to the end of its id. */
   private trace: Trace | undefined = undefined;
   private leadAt = 0;
   private leadLength = 0;
-  private readonly introduced: WeakSet<Trace> | undefined;
-
-  /** `isLate` says that traces may have begun in lines that the file does not have. */
-  constructor(isLate: boolean) {
-    this.introduced = isLate ? new WeakSet() : undefined;
-  }
 
   /** Leaves room for the rest of the line too. */
   private reserve(count: number): void {
     if (this.at + count + LINE_BYTES <= this.bytes.length) return;
     const larger = new Uint8Array(2 * (this.at + count + LINE_BYTES));
-    larger.set(this.bytes);
+    larger.set(this.bytes.subarray(0, this.at));
     this.bytes = larger;
     this.view = new DataView(larger.buffer);
   }
@@ -147,7 +154,8 @@ export class TraceWriter {
       const { leadAt, leadLength } = this;
       this.reserve(leadLength);
       const { view, at } = this;
-      for (let done = 0; done < leadLength; done += 4) view.setInt32(at + done, view.getInt32(leadAt + done, true), true);
+      for (let done = 0; done < leadLength; done += 4)
+        view.setInt32(at + done, view.getInt32(leadAt + done, true), true);
       this.at = at + leadLength;
       return;
     }
@@ -158,17 +166,24 @@ export class TraceWriter {
     this.leadLength = this.at - this.leadAt;
   }
 
+  private describe(graph: GraphDescription, key: string): void {
+    this.text(`${JSON.stringify({ graph: key, description: bounded(graph) })}\n`);
+  }
+
+  private introduce({ id, name, graph }: Trace): Introduced {
+    const end = (flag: boolean): Fragment =>
+      new Fragment(`,"name":${JSON.stringify(name)},"resumed":${flag},"graph":"${id}"}\n`);
+    const introduced = { key: id, ends: [end(false), end(true)] } as const;
+    this.describe(graph, id);
+    this.graphs.set(graph, introduced);
+    if (this.graphList.push(new WeakRef(graph)) % 1024 === 0)
+      this.graphList = this.graphList.filter((held) => held.deref() !== undefined);
+    return introduced;
+  }
+
   private heading(trace: Trace): void {
-    const { id, runId, name, time, resumed, graph } = trace;
-    this.introduced?.add(trace);
-    let ends = this.graphs.get(graph);
-    if (ends === undefined) {
-      const end = (flag: boolean): Fragment =>
-        new Fragment(`,"name":${JSON.stringify(name)},"resumed":${flag},"graph":"${id}"}\n`);
-      ends = [end(false), end(true)];
-      this.graphs.set(graph, ends);
-      this.text(`${JSON.stringify({ graph: id, description: bounded(graph) })}\n`);
-    }
+    const { runId, time, resumed, graph } = trace;
+    const { ends } = this.graphs.get(graph) ?? this.introduce(trace);
     this.lead(trace);
     this.put(RUN_ID);
     this.escaped(runId);
@@ -206,7 +221,11 @@ export class TraceWriter {
   }
 
   private line(span: Span): void {
-    if (span.parent === 0 || this.introduced?.has(span.trace) === false) this.heading(span.trace);
+    if (span.parent === 0) {
+      this.heading(span.trace);
+      if (span.end === undefined) this.running.add(span.trace);
+      else if (this.running.size > 0 && this.running.delete(span.trace)) this.ended.push(span.trace);
+    }
     this.lead(span.trace);
     this.put(ID);
     this.number(span.id);
@@ -229,10 +248,37 @@ export class TraceWriter {
     this.put(this.tailOf(span));
   }
 
-  lines(spans: readonly Span[]): Uint8Array {
+  get isEmpty(): boolean {
+    return this.at === 0;
+  }
+
+  add(spans: readonly Span[]): void {
+    for (const span of spans) this.line(span);
+  }
+
+  /** The earlier lines that those not yet taken may refer to, for a file that does not have them. */
+  recap(): Uint8Array {
+    const { at } = this;
+    for (const held of this.graphList) {
+      const graph = held.deref();
+      if (graph !== undefined) this.describe(graph, this.graphs.get(graph)!.key);
+    }
+    for (const trace of [...this.ended, ...this.running]) this.heading(trace);
+    const lines = this.bytes.slice(at, this.at);
+    this.at = at;
+    this.trace = undefined;
+    return lines;
+  }
+
+  /** The lines so far. They are good until the next call. */
+  take(): Uint8Array {
+    const { bytes, at } = this;
+    this.bytes = this.spare;
+    this.spare = bytes.length > LARGEST_SPARE ? new Uint8Array(0) : bytes;
+    this.view = new DataView(this.bytes.buffer);
     this.at = 0;
     this.trace = undefined;
-    for (const span of spans) this.line(span);
-    return this.bytes.slice(0, this.at);
+    this.ended = [];
+    return bytes.subarray(0, at);
   }
 }

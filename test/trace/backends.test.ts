@@ -56,6 +56,18 @@ describe("a file", () => {
       expect(readTraces(Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, encoding))).toEqual(read);
   });
 
+  test("that has been edited has its senseless lines passed over", () => {
+    const span = { trace: "t", id: 1, parent: 0, kind: "run", name: "g", start: 0, status: "running" };
+    const lines = [
+      { millrace: "trace", version: 1 },
+      { graph: "t", description: {} },
+      { trace: "t", runId: "r", name: "g", time: 1, resumed: false, graph: "t" },
+      ...[{}, { id: 2, parent: 2 }, { id: 2.5 }, { id: 3, end: "soon" }].map((change) => ({ ...span, ...change })),
+    ];
+    const read = readTraces(lines.map((line) => JSON.stringify(line)).join("\n"));
+    expect(read).toMatchObject({ skipped: 4, traces: [{ graph: { nodes: [] }, spans: [{ id: 1 }] }] });
+  });
+
   test("of another kind is neither read nor added to", async () => {
     const path = temporaryFile("notes.txt");
     writeFileSync(path, "My notes");

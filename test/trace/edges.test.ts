@@ -57,7 +57,8 @@ describe("a model's span", () => {
       return aborted(signal);
     });
     const made = traced({}, { resources: { "llm:main": model }, store: memoryStore() });
-    const statuses = async () => (await made.spans()).filter(({ kind }) => kind === "model").map(({ status }) => status);
+    const statuses = async () =>
+      (await made.spans()).filter(({ kind }) => kind === "model").map(({ status }) => status);
     return { ...made, spoke: spoke.opened, statuses };
   }
 

@@ -10,7 +10,8 @@ function misfits({ spans }: RecordedTrace, disturbed: boolean) {
   const [run, ...rest] = spans;
   return rest.filter(({ kind, name, parent, start, status, error }) => {
     const above = spans[parent - 1]!;
-    const isPlaced = kind === "node" ? name.startsWith(above.kind === "item" ? run!.name : above.name) : name === above.name;
+    const isPlaced =
+      kind === "node" ? name.startsWith(above.kind === "item" ? run!.name : above.name) : name === above.name;
     const mayEndSo =
       status === "paused" ? run!.status === "paused" : status === "error" ? /disturbed/.test(error!.message) : true;
     const isCalm = disturbed || status === "ok" || status === "skipped";

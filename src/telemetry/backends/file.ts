@@ -2,7 +2,7 @@
 import type { FileHandle } from "node:fs/promises";
 import { describe, MillraceError } from "../../errors.js";
 import { builtinModule } from "../../peers.js";
-import type { Span, TraceBackend } from "../span.js";
+import type { TraceBackend } from "../span.js";
 import { FILE_HEADER } from "../trace-file.js";
 import { TraceWriter } from "../trace-writer.js";
 
@@ -35,12 +35,11 @@ export function fileBackend(path: string | URL): TraceBackend {
   if (!(path instanceof URL) && (typeof path !== "string" || path === ""))
     throw new MillraceError("INVALID_ARGUMENT", `fileBackend() takes a path, not ${describe(path)}.`);
   const timers = builtinModule<typeof import("node:timers")>("node:timers", "fileBackend()");
-  let writer = new TraceWriter(false);
+  const writer = new TraceWriter();
   let file: FileHandle | undefined;
   /** Which file the writer's lines have gone to, and how long it must be if it still has them. */
   let known: { ino: number; size: number } | undefined;
-  /** Spans wait as they are while the file is closed, as it may turn out to need another writer. */
-  let waiting: (Uint8Array | readonly Span[])[] = [];
+  let hasLostLines = false;
   let idle: NodeJS.Timeout | undefined;
   let last: Promise<unknown> = Promise.resolve();
 
@@ -51,24 +50,24 @@ export function fileBackend(path: string | URL): TraceBackend {
   }
 
   async function append(): Promise<void> {
-    if (waiting.length === 0) return;
+    if (writer.isEmpty) return;
+    let lines: Uint8Array[] | undefined;
     try {
       if (file === undefined) {
         const { handle, ino, size } = await openTraceFile(path);
         file = handle;
-        if (known !== undefined && (ino !== known.ino || size < known.size)) writer = new TraceWriter(true);
+        hasLostLines ||= known !== undefined && (ino !== known.ino || size < known.size);
         known = { ino, size };
       }
-      const batches = waiting.map((batch) => (batch instanceof Uint8Array ? batch : writer.lines(batch)));
-      waiting = [];
-      const { bytesWritten } = await file.writev(batches);
-      if (bytesWritten < batches.reduce((sum, { length }) => sum + length, 0)) throw new Error(`${path} is full.`);
+      lines = hasLostLines ? [writer.recap(), writer.take()] : [writer.take()];
+      hasLostLines = false;
+      const { bytesWritten } = await file.writev(lines);
+      if (bytesWritten < lines.reduce((sum, { length }) => sum + length, 0)) throw new Error(`${path} is full.`);
       known!.size += bytesWritten;
       idle = idle?.refresh() ?? timers.setTimeout(() => inTurn(close), IDLE_MS).unref();
     } catch (error) {
-      // What was lost may have held the graphs and traces that later lines refer to.
-      waiting = [];
-      writer = new TraceWriter(true);
+      if (lines === undefined) writer.take();
+      hasLostLines = true;
       await close();
       throw error;
     }
@@ -83,7 +82,7 @@ export function fileBackend(path: string | URL): TraceBackend {
 
   return {
     write(spans) {
-      waiting.push(file === undefined ? spans : writer.lines(spans));
+      writer.add(spans);
       return inTurn(append);
     },
     flush: () => inTurn(close),
