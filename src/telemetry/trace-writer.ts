@@ -37,8 +37,8 @@ const TIME = new Fragment('","time":');
 const MOST_FRAGMENTS = 10_000;
 /** More than a line's fixed parts and numbers can take. */
 const LINE_BYTES = 256;
-/** A buffer that a backlog has made larger than this is not used again. */
-const LARGEST_SPARE = 2 ** 23;
+/** Buffers are used again, as a new one for each batch costs more than filling it. */
+const [BUFFER_BYTES, MOST_SPARES] = [2 ** 17, 64];
 const [QUOTE, COMMA, DOT, ZERO, BACKSLASH, CLOSE] = [0x22, 0x2c, 0x2e, 0x30, 0x5c, 0x7d];
 
 /** A subgraph is written out wherever it is used, so those that lie past these bounds are left out. */
@@ -80,9 +80,10 @@ export class TraceWriter {
   /** The ends of spans' lines, by name. */
   private readonly tails = new Map<string, Tail[]>();
   private readonly keys = new Map<string, Fragment>();
-  private bytes = new Uint8Array(0);
-  /** Two buffers take turns: a new one for each batch costs more than filling it. */
-  private spare = this.bytes;
+  private filled: Uint8Array<ArrayBuffer>[] = [];
+  private taken: Uint8Array<ArrayBuffer>[] = [];
+  private readonly spares: ArrayBuffer[] = [];
+  private bytes = new Uint8Array(BUFFER_BYTES);
   private view = new DataView(this.bytes.buffer);
   private at = 0;
   /** The trace of the last line, and where in the buffer the start of that line is, up to the end of its id. */
@@ -249,11 +250,22 @@ export class TraceWriter {
   }
 
   get isEmpty(): boolean {
-    return this.at === 0;
+    return this.at === 0 && this.filled.length === 0;
   }
 
   add(spans: readonly Span[]): void {
-    for (const span of spans) this.line(span);
+    for (const span of spans) {
+      if (this.at > 0.9 * BUFFER_BYTES) this.nextBuffer();
+      this.line(span);
+    }
+  }
+
+  private nextBuffer(): void {
+    this.filled.push(this.bytes.subarray(0, this.at));
+    this.bytes = new Uint8Array(this.spares.pop() ?? new ArrayBuffer(BUFFER_BYTES));
+    this.view = new DataView(this.bytes.buffer);
+    this.at = 0;
+    this.trace = undefined;
   }
 
   /** The earlier lines that those not yet taken may refer to, for a file that does not have them. */
@@ -271,14 +283,13 @@ export class TraceWriter {
   }
 
   /** The lines so far. They are good until the next call. */
-  take(): Uint8Array {
-    const { bytes, at } = this;
-    this.bytes = this.spare;
-    this.spare = bytes.length > LARGEST_SPARE ? new Uint8Array(0) : bytes;
-    this.view = new DataView(this.bytes.buffer);
-    this.at = 0;
-    this.trace = undefined;
+  take(): readonly Uint8Array[] {
+    for (const { buffer } of this.taken)
+      if (buffer.byteLength === BUFFER_BYTES && this.spares.length < MOST_SPARES) this.spares.push(buffer);
+    this.nextBuffer();
+    this.taken = this.filled;
+    this.filled = [];
     this.ended = [];
-    return bytes.subarray(0, at);
+    return this.taken;
   }
 }

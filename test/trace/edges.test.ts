@@ -8,7 +8,7 @@ import { agent, llm } from "millrace/ai";
 import { createStore, memoryStore } from "millrace/journal";
 import { scriptedModel } from "millrace/testing";
 import { fileBackend, otelBackend, readTraces } from "millrace/trace";
-import { describe, expect, onTestFinished, test } from "vitest";
+import { describe, expect, onTestFinished, test, vi } from "vitest";
 import { add, calling } from "../ai/agent-helpers.js";
 import { aborted, failure, gate, range, toArray } from "../helpers.js";
 import { chain, interruptsOf, outputOf, temporaryFile } from "../journal/helpers.js";
@@ -129,12 +129,15 @@ describe("values", () => {
   });
 
   test("of a very wide object have its keys listed only once", async () => {
-    let listings = 0;
+    const ownKeys = vi.fn(Reflect.ownKeys);
     const target = Object.fromEntries(range(5000).map((at) => [`k${at}`, at]));
-    const wide = new Proxy(target, { ownKeys: () => (++listings, Reflect.ownKeys(target)) });
+    const wide = new Proxy(target, { ownKeys });
     const { engine, spans } = traced({ values: true });
     await engine.run(pass, { wide });
-    expect([listings, JSON.parse((await spans())[1]!.output!).wide]).toMatchObject([1, { k0: 0, "…": "more" }]);
+    expect([ownKeys.mock.calls.length, JSON.parse((await spans())[1]!.output!).wide]).toMatchObject([
+      1,
+      { k0: 0, "…": "more" },
+    ]);
   });
 });
 

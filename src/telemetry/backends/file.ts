@@ -51,7 +51,7 @@ export function fileBackend(path: string | URL): TraceBackend {
 
   async function append(): Promise<void> {
     if (writer.isEmpty) return;
-    let lines: Uint8Array[] | undefined;
+    let lines: readonly Uint8Array[] | undefined;
     try {
       if (file === undefined) {
         const { handle, ino, size } = await openTraceFile(path);
@@ -59,7 +59,7 @@ export function fileBackend(path: string | URL): TraceBackend {
         hasLostLines ||= known !== undefined && (ino !== known.ino || size < known.size);
         known = { ino, size };
       }
-      lines = hasLostLines ? [writer.recap(), writer.take()] : [writer.take()];
+      lines = hasLostLines ? [writer.recap(), ...writer.take()] : writer.take();
       hasLostLines = false;
       const { bytesWritten } = await file.writev(lines);
       if (bytesWritten < lines.reduce((sum, { length }) => sum + length, 0)) throw new Error(`${path} is full.`);
