@@ -9,6 +9,7 @@ import { fileURLToPath } from "node:url";
 const path = (name) => fileURLToPath(new URL(name, import.meta.url));
 const SERVE = [path("../../dist/cli/main.js"), "serve", path("server-graphs.mjs"), "--port", "0"];
 const CONNECTIONS = 32;
+const KEPT_RUNS = 10_000;
 
 // A case that is stopped must not leave its servers behind.
 process.once("SIGTERM", () => process.exit(1));
@@ -115,30 +116,44 @@ export function overload(seconds) {
   const perSecond = (2 * slots * 1000) / ms;
   const request = post("slow", { input: { ms }, background: true });
   return withServer(SERVE, async ({ clients, gauges }) => {
+    // The finished runs that the server keeps are built up first, or on a slow machine they would look like a leak.
+    let left = KEPT_RUNS;
+    await clients(CONNECTIONS, async (ask) => {
+      const quick = post("slow", { input: { ms: 0 }, background: true });
+      while (left-- > 0) while ((await ask(quick)).status === 503);
+    });
+    const idle = () =>
+      clients(1, async (ask) => {
+        for (let tries = 0; tries < 600 && JSON.parse((await ask(get("/health"))).body).pending > 0; tries++)
+          await sleep(50);
+      });
+    await idle();
     const counts = { accepted: 0, shed: 0, other: 0 };
     const start = performance.now();
     const offering = clients(CONNECTIONS, async (ask, index) => {
       for (let n = index; n < perSecond * seconds && performance.now() - start < seconds * 1000; n += CONNECTIONS) {
-        const early = start + (1000 * n) / perSecond - performance.now();
-        if (early > 1) await sleep(early);
+        const ahead = start + (1000 * n) / perSecond - performance.now();
+        if (ahead > 1) await sleep(ahead);
         const { status } = await ask(request);
         counts[status === 202 ? "accepted" : status === 503 ? "shed" : "other"]++;
       }
     });
-    // By then the 10,000 finished runs that the server keeps have built up.
     const until = (share) => sleep(Math.max(0, start + share * seconds * 1000 - performance.now()));
-    await until(0.5);
-    const middle = await gauges(true);
+    await until(0.2);
+    const early = await gauges(true);
     // Early enough for the reading, which queues like any run, to be taken under load.
     await until(0.92);
     const end = await gauges(true);
     await offering;
-    await clients(1, async (ask) => {
-      for (let tries = 0; tries < 600 && JSON.parse((await ask(get("/health"))).body).pending > 0; tries++)
-        await sleep(50);
-    });
+    await idle();
     const offered = (counts.accepted + counts.shed + counts.other) / seconds / (perSecond / 2);
-    return { ...counts, offered, finished: (await gauges()).finished, heapMiddle: middle.heap, heapEnd: end.heap };
+    return {
+      ...counts,
+      offered,
+      finished: (await gauges()).finished - KEPT_RUNS,
+      heapEarly: early.heap,
+      heapEnd: end.heap,
+    };
   });
 }
 

@@ -18,12 +18,9 @@ function throughputRow(work, samples, least) {
 export const suites = {
   async *server() {
     yield throughputRow("A 3-op graph over HTTP", await once(["server", "throughput", 13, 1000]), 0.7);
-    yield throughputRow(
-      "The same with --trace-memory",
-      await once(["server", "throughput", 5, 750, "--trace-memory"]),
-    );
+    yield throughputRow("The same with --trace-memory", await once(["server", "throughput", 5, 750, "--trace-memory"]));
 
-    const { offered, accepted, shed, other, finished, heapMiddle, heapEnd } = await once(["server", "overload", 24]);
+    const { offered, accepted, shed, other, finished, heapEarly, heapEnd } = await once(["server", "overload", 18]);
     yield {
       work: `Background runs at ${figure(offered)}× capacity`,
       measured: `${accepted} accepted, ${finished} finished, ${shed} refused with 503, ${other} other answers`,
@@ -32,9 +29,9 @@ export const suites = {
     };
     yield {
       work: "The heap under that load",
-      measured: `${figure(heapMiddle / 1e6)} MB halfway, ${figure(heapEnd / 1e6)} MB at the end`,
+      measured: `${figure(heapEarly / 1e6)} MB early on, ${figure(heapEnd / 1e6)} MB at the end`,
       target: "within 10%",
-      met: heapEnd <= 1.1 * heapMiddle,
+      met: heapEnd <= 1.1 * heapEarly,
     };
 
     const { checks, p99 } = await once(["server", "health", 8]);

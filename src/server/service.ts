@@ -1,5 +1,6 @@
 /** The parts that every route works with, and the few steps that they share. */
 import type { Context } from "hono";
+import { isWorkerd } from "../event-loop.js";
 import type { Store } from "../journal/index.js";
 import type { Catalog } from "./catalog.js";
 import type { Censor } from "./censor.js";
@@ -56,19 +57,29 @@ export function keepAlive(c: Context, { ended }: RunRecord): void {
   } catch {}
 }
 
+let due: (() => void)[] = [];
+
+/** Calls back in a millisecond or so. One timer serves all the requests of that time, except on workerd, which forbids it. */
+function soon(callback: () => void): void {
+  if (isWorkerd) return void setTimeout(callback, 1);
+  if (due.push(callback) > 1) return;
+  setTimeout(() => {
+    const callbacks = due;
+    due = [];
+    for (const call of callbacks) call();
+  }, 1);
+}
+
 /** Waits for a run, and cancels it if its client leaves. */
-export async function attend(request: Request, record: RunRecord): Promise<void> {
+export function attend(request: Request, record: RunRecord): Promise<void> | undefined {
   const { execution } = record;
   // On Node a request's signal costs more to make than a small graph does to run, so quick runs never ask for it.
-  const timer = setTimeout(() => {
+  soon(() => {
+    if (record.execution !== execution) return;
     const { signal } = request;
     const cancel = (): void => void (record.execution === execution && execution?.cancel());
     if (signal.aborted) cancel();
     else signal.addEventListener("abort", cancel);
-  }, 1);
-  try {
-    await record.ended;
-  } finally {
-    clearTimeout(timer);
-  }
+  });
+  return record.ended;
 }
