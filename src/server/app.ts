@@ -116,7 +116,7 @@ function serviceOf(options: AppOptions): Service {
   const runner = queue === undefined ? local : queueRunner(queue, local, log);
   const registry = new Registry(keepRuns);
   const runs = new Runs({ runner, registry, censor, log, maxPendingRuns, isStored: store !== undefined });
-  const lookup = new Lookup({ store, registry, catalog, censor, runner: local, runs, queue });
+  const lookup = new Lookup({ store, registry, catalog, censor, runs, queue });
   const idempotency = new Idempotency(registry, lookup, store);
   const limits = { maxBodyBytes, maxConnections: maxPendingRuns, keepAliveMs };
   return { catalog, runs, registry, lookup, idempotency, store, censor, log, ...limits };
