@@ -9,6 +9,8 @@ const WORK = "The viewer, on 500 nodes and 100,000 spans";
 
 async function look(browser, url) {
   const page = await browser.newPage({ viewport: { width: 1440, height: 900 } });
+  // A slow machine should give a slow figure, and not an error.
+  page.setDefaultTimeout(180_000);
   await page.addInitScript(() => {
     globalThis.longest = 0;
     new PerformanceObserver((tasks) => {
@@ -16,11 +18,15 @@ async function look(browser, url) {
     }).observe({ type: "longtask" });
   });
   await page.goto(url);
-  await page.waitForSelector('.node[data-state="done"]', { state: "attached" });
-  const shown = await page.evaluate(() => performance.now());
-  for (const pane of ["[role=tree]", "canvas"])
+  // Playwright's own selectors would run in the page, and count among its tasks.
+  const shown = await (
+    await page.waitForFunction(() => document.querySelector('.node[data-state="done"]') && performance.now())
+  ).jsonValue();
+  for (const pane of ["[role=tree]", "canvas"]) {
+    await page.evaluate((pane) => document.querySelector(pane).focus(), pane);
     for (const key of ["ArrowDown", "ArrowDown", "ArrowDown", "+", "Shift+ArrowRight", "0"])
-      await page.press(pane, key);
+      await page.keyboard.press(key);
+  }
   await page.waitForTimeout(200);
   const longest = await page.evaluate(() => globalThis.longest);
   await page.close();

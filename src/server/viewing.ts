@@ -9,7 +9,7 @@ import { createViewer, type Viewer } from "./viewer/index.js";
 const THROWN_TEXT = /"Error: (?:[^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-f]{4})*/gu;
 
 export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces"> | undefined): Viewer {
-  const { catalog, censor, lookup, runs, store } = service;
+  const { catalog, censor, lookup, maxBodyBytes, runs, store } = service;
 
   async function resume(id: string, options: ResumeOptions): Promise<void> {
     try {
@@ -30,7 +30,7 @@ export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces">
   }
 
   const graphs = Object.fromEntries(catalog.all.map(({ name, op }) => [name, op]));
-  const viewer = createViewer({ traces, store, graphs, ...(store && { resume }) });
+  const viewer = createViewer({ traces, store, graphs, maxBodyBytes, ...(store && { resume }) });
   return {
     async fetch(request, subpath) {
       const response = await viewer.fetch(request, subpath);

@@ -58,6 +58,16 @@ test.each<{ rule: string; of: Parameters<typeof describeGraph>[0]; rows: Row[]; 
     path: "a loop 10, b loop 20, c loop 5",
   },
   {
+    rule: "counts them however short their turns were",
+    of: diamond,
+    rows: [
+      [1, "a", 0, 0.125],
+      [1, "b", 0.125, 0.25],
+      [1, "c", 0.25, 1],
+    ],
+    path: "a loop 0.125, b loop 0.125, c loop 0.75",
+  },
+  {
     rule: "blames the op that kept another's wait from ending",
     of: diamond,
     rows: [
@@ -147,6 +157,15 @@ test("the ranking counts calls that were sampled out", async () => {
     ["g/a", "wasm", 90],
     ["g/c", "wait", 20],
   ]);
+});
+
+test("the ranking adds up an op that matters only over all its nodes", async () => {
+  const wide = graph("g", (input: Any) => Array.from({ length: 30 }, (_, at) => a!(input, { name: `n${at}` })));
+  const { ranking } = await analysed(
+    wide,
+    Array.from({ length: 30 }, (_, at): Row => [1, `n${at}`, at, at + 1]),
+  );
+  expect(ranking).toMatchObject([{ nodes: 30, share: 1, verdict: "wasm" }]);
 });
 
 test.each([diamond, stream, live, nested, merged])("a real run's path covers it without gap or overlap", async (of) => {

@@ -38,12 +38,20 @@ test("the routes show a run from its trace and its store, and resume it", async 
   expect(await json(`api/values?id=r&trace=${trace}&span=2`)).toMatchObject({ output: '{"n":1}' });
 
   expect((await call("api/run?id=other")).status).toBe(404);
-  expect((await call("api/resume?id=r", { method: "POST", body: "{}" })).status).toBe(400);
+  expect((await call("api/resume?id=r", { method: "POST", body: "{}" })).status).toBe(415);
+  expect((await call("api/resume?id=r", post({ answers: { long: "é".repeat(2 ** 21) } }))).status).toBe(413);
   expect((await json("api/resume?id=r", post({ answers: { wrong: 1 } }))).error.code).toBe("UNKNOWN_INTERRUPT");
+  await engine.start(flow, {}, { id: "r" }).outcome;
+  await engine.resume(
+    graph("flow", () => first({})),
+    "r",
+  ).outcome;
+  await tracer.flush();
+  // What was refused left the run as it was.
+  expect((await json("api/runs", undefined, createViewer({ traces }))).runs).toMatchObject([{ status: "paused" }]);
   expect(await json("api/resume?id=r", post({ answers: { [stored.interrupts[0].id]: "yes" } }))).toEqual({});
   await engine.close();
-  // The resume that was refused has a trace too.
-  expect((await json("api/runs?filter=FLOW")).runs).toMatchObject([{ id: "r", status: "done", traces: 3 }]);
+  expect((await json("api/runs?filter=FLOW")).runs).toMatchObject([{ id: "r", status: "done", traces: 2 }]);
   expect((await json("api/runs?filter=failed")).runs).toEqual([]);
 });
 
@@ -67,8 +75,13 @@ test("view follows a trace file, guards it, and gives a command that resumes the
     await lists({ status: "done", traces: 2 });
     expect((await millrace("view", "trace", "--chrome", "out.json")).code).toBe(0);
     expect(JSON.parse(read("out.json")).traceEvents).toContainEqual(expect.objectContaining({ name: "ask", ph: "X" }));
+    const whole = read("trace");
     writeFileSync(join(folder, "trace"), "");
     await lists({ traces: 0 });
+    writeFileSync(join(folder, "trace"), "Not a\ntrace");
+    await vi.waitFor(async () => expect((await json("runs")).problems.join()).toMatch(/not a Millrace trace/), 10_000);
+    writeFileSync(join(folder, "trace"), whole);
+    await lists({ traces: 2 });
   } finally {
     viewing.child.kill("SIGINT");
   }

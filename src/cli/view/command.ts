@@ -110,7 +110,7 @@ export async function view(places: string[], options: ViewOptions): Promise<numb
       traces: file,
       store,
       problems: () => file?.problems() ?? [],
-      command: (id, answers) => resumeCommand(sources, id, answers),
+      ...(store && { command: (id, answers) => resumeCommand(sources, id, answers) }),
       ...own,
     };
     await serveViewer(viewer, options, print);

@@ -44,13 +44,23 @@ export class FollowedFile {
         const bytes = chunk.subarray(0, (await file.read(chunk, 0, CHUNK_BYTES, this.position)).bytesRead);
         if (bytes.length === 0) return;
         this.decoder ??= new TextDecoder(bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8");
-        this.reader.push(this.decoder.decode(bytes, { stream: true }));
+        this.take(this.decoder.decode(bytes, { stream: true }));
         this.position += bytes.length;
         this.tail = Buffer.from(bytes.subarray(-TAIL_BYTES));
         this.cached = undefined;
       }
     } finally {
       await file.close();
+    }
+  }
+
+  /** What could not be read must not be left in the reader, since the file may yet be replaced by a good one. */
+  private take(text: string): void {
+    try {
+      this.reader.push(text);
+    } catch (error) {
+      this.startAgain();
+      throw error;
     }
   }
 

@@ -6,6 +6,8 @@ import type { Outcome } from "../../index.js";
 import type { Store } from "../../journal/index.js";
 import type { RecordedTrace } from "../../telemetry/span.js";
 import { type Fields, isPlain } from "../../values.js";
+import { Refusal } from "../refusals.js";
+import { parseJson, readText } from "../requests.js";
 import { HTML, POLICY } from "./html.js";
 import type { SpanQuery, SpanValues } from "./protocol.js";
 import { explain, listRuns, runDetail } from "./runs.js";
@@ -21,6 +23,8 @@ export interface ViewerOptions {
   resume?(runId: string, options: { answers?: Record<string, unknown> }): unknown;
   /** Without `resume`: the command line that would do it. */
   command?(runId: string, answers: Fields | undefined): string;
+  /** Of the answers to a paused run. 4 MiB by default. */
+  readonly maxBodyBytes?: number | undefined;
   /** What is wrong with the sources, for the page to show. */
   problems?(): readonly string[];
 }
@@ -33,7 +37,8 @@ export interface Viewer {
 type Route = (options: ViewerOptions, query: (name: string) => string, body: Fields) => unknown;
 
 const LARGEST_BODY = 2 ** 22;
-const REFUSAL_WAIT_MS = 500;
+/** Long enough for a slow store. The page follows the run meanwhile. */
+const REFUSAL_WAIT_MS = 5000;
 const HEADERS = { "cache-control": "no-store", "x-content-type-options": "nosniff", "referrer-policy": "no-referrer" };
 const PAGE_HEADERS = {
   ...HEADERS,
@@ -66,7 +71,7 @@ function storeIn({ store }: ViewerOptions): Store {
   throw new MillraceError("NO_STORE", "The viewer has no store.");
 }
 
-/** A resume that is refused fails at once, and with no node to blame. */
+/** A resume that is refused fails as soon as the store has been read, and with no node to blame. */
 async function refusalOf(run: unknown): Promise<unknown> {
   let timer: ReturnType<typeof setTimeout> | undefined;
   const patience = new Promise<undefined>((resolve) => {
@@ -74,7 +79,8 @@ async function refusalOf(run: unknown): Promise<unknown> {
   });
   const outcome = await Promise.race([(run as { outcome?: Promise<Outcome<unknown>> } | undefined)?.outcome, patience]);
   clearTimeout(timer);
-  return outcome?.status === "failed" && outcome.error.node === undefined ? outcome.error : undefined;
+  const error = outcome?.status === "failed" ? outcome.error : undefined;
+  return error?.node === undefined ? error : undefined;
 }
 
 const ROUTES: Readonly<Record<string, Route>> = {
@@ -104,21 +110,9 @@ const ROUTES: Readonly<Record<string, Route>> = {
   },
 };
 
-async function bodyOf(request: Request): Promise<Fields> {
-  // Another site's form cannot send this type.
-  if (!/^application\/json\b/i.test(request.headers.get("content-type") ?? ""))
-    throw invalid("Send JSON, with Content-Type: application/json.");
-  const reader = request.body?.getReader();
-  const decoder = new TextDecoder();
-  let text = "";
-  for (let chunk = await reader?.read(); chunk?.value !== undefined; chunk = await reader!.read()) {
-    text += decoder.decode(chunk.value, { stream: true });
-    if (text.length > LARGEST_BODY) throw invalid("The body is over 4 MiB.");
-  }
-  try {
-    const body: unknown = JSON.parse(text);
-    if (isPlain(body)) return body;
-  } catch {}
+async function bodyOf(request: Request, limit = LARGEST_BODY): Promise<Fields> {
+  const body = parseJson(await readText(request, limit));
+  if (isPlain(body)) return body;
   throw invalid("The body must be a JSON object.");
 }
 
@@ -134,9 +128,11 @@ export function createViewer(options: ViewerOptions): Viewer {
       if (route === undefined) return refuse(404, { code: "NOT_FOUND", message: "The viewer has no such route." });
       try {
         const { searchParams } = new URL(request.url);
-        const body = method === "POST" ? await bodyOf(request) : {};
+        const limit = path === "api/resume" ? options.maxBodyBytes : undefined;
+        const body = method === "POST" ? await bodyOf(request, limit) : {};
         return Response.json(await route(options, (name) => searchParams.get(name) ?? "", body), { headers: HEADERS });
       } catch (cause) {
+        if (cause instanceof Refusal) return refuse(cause.status, { code: cause.code, message: cause.message });
         const error = explain(cause);
         return refuse(STATUSES[error.code] ?? 500, error);
       }

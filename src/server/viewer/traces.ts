@@ -10,10 +10,25 @@ export interface TraceSource {
 /** Few enough that neither side is held up for long by writing or parsing them. */
 const SPANS_A_PAGE = 5000;
 
+const REFUSALS = new Set([
+  "UNKNOWN_INTERRUPT",
+  "AMBIGUOUS_ANSWER",
+  "GRAPH_CHANGED",
+  "RUN_CONFLICT",
+  "RUN_EXISTS",
+  "RUN_NOT_FOUND",
+]);
+
+/** A start or a resume that was refused has a trace, but left the run as it was. */
+const wasRefused = ({ spans }: RecordedTrace): boolean =>
+  spans.length === 1 && REFUSALS.has(spans[0]!.error?.code ?? "");
+
 /** The page asks several times a second, so the spans are not copied if that can be helped. */
 export function tracesOf(source: TraceSource | undefined, runId?: string): RecordedTrace[] {
   const traces = (source as Partial<Peekable> | undefined)?.[PEEK]?.() ?? source?.traces(runId) ?? [];
-  return traces.filter((trace) => runId === undefined || trace.runId === runId).sort((a, b) => a.time - b.time);
+  return traces
+    .filter((trace) => (runId === undefined || trace.runId === runId) && !wasRefused(trace))
+    .sort((a, b) => a.time - b.time);
 }
 
 function statusOf(root: SpanRecord | undefined): RunEntry["status"] {

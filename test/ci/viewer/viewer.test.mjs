@@ -1,11 +1,15 @@
 // The viewer's page in a real browser, served by the real command.
 import assert from "node:assert/strict";
+import { once } from "node:events";
 import { mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
 import { join } from "node:path";
 import { after, test } from "node:test";
 import { fileURLToPath } from "node:url";
+import { serve as listen } from "@hono/node-server";
+import { Hono } from "hono";
 import { createEngine, graph, op } from "millrace";
+import { createApp } from "millrace/server";
 import { sqliteStore } from "millrace/sqlite";
 import { createTracer, fileBackend } from "millrace/trace";
 import { crawl, MARKUP, resources, survey, trips } from "./graphs.mjs";
@@ -135,6 +139,17 @@ test("approves one of an agent's tool calls, refuses the other, and adds up the 
     await sees("header", /done.*200 tokens in, 20 out · cost 0.004/);
     assert.match((await store.getState("trips")).output.content, /booked.*Oslo.*Too far/);
   }));
+
+test("works under a prefix in another app, with or without a last slash", async (context) => {
+  const { fetch } = new Hono().route("/my/flows", createApp({ graphs: [crawl], engine, store }));
+  const server = listen({ fetch, hostname: "127.0.0.1", port: 0, overrideGlobalObjects: false });
+  context.after(() => server.close().closeAllConnections());
+  await once(server, "listening");
+  for (const end of ["", "/"]) {
+    const url = `http://127.0.0.1:${server.address().port}/my/flows/viewer${end}`;
+    await visit(MARKUP, (_, sees) => sees('.node[data-state="failed"]', "fetchPage"), url);
+  }
+});
 
 test("shows 500 nodes and 100,000 spans with a bounded DOM", async (context) => {
   await traceLargeRun(join(folder, "large.jsonl"));

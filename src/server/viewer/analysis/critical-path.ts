@@ -25,6 +25,9 @@ type Move = readonly ["inside" | "before", Call] | undefined;
 const SLACK_US = 250;
 /** How long after the loop is free a timer, a read or a worker's message may take to be noticed. */
 const LONGEST_WAKING_US = 5000;
+/** How long the walk goes on before it lets the page answer its user. */
+const SLICE_MS = 20;
+const GATHERING = new Set<string | undefined>(["collect", "iterate"]);
 
 const later = (a: Call | undefined, b: Call | undefined): Call | undefined =>
   a === undefined || (b !== undefined && b.end > a.end) ? b : a;
@@ -54,14 +57,19 @@ class Scope {
   of(path: string): readonly Call[] {
     if (this.byPath === undefined) {
       this.byPath = new Map();
-      for (const call of this.all) obtain(this.byPath, call.path, () => []).push(call);
+      for (const call of this.all) {
+        const calls = this.byPath.get(call.path);
+        // Most nodes have one call in a scope, and an array that is pushed to takes room for many.
+        if (calls === undefined) this.byPath.set(call.path, [call]);
+        else calls.push(call);
+      }
     }
     return this.byPath.get(path) ?? [];
   }
 }
 
 class Walk {
-  readonly steps: Step[] = [];
+  private readonly steps: Step[] = [];
   private readonly root: Call;
   private readonly work: Work;
   private readonly places: Places;
@@ -77,12 +85,20 @@ class Walk {
     this.work = work;
     this.places = places;
     this.cursor = root.end;
-    for (let move: Move = ["inside", root]; move !== undefined; ) {
+  }
+
+  async run(breathe: () => unknown): Promise<Step[]> {
+    let due = Date.now() + SLICE_MS;
+    for (let move: Move = ["inside", this.root]; move !== undefined; ) {
       const call: Call = move[1];
       this.seen.add(call);
       move = move[0] === "inside" ? this.inside(call) : this.before(call);
+      if (Date.now() < due) continue;
+      await breathe();
+      due = Date.now() + SLICE_MS;
     }
-    this.spend(root, root.start, true);
+    this.spend(this.root, this.root.start, true);
+    return this.steps.reverse();
   }
 
   private add(call: Call, from: number, where: Where, isIdle: boolean): void {
@@ -92,14 +108,19 @@ class Walk {
     this.cursor = start;
   }
 
-  /** Gives the time back to `from` to a call. What it spent holding the loop is told from the rest. */
+  /**
+   * Gives the time back to `from` to a call. What it spent holding the loop is told from the rest. Between nodes, the
+   * engine is only kept waiting by whichever op holds the loop, however briefly, so that time is the op's.
+   */
   private spend(call: Call, from: number, isIdle: boolean): void {
     const { loop } = this.work;
     if (from >= this.cursor) return;
+    const isEngine = call.span.kind === "run" || call.span.kind === "item" || call.place?.node.graph !== undefined;
     for (let at = firstWhere(loop, ({ start }) => start >= this.cursor) - 1; at >= 0 && loop[at]!.end > from; at--) {
-      if (loop[at]!.call !== call) continue;
-      this.add(call, loop[at]!.end, "wait", isIdle);
-      this.add(call, Math.max(loop[at]!.start, from), "loop", isIdle);
+      const held = loop[at]!;
+      if (held.call !== call && !isEngine) continue;
+      this.add(call, held.end, "wait", isIdle);
+      this.add(held.call, Math.max(held.start, from), "loop", isIdle && held.call === call);
     }
     this.add(call, from, "wait", isIdle);
   }
@@ -238,7 +259,7 @@ class Walk {
       return onlyStreams ? undefined : this.latest(this.scope(parent).all, this.cursor, isEarlier);
     }
     const { graph, prefix, node } = place;
-    const gathers = (name: string): boolean => /^(collect|iterate)$/.test(this.places.node(graph, name)?.kind ?? "");
+    const gathers = (name: string): boolean => GATHERING.has(this.places.node(graph, name)?.kind);
     const sources = this.places.sources(graph, node.name);
     const names = new Set(onlyStreams && !gathers(node.name) ? sources.filter(gathers) : sources);
     let last: Call | undefined;
@@ -268,6 +289,13 @@ class Walk {
 }
 
 /** The steps cover each trace from its start to its end, in order, without overlap. */
-export function criticalPath(traces: readonly (readonly Call[])[], work: Work, places: Places): Step[] {
-  return traces.flatMap(([root]) => new Walk(root!, work, places).steps.reverse());
+export async function criticalPath(
+  traces: readonly (readonly Call[])[],
+  work: Work,
+  places: Places,
+  breathe: () => unknown,
+): Promise<Step[]> {
+  let steps: Step[] = [];
+  for (const [root] of traces) steps = steps.concat(await new Walk(root!, work, places).run(breathe));
+  return steps;
 }

@@ -32,7 +32,7 @@ export async function analyse(
   await breathe();
   const work = sortWork(calls);
   await breathe();
-  const path = criticalPath(calls, work, places);
+  const path = await criticalPath(calls, work, places, breathe);
   await breathe();
   const { nodes, usage } = totalsOf(calls, work, path);
   await breathe();

@@ -31,7 +31,7 @@ export interface NodeTotals extends Usage {
   readonly critical: Times;
 }
 
-const PLACES: readonly Where[] = ["loop", "worker", "wait"];
+export const PLACES: readonly Where[] = ["loop", "worker", "wait"];
 /** Of a node's calls in one trace, the one with the later status here speaks for it. */
 const URGENCY: readonly SpanStatus[] = ["skipped", "ok", "cancelled", "error", "paused", "running"];
 

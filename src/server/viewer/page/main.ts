@@ -72,6 +72,7 @@ async function update(): Promise<void> {
   const start = performance.now();
   const isLive = await refresh().catch((error: Error) => {
     notify("empty", "");
+    byId("panes").removeAttribute("aria-busy");
     notify("problem", error.message);
   });
   isUpdating = false;

@@ -53,6 +53,7 @@ export function drawLayout(
           id: `node-${box.id}`,
           class: `node ${works ? "work" : "wiring"}${inner ? " open" : ""}`,
           role: "treeitem",
+          "aria-label": title,
           "aria-level": level,
           "aria-expanded": node.graph && inner !== undefined,
           transform: `translate(${x} ${y})`,

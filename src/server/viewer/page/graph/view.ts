@@ -25,7 +25,10 @@ export class GraphView {
     svg("svg", { role: "presentation" }, this.drawing),
   );
   private readonly note = html("span", { class: "note", role: "status" });
-  private readonly camera = new Camera(this.pane, this.drawing);
+  private readonly camera = new Camera(this.pane, this.drawing, () => {
+    // Laying out text is most of what a large graph costs, so only that which can be read is shown.
+    for (const node of this.nodes) node.element.classList.toggle("unread", !this.camera.shows(node));
+  });
   private readonly open = new Set<string>();
   private graph: GraphDescription | undefined;
   private snapshot: Snapshot | undefined;
@@ -35,9 +38,13 @@ export class GraphView {
 
   constructor(section: HTMLElement, onSelect: (path: string | undefined) => void) {
     const { camera, pane } = this;
+    const zoom = (factor: number): void => {
+      camera.zoom(factor);
+      this.revealSelected();
+    };
     const tools = [
-      button("−", () => camera.zoom(1 / 1.4), { "aria-label": "Zoom the graph out" }),
-      button("+", () => camera.zoom(1.4), { "aria-label": "Zoom the graph in" }),
+      button("−", () => zoom(1 / 1.4), { "aria-label": "Zoom the graph out" }),
+      button("+", () => zoom(1.4), { "aria-label": "Zoom the graph in" }),
       button("Fit", () => camera.fit(), { "aria-label": "Fit the graph" }),
     ];
     section.append(
@@ -74,9 +81,9 @@ export class GraphView {
       "Shift+ArrowUp": () => camera.pan(0, 80),
       "Shift+ArrowRight": () => camera.pan(-80, 0),
       "Shift+ArrowLeft": () => camera.pan(80, 0),
-      "+": () => camera.zoom(1.4),
-      "=": () => camera.zoom(1.4),
-      "-": () => camera.zoom(1 / 1.4),
+      "+": () => zoom(1.4),
+      "=": () => zoom(1.4),
+      "-": () => zoom(1 / 1.4),
       0: () => camera.fit(),
     });
   }
@@ -101,8 +108,13 @@ export class GraphView {
       (outer) => outer.node.graph && path?.startsWith(`${outer.path}/`) && !this.open.has(outer.path),
     );
     this.setOpen(closed, true);
-    this.paint();
-    const node = this.nodes.find((node) => node.path === path);
+    for (const node of this.nodes) setAttributes(node.element, { "aria-selected": node.path === path });
+    setAttributes(this.pane, { "aria-activedescendant": this.nodes.find((node) => node.path === path)?.element.id });
+    this.revealSelected();
+  }
+
+  private revealSelected(): void {
+    const node = this.nodes.find(({ path }) => path === this.selected);
     if (node !== undefined) this.camera.reveal(node);
   }
 
@@ -134,6 +146,7 @@ export class GraphView {
     this.nodes = nodes;
     this.drawing.replaceChildren(...elements);
     this.camera.frame(size, nodes[0] && { x: nodes[0].x + nodes[0].width / 2, y: 0 });
+    this.paint();
     this.select(this.selected);
   }
 
@@ -166,7 +179,6 @@ export class GraphView {
     const stored = new Map(detail?.stored?.nodes.map((node) => [node.path, node]));
     const leaders = analysis?.ranking.filter(({ share }) => share >= CRITICAL_SHARE) ?? [];
     for (const { path, element, note, node } of this.nodes) {
-      setAttributes(element, { "aria-selected": path === this.selected });
       if (note === undefined) continue;
       const { status, words, ...own } = this.stateOf(path, stored.get(path));
       const isCritical =
@@ -178,7 +190,5 @@ export class GraphView {
         "aria-label": joined(node.name, status === "ok" && "done", words, isCritical && "on the critical path"),
       });
     }
-    const active = this.nodes.find(({ path }) => path === this.selected);
-    setAttributes(this.pane, { "aria-activedescendant": active?.element.id });
   }
 }

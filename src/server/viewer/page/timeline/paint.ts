@@ -62,7 +62,8 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
   const fills = { loop: colour("loop"), worker: colour("worker"), wait: hatching(context, colour) };
   const [failed, ink, onBar, paper] = [colour("failed"), colour("ink"), colour("on-bar"), colour("panel")];
   const xOf = (time: number): number => GUTTER + ((Math.min(Math.max(time, from), to) - from) * room) / (to - from);
-  const isSelected = ({ call }: Stretch): boolean => call.path === selected || call.path.startsWith(`${selected}/`);
+  const inside = `${selected}/`;
+  const isSelected = ({ call }: Stretch): boolean => call.path === selected || call.path.startsWith(inside);
   context.scale(devicePixelRatio, devicePixelRatio);
   context.font = `11px ${style.fontFamily}`;
   context.textBaseline = "middle";
@@ -72,13 +73,16 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
     let painted = 0;
     for (const bar of bars) {
       if (bar.start > to) break;
-      if (bar.end < from || Math.ceil(xOf(bar.end)) <= painted || only?.(bar) === false) continue;
-      const left = Math.max(xOf(bar.start), painted);
-      const length = xOf(bar.end) - xOf(bar.start);
+      const start = xOf(bar.start);
+      const end = xOf(bar.end);
+      const length = end - start;
+      if (bar.end < from || end <= painted) continue;
       // A sliver takes its pixel only from an empty one, or it would hide the longer bar that follows it.
-      const drawn = Math.max(1, xOf(bar.end) - left - (length > 4 ? 1 : 0));
-      if (length < 0.25 && bars === analysis.path && Math.floor(xOf(bar.start)) === Math.floor(xOf(bar.end))) continue;
-      painted = Math.ceil(xOf(bar.end));
+      if (length < 0.25 && bars === analysis.path && Math.floor(start) === Math.floor(end)) continue;
+      if (only?.(bar) === false) continue;
+      const left = Math.max(start, painted);
+      const drawn = Math.max(1, end - left - (length > 4 ? 1 : 0));
+      painted = Math.ceil(end);
       context.fillStyle = fills[bar.where];
       context.fillRect(left, top, drawn, height);
       const hasFailed = bar.call.span.status === "error" && bar.call.parent !== undefined;
