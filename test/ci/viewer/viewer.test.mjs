@@ -41,14 +41,8 @@ async function visit(run, work, url = viewer.url) {
   page.setDefaultTimeout(20_000);
   page.on("pageerror", (error) => faults.push(error.stack));
   page.on("console", (message) => message.type() === "error" && faults.push(message.text()));
-  page.on(
-    "request",
-    (request) =>
-      request
-        .url()
-        .replace(/^blob:/, "")
-        .startsWith(url) || faults.push(request.url()),
-  );
+  const own = [url, `blob:${new URL(url).origin}/`];
+  page.on("request", (request) => own.some((start) => request.url().startsWith(start)) || faults.push(request.url()));
   try {
     await page.goto(run === undefined ? url : `${url}#${new URLSearchParams({ run })}`);
     await work(page, (selector, hasText) => page.locator(selector, { hasText }).first().waitFor());

@@ -8,7 +8,7 @@ import { VirtualList } from "./list.js";
 
 const SHOWN = 5;
 const ADVICE: Readonly<Record<Verdict, string>> = {
-  wasm: "▲ Holds the loop: worth moving to WASM",
+  wasm: "▲ Holds the loop: move it to WASM",
   inline: '▲ Holds the loop: try placement "pool"',
   small: "Too little to matter",
   worker: "Already on the workers",

@@ -8,11 +8,13 @@ export interface Row {
   readonly isTitled: boolean;
   /** In order of start. */
   readonly bars: readonly Stretch[];
+  readonly mayOverlap: boolean;
   readonly top: number;
   readonly height: number;
 }
 
 export const AXIS_HEIGHT = 22;
+const WAITING = "Waiting";
 /** Waits that fit in none of these share the last. */
 const WAIT_ROWS = 4;
 
@@ -31,7 +33,7 @@ export function rowsOf({ path, work }: Analysis): Row[] {
   let top = AXIS_HEIGHT;
   function add(title: string, bars: readonly Stretch[], height: number, isTitled = true): void {
     if (isTitled) top += 5;
-    rows.push({ title, isTitled, bars, top, height });
+    rows.push({ title, isTitled, bars, mayOverlap: title === WAITING, top, height });
     top += height + 1;
   }
   add("Critical path", path, 24);
@@ -39,6 +41,6 @@ export function rowsOf({ path, work }: Analysis): Row[] {
   add("Event loop", work.loop, 24);
   for (const [worker, bars] of [...work.workers].sort(([a], [b]) => a - b))
     add(`Worker ${worker}`, bars, work.workers.size > 8 ? 14 : 20);
-  for (const [at, bars] of stack(work.waits).entries()) add("Waiting", bars, 17, at === 0);
+  for (const [at, bars] of stack(work.waits).entries()) add(WAITING, bars, 17, at === 0);
   return rows;
 }

@@ -1,5 +1,6 @@
 /** Paints the timeline on a canvas. Bars within one pixel are painted once, so the cost follows the width. */
 import type { Analysis } from "../../analysis/index.js";
+import { firstWhere } from "../../analysis/search.js";
 import type { Stretch } from "../../analysis/work.js";
 import { duration } from "../format.js";
 import { AXIS_HEIGHT, type Row } from "./lanes.js";
@@ -63,26 +64,39 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
   const [failed, ink, onBar, paper] = [colour("failed"), colour("ink"), colour("on-bar"), colour("panel")];
   const xOf = (time: number): number => GUTTER + ((Math.min(Math.max(time, from), to) - from) * room) / (to - from);
   const inside = `${selected}/`;
-  const isSelected = ({ call }: Stretch): boolean => call.path === selected || call.path.startsWith(inside);
+  const isOuter = [...analysis.nodes.keys()].some((path) => path.startsWith(inside));
+  const isSelected = ({ call }: Stretch): boolean =>
+    call.path === selected || (isOuter && call.path.startsWith(inside));
   context.scale(devicePixelRatio, devicePixelRatio);
   context.font = `11px ${style.fontFamily}`;
   context.textBaseline = "middle";
   paintAxis(context, scene, colour, room, height);
 
-  function paintBars({ bars, top, height }: Row, only?: (bar: Stretch) => boolean): void {
+  function paintBars({ bars, mayOverlap, top, height }: Row, only?: (bar: Stretch) => boolean): void {
     let painted = 0;
-    for (const bar of bars) {
-      if (bar.start > to) break;
+    let passed = 0;
+    for (let at = 0; at < bars.length; at++) {
+      // Where bars follow one another, those that end in a pixel which is dealt with need not be looked at.
+      if (only === undefined && !mayOverlap)
+        at = Math.max(
+          at,
+          firstWhere(bars, ({ end }) => end >= from && xOf(end) > passed),
+        );
+      const bar = bars[at];
+      if (bar === undefined || bar.start > to) break;
+      if (only?.(bar) === false) continue;
       const start = xOf(bar.start);
       const end = xOf(bar.end);
       const length = end - start;
       if (bar.end < from || end <= painted) continue;
       // A sliver takes its pixel only from an empty one, or it would hide the longer bar that follows it.
-      if (length < 0.25 && bars === analysis.path && Math.floor(start) === Math.floor(end)) continue;
-      if (only?.(bar) === false) continue;
+      if (length < 0.25 && bars === analysis.path && Math.floor(start) === Math.floor(end)) {
+        passed = Math.ceil(end);
+        continue;
+      }
       const left = Math.max(start, painted);
       const drawn = Math.max(1, end - left - (length > 4 ? 1 : 0));
-      painted = Math.ceil(end);
+      painted = passed = Math.ceil(end);
       context.fillStyle = fills[bar.where];
       context.fillRect(left, top, drawn, height);
       const hasFailed = bar.call.span.status === "error" && bar.call.parent !== undefined;
