@@ -24,7 +24,7 @@ interface Loaded {
 const STORE_MS = 1500;
 
 /** Unlike a timer, a message is not held back in a tab that is hidden. */
-function breathe(): Promise<unknown> {
+export function breathe(): Promise<unknown> {
   const { port1, port2 } = new MessageChannel();
   return new Promise((resolve) => {
     port1.onmessage = resolve;

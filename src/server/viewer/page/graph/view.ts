@@ -4,7 +4,7 @@ import type { Layout } from "../../../../formats/diagrams/layout.js";
 import { sum } from "../../analysis/totals.js";
 import type { StoredNode } from "../../protocol.js";
 import { button, clamp, html, onKeys, setAttributes, setText, svg } from "../dom.js";
-import type { Snapshot } from "../feed.js";
+import { breathe, type Snapshot } from "../feed.js";
 import { count, duration, joined, number, signOf, wordFor } from "../format.js";
 import { onGestures } from "../gestures.js";
 import { byDagre, inRows } from "./arrange.js";
@@ -133,8 +133,12 @@ export class GraphView {
     const { signal } = this.arranging;
     const { figure, shown } = figureFor(this.graph!, this.open);
     setText(this.note, "Laying out…");
-    if (shown.length > MOST_WAITED_FOR) this.draw(inRows(figure), shown);
-    const proper = await byDagre(figure, signal);
+    const laidOut = byDagre(figure, signal);
+    if (shown.length > MOST_WAITED_FOR) {
+      await breathe();
+      if (!signal.aborted) this.draw(inRows(figure), shown);
+    }
+    const proper = await laidOut;
     if (signal.aborted) return;
     this.draw(proper ?? inRows(figure), shown);
     const cut = shown.length >= MOST_NODES && `The first ${number(MOST_NODES)} nodes`;

@@ -106,10 +106,10 @@ export function paint(canvas: HTMLCanvasElement, scene: Scene): void {
       }
       if (drawn < 26) continue;
       const name = (hasFailed ? "✕ " : "") + nameOf(bar).slice(0, 80);
-      const fits = (text: string): boolean => context.measureText(text).width < drawn - 7;
+      const fits = (text: string): boolean => context.measureText(text).width < drawn - 3;
       const label = [`${name}  ${duration(bar.end - bar.start)}`, name, `${name.slice(0, drawn / 8 - 2)}…`].find(fits);
       context.fillStyle = bar.where === "wait" ? ink : onBar;
-      if (label !== undefined && label.length > 3) context.fillText(label, left + 4, top + height / 2 + 0.5);
+      if (label !== undefined && label.length > 3) context.fillText(label, left + 2, top + height / 2 + 0.5);
     }
   }
 
