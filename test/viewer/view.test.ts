@@ -80,7 +80,7 @@ test("view follows a trace file, guards it, and gives a command that resumes the
     await lists({ traces: 0 });
     writeFileSync(join(folder, "trace"), "Not a\ntrace");
     await vi.waitFor(async () => expect((await json("runs")).problems.join()).toMatch(/not a Millrace trace/), 10_000);
-    writeFileSync(join(folder, "trace"), whole);
+    writeFileSync(join(folder, "trace"), `${whole}{"cut short`);
     await lists({ traces: 2 });
   } finally {
     viewing.child.kill("SIGINT");

@@ -75,8 +75,11 @@ export function drawLayout(
   draw(whole, -left, 0);
   const edges = Object.entries(lines).map(([style, d]) => svg("path", { class: style, d }));
   const wires = svg("g", { class: "edges", "aria-hidden": true }, ...edges, ...labels);
+  const elements: SVGElement[] = nodes.map(({ element }) => element);
+  // Edges go under the nodes, so as not to cross their text, unless an open graph's box would hide its own.
+  const isNested = whole.boxes.some(({ inner }) => inner);
   return {
-    elements: [...nodes.map(({ element }) => element), wires],
+    elements: isNested ? [...elements, wires] : [wires, ...elements],
     nodes,
     width: right - left,
     height: whole.height,
