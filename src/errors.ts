@@ -134,7 +134,9 @@ export class NodeFailure extends Error {
 
 /** Names a value in an error message without printing bulk data. */
 export function describe(value: unknown): string {
-  if (typeof value === "string") return `the string ${JSON.stringify(shorten(value))}`;
+  // A server's URL that was given in the wrong place may have a password.
+  if (typeof value === "string")
+    return `the string ${JSON.stringify(shorten(value.replace(/^(\w+:\/\/).*@/, "$1...@")))}`;
   if (typeof value === "function") return "a function";
   if (typeof value !== "object" || value === null) return String(value);
   if (Array.isArray(value)) return "an array";

@@ -22,16 +22,26 @@ export function loadBullMQ(): Promise<typeof BullMQ> {
   return loadPeer("bullmq", "millrace/queue");
 }
 
+function isDecodable(text: string): boolean {
+  try {
+    decodeURIComponent(text);
+    return true;
+  } catch {
+    return false;
+  }
+}
+
 /** Names the server, and nothing that could be a secret. Throws, without showing it, if it is not a Redis URL. */
 export function describeRedis(url: string): string {
   if (typeof url === "string" && /^rediss?:\/\//.test(url) && URL.canParse(url)) {
-    const { host, pathname, search, hash } = new URL(url);
+    const { host, pathname, search, hash, username, password } = new URL(url);
     // An "@" after the host means that part of the password has been taken for the host.
-    if (host !== "" && /^(\/\d*)?$/.test(pathname) && !`${search}${hash}`.includes("@")) return `Redis, ${host}`;
+    const isWhole = host !== "" && /^(\/\d*)?$/.test(pathname) && !`${search}${hash}`.includes("@");
+    if (isWhole && isDecodable(`${username}:${password}`)) return `Redis, ${host}`;
   }
   throw new MillraceError(
     "INVALID_ARGUMENT",
-    '"redis" must be a URL such as redis://:password@host:6379, with any "/", "?" or "#" in the password percent-encoded.',
+    '"redis" must be a URL such as redis://:password@host:6379, with any "/", "?", "#" or "%" in the password percent-encoded.',
   );
 }
 

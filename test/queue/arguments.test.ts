@@ -1,7 +1,7 @@
 /** What the queue refuses before it needs a server. The rest is in test/ci/queue. */
 import { createServer } from "node:net";
 import { inspect } from "node:util";
-import { op } from "millrace";
+import { createEngine, op } from "millrace";
 import { memoryStore } from "millrace/journal";
 import { createQueue, createWorker } from "millrace/queue";
 import { expect, test } from "vitest";
@@ -18,6 +18,9 @@ const queue = createQueue(place);
 test.each<[string, () => unknown]>([
   ['"redis" must be a URL', () => createQueue({ ...place, redis: `:s3cret@${address}` })],
   ["percent-encoded", () => createQueue({ ...place, redis: `redis://me:12/s3cret@${address}` })],
+  ['or "%" in the password', () => createQueue({ ...place, redis: `redis://:s3cret%@${address}` })],
+  [`not the string "redis://...@${address}"`, () => createQueue(place.redis as never)],
+  ["what remoteOps() gives", () => createEngine({ remote: place.redis as never })],
   ["keeps its runs in PostgreSQL", () => createQueue({ ...place, store: "host=db password=s3cret" })],
   ["what postgresStore() gives", () => createQueue({ ...place, store: memoryStore() })],
   ['"name" must be a name', () => createQueue({ ...place, name: "a:b" })],
