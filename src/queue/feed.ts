@@ -4,6 +4,7 @@
  */
 import type { Redis } from "ioredis";
 import type { MillraceError } from "../errors.js";
+import { within } from "../event-loop.js";
 import { pack, unpack } from "../journal/pack.js";
 import { flattenThrown, reviveThrown, type Thrown } from "../journal/thrown.js";
 import type { RunEvent } from "../runtime/events.js";
@@ -16,6 +17,7 @@ const LARGEST_BYTES = 256 * 1024;
 const KEPT_WHILE_QUIET_MS = 600_000;
 const KEPT_AFTER_END_MS = 60_000;
 const READ_AT_ONCE = 256;
+const SILENCE_MS = 10_000;
 
 type Packed = readonly [writer: string, number: number, event: object, error?: Thrown];
 
@@ -98,9 +100,13 @@ export class FeedReader {
     this.key = feedOf(ticket);
   }
 
-  /** The next few. There are none if Redis is away. */
+  /** The next few. There are none if Redis is away or silent. */
   async read(): Promise<FeedEntry[]> {
-    const stored = await this.redis.xrangeBuffer(this.key, this.from, "+", "COUNT", READ_AT_ONCE).catch(() => []);
+    let stored: [id: Buffer, fields: Buffer[]][] = [];
+    const reading = this.redis.xrangeBuffer(this.key, this.from, "+", "COUNT", READ_AT_ONCE).then((found) => {
+      stored = found;
+    });
+    await within(SILENCE_MS, reading);
     return stored.flatMap(([id, [field, data]]): FeedEntry[] => {
       this.from = `(${id}`;
       const value = unpack(data!, () => "A run's event");

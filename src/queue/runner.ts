@@ -157,13 +157,16 @@ export class Runner {
   }
 
   private async decide(attempt: Attempt, claimed: Claimed, request: Request, progress: Progress): Promise<Ending> {
-    const { database, catalogue, maxTries } = this.parts;
-    const { ticket } = attempt;
+    const { database, tickets, catalogue, maxTries } = this.parts;
+    const { ticket, lease } = attempt;
     const { row, stage } = progress;
     if (stage === "ended" && row!.status !== "done")
       return { outcome: await outcomeOf(database.archive, ticket, row!) };
     if (stage !== "ended" && claimed.cancelled) return CANCELLED;
-    if (claimed.deaths >= maxTries) return failure(workerDied(ticket, claimed.deaths));
+    // A run that is done gets one more worker to say so, whose death must count too.
+    const unlessDeaths = stage === "ended" ? maxTries + 1 : maxTries;
+    if (claimed.deaths >= unlessDeaths) return failure(workerDied(ticket, claimed.deaths));
+    if (claimed.deaths >= maxTries) await tickets.claim({ ticket, lease, worker: this.name, unlessDeaths });
     const op = catalogue.find(request);
     if (op instanceof MillraceError) return failure(op);
     const { thread, scratch, answers = {}, ...common } = request.options;
@@ -218,7 +221,7 @@ function leaseLost({ id }: Ticket): MillraceError {
 function workerDied({ id }: Ticket, deaths: number): MillraceError {
   return new MillraceError(
     "WORKER_DIED",
-    `The run "${id}" was given up: ${deaths} workers died or froze while they ran it, and the last was running nothing else. ` +
+    `The run "${id}" was given up: ${deaths} workers died or froze while they ran it, and the last had no other run. ` +
       "Look for an op that exits, runs out of memory or blocks for longer than the lease, and then resume the run.",
     { runId: id },
   );

@@ -139,6 +139,8 @@ export function createWorker(options: WorkerOptions): Worker {
 
     async function take(job: Job<Ticket & { refusedAt?: number }>, token: string | undefined): Promise<void> {
       const { refusedAt = Date.now(), ...ticket } = job.data;
+      // Unless it is refused here too, its wait is over, and a later refusal begins another.
+      if ("refusedAt" in job.data) job.updateData(ticket).catch(ignore);
       const work = patiently(() =>
         job.name === TICK ? tick(broker, job) : runner.advance(ticket, Date.now() - refusedAt < refuseMs),
       ).catch((): Verdict => "returned");

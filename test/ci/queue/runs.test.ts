@@ -1,4 +1,6 @@
 /** The queue's API, with its workers in this process. */
+import { once } from "node:events";
+import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
 import { Redis } from "ioredis";
@@ -310,6 +312,65 @@ test("a worker that cannot wait hands its run back, and that is neither an endin
   await work(site, [flow], { maxTries: 1 });
   expect(await run.outcome).toEqual({ status: "done", output: { waited: true } });
   expect(firsts).toBe(1);
+});
+
+test("a run that has since found its worker is given the whole wait when it is refused again", async () => {
+  const { wait, seen } = gated();
+  const { queue, site } = await setUp();
+  const first = await work(site, [echo], { refuseMs: 3_600_000 });
+  const run = queue.start(wait);
+  await until(() => first.errors.some((message) => message.startsWith("Refused")));
+  const refusedAt = Date.now();
+  await first.worker.close();
+  const { worker } = await work(site, [wait]);
+  await until(() => seen.started === 1 && Date.now() > refusedAt + 500);
+  await worker.close();
+  const { errors } = await work(site, [echo], { refuseMs: 500 });
+  expect(await run.outcome).toMatchObject({ error: { code: "UNKNOWN_NAME" } });
+  expect(errors).toContainEqual(expect.stringMatching(/^Refused/));
+});
+
+test.each([
+  [5, { status: "done", output: { value: 1 } }],
+  [6, { status: "failed", error: { code: "WORKER_DIED" } }],
+])("a run that the journal has as done gets one more worker to say so: %i deaths", async (deaths, expected) => {
+  const { queue, site } = await setUp();
+  const run = queue.start(echo, { value: 1 });
+  await run.accepted;
+  const engine = createEngine({ store: postgresStore(site.store) });
+  await engine.run(echo, { value: 1 }, { id: run.id });
+  await engine.close();
+  await sql(site.store, "UPDATE millrace_tickets SET worker = 'lost', deaths = $1", deaths - 1);
+  await work(site, [echo]);
+  expect(await run.outcome).toMatchObject(expected);
+});
+
+test("a stream ends although its Redis has gone silent", async () => {
+  const pair = op("pair", function* () {
+    yield* [{ n: 1 }, { n: 2 }];
+  });
+  const { site } = await setUp([pair]);
+  const url = new URL(site.redis);
+  const { hostname, port } = url;
+  const sockets: Socket[] = [];
+  const relay = createServer((near) => {
+    const far = connect(Number(port), hostname);
+    sockets.push(near, far);
+    near.on("error", () => {}).pipe(far.on("error", () => {}));
+    far.pipe(near);
+  });
+  onTestFinished(() => {
+    for (const socket of sockets) socket.destroy();
+    relay.close();
+  });
+  await once(relay.listen(0, "127.0.0.1"), "listening");
+  url.port = String((relay.address() as AddressInfo).port);
+  const queue = client({ ...site, redis: url.href });
+  await queue.connect();
+  const run = client(site).start(pair, {}, { items: true });
+  await run.outcome;
+  for (const socket of sockets) socket.unpipe();
+  expect(await all(queue.attach(run.id).items())).toEqual([{ n: 1 }, { n: 2 }]);
 });
 
 test("a run outlives its client, and is pruned with its journal", async () => {
