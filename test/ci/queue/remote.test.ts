@@ -222,6 +222,8 @@ describe("with steady workers", () => {
   test("a timeout fails the attempt and leaves no job", async () => {
     const hasty = sender({}, { defaults: { timeoutMs: 300 } });
     expect(await failure(hasty.run(ops.held, { file }))).toMatchObject({ code: "TIMEOUT", node: "held" });
+    // Its job may be on its way to Redis still.
+    await hasty.close();
     await until(async () => (await jobs()).length === 0);
     expect(notes(`${file}.aborted`)).toHaveLength(notes(file).length);
   });
@@ -323,7 +325,10 @@ describe("with steady workers", () => {
   test("a worker that is told to stop finishes its call", async () => {
     const output = engine.run(ops.held, { file });
     const pid = pidIn(await until(() => notes(file)[0]));
-    const stopped = stop([...workers].find((worker) => worker.pid === pid)!, "SIGTERM");
+    const busy = [...workers].find((worker) => worker.pid === pid)!;
+    const draining = started(busy, /Draining/);
+    const stopped = stop(busy, "SIGTERM");
+    await draining;
     await engine.run(ops.twins, { n: 1 });
     open();
     expect(await output).toMatchObject({ pid });
