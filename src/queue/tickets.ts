@@ -7,7 +7,7 @@ import { escapeName, unescapeName } from "../journal/archive.js";
 import type { Lease } from "../journal/backend.js";
 import { batched } from "../journal/stores/batch.js";
 import type { Row } from "../journal/stores/database.js";
-import { isPartial, NOW, Values } from "../journal/stores/postgres-batches.js";
+import { isPartial, NOW, UNFLUSHED, Values } from "../journal/stores/postgres-batches.js";
 import type { Database } from "./database.js";
 
 /** All that a job holds. */
@@ -112,7 +112,7 @@ export class Tickets {
     const claimed = await this.database.send(
       `UPDATE millrace_tickets AS ticket SET deaths = ${deaths}, worker = CASE WHEN ${deaths} < most THEN given.worker END
         FROM ${values.table(rows, "text", "int", "text", "text", "text", "int")} AS given (id, turn, job, token, worker, most)
-        WHERE ${IS_OURS} AND ticket.job = given.job AND coalesce(length(outcome), 0) = 0
+        WHERE ${IS_OURS} AND ticket.job = given.job AND coalesce(length(outcome), 0) = 0 AND ${UNFLUSHED}
           AND given.token = (SELECT token FROM millrace_leases WHERE log = ticket.log)
         RETURNING ticket.job, request, cancelled, deaths`,
       values.all,

@@ -11,6 +11,12 @@ export type Send = (sql: string, values: unknown[]) => Promise<Row[]>;
 
 export const NOW = "(extract(epoch FROM clock_timestamp()) * 1000)::float8";
 
+/**
+ * A condition that holds, and lets its statement's commit go without waiting for the disk. That suits a write which
+ * matters only to later ones, since flushing those flushes it too.
+ */
+export const UNFLUSHED = "(SELECT set_config('synchronous_commit', 'off', true)) IS NOT NULL";
+
 const RUN_TYPES = "text text text text bigint bigint bigint float8 float8 bytea".split(" ");
 const UNIQUE_VIOLATION = "23505";
 
@@ -88,7 +94,7 @@ async function takeAll(send: Send, claims: readonly Claim[]): Promise<(number | 
   const taken = await send(
     `INSERT INTO millrace_leases (log, token, holder, expires_at) SELECT log, token, holder, ${NOW} + ms
       FROM ${values.table(rows, "text", "text", "text", "float8", "int")} AS claim (log, token, holder, ms, place)
-      ORDER BY log, place ON CONFLICT (log) DO NOTHING RETURNING log, token`,
+      WHERE ${UNFLUSHED} ORDER BY log, place ON CONFLICT (log) DO NOTHING RETURNING log, token`,
     values.all,
   );
   if (taken.length === 0) return [];

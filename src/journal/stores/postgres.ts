@@ -3,6 +3,7 @@
 import type pg from "pg";
 import { MillraceError } from "../../errors.js";
 import { duration, requireOptions, wholeNumber } from "../../graph/options.js";
+import { obtain } from "../../maps.js";
 import { loadPeer } from "../../peers.js";
 import { createStore, type Store } from "../store.js";
 import type { Database, Parameter, Row, Statement } from "./database.js";
@@ -28,12 +29,20 @@ function numbered(sql: string): string {
   return sql.replaceAll("?", () => `$${++count}`);
 }
 
+/** A plan that is kept must not scan a table just because the table was small when the plan was made. */
+const PLANNING = "SET enable_seqscan = off; SET enable_mergejoin = off; SET jit = off";
+
 class Postgres implements Database {
   readonly types = { name: 'TEXT COLLATE "C"', bytes: "BYTEA" };
   readonly now = NOW;
   readonly forUpdate = "FOR UPDATE";
   readonly findsFormatTable = "SELECT 1 WHERE to_regclass('millrace_format') IS NOT NULL";
-  readonly send: Send = async (sql, values) => (await this.pool.query(sql, values)).rows;
+  /** Prepared, as planning one of these statements takes longer than running it. There are few of them. */
+  readonly send: Send = async (text, values) => {
+    const name = obtain(this.names, text, () => `millrace_${this.names.size}`);
+    return (await this.pool.query({ name, text, values })).rows;
+  };
+  private readonly names = new Map<string, string>();
   private readonly batches = batchesOn(this.send);
   readonly append = this.batches.append;
   readonly take = this.batches.take;
@@ -52,7 +61,12 @@ class Postgres implements Database {
       query_timeout: timeoutMs,
       keepAlive: true,
     };
-    this.pool = new Pool({ ...config, max: connections, allowExitOnIdle: true });
+    this.pool = new Pool({
+      ...config,
+      max: connections,
+      allowExitOnIdle: true,
+      onConnect: (client) => client.query(PLANNING),
+    });
     // A connection's error also fails its query, if it has one. Unheard, it would end the process.
     this.pool.on("error", ignore).on("connect", (client) => client.on("error", ignore));
     this.newClient = () => new Client(config);
