@@ -12,7 +12,7 @@ const MEASURES = [
 export const suites = {
   async *agents() {
     const runs = await repeat(
-      5,
+      3,
       ...["millrace", "langgraph", "sdk"].map((name) => ["agents", "concurrent", name, 1000]),
     );
     for (const [key, what, show] of MEASURES) {

@@ -21,14 +21,14 @@ async function startServers() {
 async function* rates(urls) {
   for (const concurrency of [16, 64]) {
     const samples = await alternate(
-      7,
+      5,
       ["queue", "runs", urls, "one", 2000, 1, concurrency],
       ["queue", "bare", urls, 2000, concurrency],
     );
     yield ratioRow(`2,000 one-op runs, ${concurrency} at once`, ...samples, 0.5, "BullMQ jobs that write a row");
   }
-  const [two, one] = await alternate(5, ...[2, 1].map((workers) => ["queue", "runs", urls, "compute", 24, workers, 1]));
-  yield ratioRow("24 CPU-bound runs, on two single-threaded workers", two, one, 1.7, "one worker");
+  const [two, one] = await alternate(5, ...[2, 1].map((workers) => ["queue", "runs", urls, "compute", 12, workers, 1]));
+  yield ratioRow("12 CPU-bound runs, on two single-threaded workers", two, one, 1.7, "one worker");
   const sizes = [1, 2, 4, 8];
   const waits = await alternate(3, ...sizes.map((workers) => ["queue", "runs", urls, "wait", 64, workers, 4]));
   for (const [at, workers] of sizes.entries()) {

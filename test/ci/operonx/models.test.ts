@@ -114,7 +114,7 @@ const given = CASES.map(([, kind, options, inputs], at) => ({
   resources: resourcesAt(callers[at]!.url),
 }));
 const file = join(folder, "records.json");
-await promisify(execFile)(process.env.OPERONX_PYTHON ?? "node_modules/.cache/operonx-venv/bin/python", [
+await promisify(execFile)(process.env.OPERONX_PYTHON!, [
   join(import.meta.dirname, "models.py"),
   JSON.stringify(given),
   file,
