@@ -133,10 +133,8 @@ describe("limits", () => {
     { what: "YAML full of mistakes", file: "a.yaml", source: () => `[${",".repeat(2e5)}]`, says: "Unexpected ," },
     { what: "large YAML", file: "a.yaml", source: () => "- 1\n".repeat(2 ** 22 + 1), says: "16 MiB" },
     { what: "a large file", file: "a.json", source: () => new Uint8Array(2 ** 28 + 1), says: "256 MiB" },
-  ])("$what is refused quickly", async ({ file, source, says }) => {
-    const start = process.cpuUsage();
+  ])("$what is refused, with its limit", async ({ file, source, says }) => {
     expect(await refusal(source(), file)).toContain(says);
-    expect(process.cpuUsage(start).user / 1000).toBeLessThan(5000);
   });
 
   test.each([

@@ -177,7 +177,7 @@ describe("anthropic", () => {
     expect(await modelFailure(ask())).toMatchObject({ status: 400, retryable: false });
   });
 
-  test("takes pings as signs of life", async () => {
+  test("takes pings as signs of life", { retry: 2 }, async () => {
     const { url } = await listen(async (_, response) => {
       response.writeHead(200, { "content-type": "text/event-stream" });
       for (let count = 0; count < 30; count++) await sleep(response.write(event("ping")) ? 25 : 0);

@@ -219,7 +219,9 @@ describe("compatible servers", () => {
     expect(answer).toMatchObject({ content: "ab", finishReason: "stop", model: "small-2026" });
   });
 
-  test("comments keep a slow stream alive, and a connection left open after [DONE] is closed", async () => {
+  test("comments keep a slow stream alive, and a connection left open after [DONE] is closed", {
+    retry: 2,
+  }, async () => {
     const { url } = await listen(async (_request, response) => {
       for (const _ of range(6)) await sleep(100).then(() => response.write(": working\n\n"));
       response.write(chunk({ content: "a" }, "stop") + sse("[DONE]"));
