@@ -1,6 +1,12 @@
 /** Wires the runtime to the compute layer of this platform. */
 import { platform } from "#platform";
 import { type ComputeOptions, Executor } from "./compute/executor.js";
+import { assembleEngine, type RuntimeOptions } from "./runtime/engine.js";
+import type { Engine } from "./runtime/engine-types.js";
+import { CONNECT } from "./runtime/journal.js";
+import { REMOTE } from "./runtime/remote.js";
+import { sinks } from "./runtime/run-options.js";
+import { TRACE } from "./runtime/trace.js";
 import {
   anObject,
   between,
@@ -13,13 +19,7 @@ import {
   type Rules,
   requireOptions,
   wholeNumber,
-} from "./graph/options.js";
-import { assembleEngine, type RuntimeOptions } from "./runtime/engine.js";
-import type { Engine } from "./runtime/engine-types.js";
-import { CONNECT } from "./runtime/journal.js";
-import { REMOTE } from "./runtime/remote.js";
-import { sinks } from "./runtime/run-options.js";
-import { TRACE } from "./runtime/trace.js";
+} from "./support/options.js";
 
 export interface EngineOptions extends ComputeOptions, RuntimeOptions {}
 

@@ -3,13 +3,11 @@ export type { WorkerContext } from "./compute/script-worker.js";
 export { type WasmOpOptions, wasmOp } from "./compute/wasm-op.js";
 export { type WorkerOpOptions, workerOp } from "./compute/worker-op.js";
 export { createEngine, type EngineOptions } from "./create-engine.js";
-export { type ErrorCode, type FaultCode, type GraphFault, type Interrupt, MillraceError } from "./errors.js";
 export { append, type Channel, merge, overwrite, type Reducer, reducer } from "./graph/channels.js";
 export { each } from "./graph/each.js";
 export { branch, collect, first, iterate, scratch, stream } from "./graph/forms.js";
 export { type OpOptions, op } from "./graph/op.js";
 export type {
-  BreakerOptions,
   CacheOptions,
   Failure,
   HandlerInput,
@@ -55,3 +53,5 @@ export type { GroupOptions } from "./runtime/limiter.js";
 export type { Renames, ResumeOptions, RunOptions, StepReport } from "./runtime/run-options.js";
 export type { RunStats } from "./runtime/stats.js";
 export { stateGraph } from "./state-graph.js";
+export type { BreakerOptions } from "./support/breaker.js";
+export { type ErrorCode, type FaultCode, type GraphFault, type Interrupt, MillraceError } from "./support/errors.js";

@@ -1,6 +1,15 @@
 /** `stateGraph`: compiles a state graph at once, and wires it to its scheduler. */
-import { MillraceError } from "./errors.js";
+
 import { createOp } from "./graph/op.js";
+import type { Channels, StateGraphOptions, StateOf, UpdateOf } from "./graph/state.js";
+import type { Op } from "./graph/types.js";
+import { graphOfOne, whole } from "./plan/compile.js";
+import { compileState } from "./plan/state.js";
+import { stateRules } from "./plan/state-node.js";
+import type { StatePlan } from "./plan/state-plan.js";
+import type { Startable } from "./runtime/dataflow.js";
+import { SuperSteps } from "./runtime/super-steps.js";
+import { MillraceError } from "./support/errors.js";
 import {
   anObject,
   anything,
@@ -11,15 +20,7 @@ import {
   pickDefaults,
   requireOptions,
   someText,
-} from "./graph/options.js";
-import type { Channels, StateGraphOptions, StateOf, UpdateOf } from "./graph/state.js";
-import type { Op } from "./graph/types.js";
-import { graphOfOne, whole } from "./plan/compile.js";
-import { compileState } from "./plan/state.js";
-import { stateRules } from "./plan/state-node.js";
-import type { StatePlan } from "./plan/state-plan.js";
-import type { Startable } from "./runtime/dataflow.js";
-import { SuperSteps } from "./runtime/super-steps.js";
+} from "./support/options.js";
 
 /**
  * Makes an op whose nodes share a state and may form cycles. Its input is an update, and its output the last state.

@@ -1,5 +1,5 @@
 /** The public API of `millrace/testing`: a model that says what a test tells it to. */
-import { describe, MillraceError } from "../errors.js";
+import { describe, MillraceError } from "../support/errors.js";
 import { ModelError } from "./models/error.js";
 import { textOf } from "./models/messages.js";
 import { toolCall } from "./models/tool-calls.js";

@@ -1,5 +1,5 @@
 /** Finds the first place where two results differ by more than rounding. */
-import { describe } from "../errors.js";
+import { describe } from "../support/errors.js";
 
 function differs(path: string, wasm: unknown, ts: unknown): string {
   return `${path} is ${describe(wasm)} on the WASM path and ${describe(ts)} on the TypeScript path`;

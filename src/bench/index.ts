@@ -1,11 +1,9 @@
 /** The public API of `millrace/bench`: times an op or a graph on both paths, once it has checked that they agree. */
 
-import { createEngine } from "../create-engine.js";
-import { MillraceError } from "../errors.js";
-import { aFunction, anObject, duration, type Rules, requireOptions } from "../graph/options.js";
-import type { Runnable } from "../graph/types.js";
-import type { Engine, EngineOptions } from "../index.js";
-import { median } from "../median.js";
+import { createEngine, type Engine, type EngineOptions, type Runnable } from "../index.js";
+import { MillraceError } from "../support/errors.js";
+import { median } from "../support/median.js";
+import { aFunction, anObject, duration, type Rules, requireOptions } from "../support/options.js";
 import { firstDifference } from "./agreement.js";
 
 export interface CompareOptions<Result> {

@@ -1,7 +1,8 @@
 /** Tells a person how to go on with a run that has stopped. */
-import type { Interrupt } from "../errors.js";
+
 import { isBreakpoint } from "../formats/documents/breakpoints.js";
-import { stringify } from "../formats/documents/stringify.js";
+import { stringify } from "../support/documents/stringify.js";
+import type { Interrupt } from "../support/errors.js";
 import type { RunningOptions } from "./commands/run.js";
 import { say, sayCommand } from "./output.js";
 import { urlWithoutPassword } from "./passwords.js";

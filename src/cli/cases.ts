@@ -1,8 +1,8 @@
 /** Finds the cases under a path, and reads an Operonx-style folder as a case. */
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
-import { describe } from "../errors.js";
-import { type Fields, isPlain } from "../values.js";
+import { describe } from "../support/errors.js";
+import { type Fields, isPlain } from "../support/values.js";
 import { causeOf, readFileDocument, unreadable } from "./files.js";
 import { bundleKeys, partFor } from "./specs.js";
 

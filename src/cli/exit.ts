@@ -1,5 +1,5 @@
 /** How a command ends: its exit code, and what it says if it went wrong. */
-import { type ErrorCode, MillraceError, messageOf } from "../errors.js";
+import { type ErrorCode, MillraceError, messageOf } from "../support/errors.js";
 import { say } from "./output.js";
 
 export const EXIT = { done: 0, failed: 1, usage: 2, paused: 3, interrupted: 130 } as const;

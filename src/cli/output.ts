@@ -1,5 +1,5 @@
 /** Results go to stdout, and everything else to stderr. */
-import { stringify } from "../formats/documents/stringify.js";
+import { stringify } from "../support/documents/stringify.js";
 import { withoutPasswords } from "./passwords.js";
 import { printable } from "./terminal.js";
 

@@ -1,6 +1,7 @@
 /** `--progress`: a line on stderr for each of a run's events. */
-import { stringify } from "../formats/documents/stringify.js";
+
 import type { RunEvent, Sink } from "../index.js";
+import { stringify } from "../support/documents/stringify.js";
 import { say } from "./output.js";
 
 const LONGEST_DETAIL = 200;

@@ -1,7 +1,7 @@
 /** What `ctx.resources` is on the command line: a resource file's entries, and what modules export as `resources`. */
 import { existsSync } from "node:fs";
 import { HOW_TO_ADD } from "../ai/resources/advice.js";
-import { type Fields, isPlain } from "../values.js";
+import { type Fields, isPlain } from "../support/values.js";
 import { UsageError } from "./exit.js";
 import { warn } from "./output.js";
 import type { Source } from "./source.js";

@@ -1,10 +1,10 @@
 /** Loads a spec from a file, against the built-in ops and the user's. */
 import { dirname, isAbsolute, join } from "node:path";
-import { quoted } from "../errors.js";
 import { formatOf, type LoadOptions, loadGraph, parse, prompt, type Registry } from "../formats/index.js";
 import { isOperonx, isOperonxGraph } from "../formats/operonx/detect.js";
 import * as kernels from "../ops/index.js";
-import { type Fields, isPlain } from "../values.js";
+import { quoted } from "../support/errors.js";
+import { type Fields, isPlain } from "../support/values.js";
 import { inFile, UsageError } from "./exit.js";
 import { nameOf, readDocument, readFileDocument } from "./files.js";
 import { warn } from "./output.js";

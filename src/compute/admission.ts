@@ -2,8 +2,8 @@
  * Limits how many jobs hold arena memory at once: enough to keep the workers fed and to fill batches, and no more.
  * A job that finds the arena full of other jobs' data runs again by itself, so timing cannot make it fail.
  */
-import { NodeFailure } from "../errors.js";
-import { Queue } from "../queue.js";
+import { NodeFailure } from "../support/errors.js";
+import { Queue } from "../support/queue.js";
 import type { Job } from "./job.js";
 import { TINY_COST } from "./placement.js";
 import { BATCH_COST } from "./pool.js";

@@ -2,7 +2,7 @@
  * The one WebAssembly memory that every instance of the built-in kernels imports.
  * Only the scheduler's thread allocates, and its books are kept in JavaScript, so workers share no allocator.
  */
-import { NodeFailure } from "../errors.js";
+import { NodeFailure } from "../support/errors.js";
 
 const PAGE = 65536;
 /** A cache line, so that two workers never write to the same one. */

@@ -1,6 +1,6 @@
 /** Compiles WebAssembly from bytes, and says what to do where the runtime forbids that. */
-import { messageOf } from "../errors.js";
-import { isWorkerd } from "../event-loop.js";
+import { messageOf } from "../support/errors.js";
+import { isWorkerd } from "../support/event-loop.js";
 
 const IMPORT_IT = "Import the .wasm file and give wasmOp the compiled module.";
 const BUNDLE_IT = 'Bundle with the "workerd" condition and keep .wasm imports as modules, as Wrangler does.';

@@ -2,10 +2,11 @@
  * Sends each compute call to its twin, to an inline instance or to the pool.
  * Compute ops bring this class with them, so that a bundle without any leaves it out.
  */
-import { isWorkerd } from "../event-loop.js";
+
 import type { Schemas } from "../graph/definition.js";
 import { withSchemas } from "../plan/schemas.js";
 import type { ComputeRequest } from "../runtime/compute.js";
+import { isWorkerd } from "../support/event-loop.js";
 import { Admission, isExhaustion, type StartJob } from "./admission.js";
 import type { Executor } from "./executor.js";
 import { Job, runAtOnce } from "./job.js";

@@ -1,5 +1,5 @@
 /** Instantiates a module and calls it, the same way on the scheduler's thread and on a worker. */
-import { messageOf, NodeFailure } from "../errors.js";
+import { messageOf, NodeFailure } from "../support/errors.js";
 import type { Glue } from "./kernel.js";
 
 type Functions = Readonly<Record<string, unknown>>;

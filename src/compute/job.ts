@@ -1,6 +1,7 @@
 /** Drives one kernel call from input to result: at once if it is small, and otherwise without holding the event loop. */
-import { nextTurn } from "../event-loop.js";
+
 import type { ComputeRequest } from "../runtime/compute.js";
+import { nextTurn } from "../support/event-loop.js";
 import type { Arena } from "./arena.js";
 import type { Instance } from "./instance.js";
 import type { Kernel, WasmCall } from "./kernel.js";

@@ -2,7 +2,7 @@
  * Places the calls that are neither clearly small nor clearly large, by timing both ways.
  * Where the pool starts to pay depends on how soon an idle core wakes, which differs several-fold between machines.
  */
-import { median } from "../median.js";
+import { median } from "../support/median.js";
 
 /** The most estimated microseconds that may be tried inline. */
 const LARGEST_COST = 1400;

@@ -1,5 +1,5 @@
 /** Compiles each module once per process, when it is first used, and keeps an engine's inline instances. */
-import { isWorkerd } from "../event-loop.js";
+import { isWorkerd } from "../support/event-loop.js";
 import type { Arena } from "./arena.js";
 import { ArenaArray } from "./arrays.js";
 import { type Instance, instantiate, loadFailure } from "./instance.js";

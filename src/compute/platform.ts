@@ -1,7 +1,7 @@
 /** What differs between runtimes. The package's `#platform` import picks the implementation. */
 
-import { NodeFailure } from "../errors.js";
 import type { NumberArray } from "../runtime/compute.js";
+import { NodeFailure } from "../support/errors.js";
 import type { Arena } from "./arena.js";
 import type { ArrayType } from "./arrays.js";
 import type { Pool } from "./pool.js";

@@ -2,9 +2,10 @@
  * Hands queued work to workers, oldest first, starting a worker only when there is work for it.
  * Small calls of one module that are waiting together go out as one task.
  */
-import { NodeFailure } from "../errors.js";
-import { Queue } from "../queue.js";
+
 import type { Meter } from "../runtime/compute.js";
+import { NodeFailure } from "../support/errors.js";
+import { Queue } from "../support/queue.js";
 import type { Arena } from "./arena.js";
 import { ArenaArray } from "./arrays.js";
 import type { WasmCall } from "./kernel.js";

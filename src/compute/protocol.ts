@@ -1,5 +1,5 @@
 /** The messages between the scheduler's thread and a worker, and how errors survive the trip. */
-import { type ErrorCode, messageOf, NodeFailure } from "../errors.js";
+import { type ErrorCode, messageOf, NodeFailure } from "../support/errors.js";
 
 /** Stands for an argument that is an array in the arena. */
 export interface Span {

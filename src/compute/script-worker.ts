@@ -1,7 +1,8 @@
 /** Runs an export of a JavaScript module: the worker's side of a `workerOp`. */
-import { describe, NodeFailure } from "../errors.js";
+
 import { isGeneratorFunction } from "../graph/op.js";
 import type { OpContext } from "../graph/types.js";
+import { describe, NodeFailure } from "../support/errors.js";
 import { loadFailure } from "./instance.js";
 import type { Script } from "./kernel.js";
 import {

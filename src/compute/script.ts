@@ -1,6 +1,7 @@
 /** The scheduler's side of a `workerOp`: one call on a worker, read as an iterator of its items and then its result. */
-import { Queue } from "../queue.js";
+
 import type { ComputeRequest } from "../runtime/compute.js";
+import { Queue } from "../support/queue.js";
 import type { Script } from "./kernel.js";
 import { StartFailure, type Thread } from "./platform.js";
 import { CANCEL_GRACE_MS, type Guest, type Pool } from "./pool.js";

@@ -1,6 +1,7 @@
 /** `engine.share`: the one way for user code to hold arena memory. */
-import { describe, MillraceError, NodeFailure } from "../errors.js";
+
 import type { NumberArray, Shared } from "../runtime/compute.js";
+import { describe, MillraceError, NodeFailure } from "../support/errors.js";
 import type { Arena } from "./arena.js";
 import { ArenaArray, arrayTypeOf } from "./arrays.js";
 

@@ -1,4 +1,4 @@
-import type { Rule } from "../graph/options.js";
+import type { Rule } from "../support/options.js";
 
 /** A relative one would be resolved against Millrace's own files, not the caller's. */
 export const absoluteUrl: Rule = {

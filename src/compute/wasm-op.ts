@@ -1,7 +1,9 @@
 /** `wasmOp`: an export of a user's AssemblyScript or wasm-bindgen module, which keeps a memory of its own. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { platform } from "#platform";
-import { MillraceError, NodeFailure } from "../errors.js";
+import type { NodeDefaults, Op } from "../graph/types.js";
+import type { NumberArray } from "../runtime/compute.js";
+import { MillraceError, NodeFailure } from "../support/errors.js";
 import {
   aFunction,
   anObject,
@@ -11,9 +13,7 @@ import {
   type Rules,
   requireOptions,
   someText,
-} from "../graph/options.js";
-import type { NodeDefaults, Op } from "../graph/types.js";
-import type { NumberArray } from "../runtime/compute.js";
+} from "../support/options.js";
 import { arrayTypeOf } from "./arrays.js";
 import { compileBytes } from "./compile.js";
 import { type Glue, kernelOp, type WasmModule } from "./kernel.js";

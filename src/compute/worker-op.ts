@@ -1,9 +1,9 @@
 /** `workerOp`: a plain function or generator that runs on the pool. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { MillraceError } from "../errors.js";
 import { createOp, type OutputOf, type YieldsOf } from "../graph/op.js";
-import { flag, INPUT_RULES, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
 import type { NodeDefaults, Op } from "../graph/types.js";
+import { MillraceError } from "../support/errors.js";
+import { flag, INPUT_RULES, pickDefaults, type Rules, requireOptions, someText } from "../support/options.js";
 import { specOf } from "./dispatcher.js";
 import type { Script } from "./kernel.js";
 import type { WorkerContext } from "./script-worker.js";

@@ -1,7 +1,7 @@
 /** `loadGraph`: recognises a document's format, and loads it. */
-import { describe } from "../errors.js";
-import { aFunction, anObject, requireOptions, someText } from "../graph/options.js";
-import { type Fields, isPlain } from "../values.js";
+import { describe } from "../support/errors.js";
+import { aFunction, anObject, requireOptions, someText } from "../support/options.js";
+import { type Fields, isPlain } from "../support/values.js";
 import { importNeoGraph, isNeoGraph } from "./neograph/index.js";
 import { MODEL_OPTION_RULES } from "./neograph/model-context.js";
 import { importOperonx, isOperonx } from "./operonx/index.js";

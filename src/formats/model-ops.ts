@@ -1,10 +1,11 @@
 /** What the three formats share to use the ops of `millrace/ai`. Making such an op loads no provider and no SDK. */
-import { MillraceError } from "../errors.js";
+
 import type { OpDefinition } from "../graph/definition.js";
 import { definitionOf } from "../graph/op.js";
 import type { NodeDefaults, OpContext } from "../graph/types.js";
 import type { Matrix } from "../ops/index.js";
-import type { Fields } from "../values.js";
+import { MillraceError } from "../support/errors.js";
+import type { Fields } from "../support/values.js";
 import { specError } from "./registry.js";
 
 export type ModelCall<Result> = (input: Fields, context: OpContext) => Result;

@@ -1,10 +1,11 @@
 /** Turns the names in a spec into the code that they stand for. */
-import { describe, MillraceError, shorten } from "../errors.js";
+
 import { each } from "../graph/each.js";
 import { isOp, op } from "../graph/op.js";
 import type { Op } from "../graph/types.js";
-import { obtain } from "../maps.js";
-import { suggest } from "./names.js";
+import { describe, MillraceError, shorten } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
+import { suggest } from "../support/names.js";
 
 /** Ops, plain functions and schemas by name. A module's namespace will do. */
 export type Registry = Readonly<Record<string, unknown>>;

@@ -2,9 +2,9 @@
  * Records the nodes that a build function adds.
  * Mistakes are noted rather than thrown, so that validation can report all of them together.
  */
-import { describe, type FaultCode, type GraphFault, MillraceError } from "../errors.js";
+import { describe, type FaultCode, type GraphFault, MillraceError } from "../support/errors.js";
+import { NODE_RULES, optionProblems, pickDefaults, type Rules, someText } from "../support/options.js";
 import type { GraphDefinition, Guard, NodeBody, NodeDefinition, RefValue, Schemas, Value } from "./definition.js";
-import { NODE_RULES, optionProblems, pickDefaults, type Rules, someText } from "./options.js";
 import { createRef, labelOf, type RefTarget, StreamMarker, targetOf } from "./ref.js";
 import type { NodeOptions } from "./types.js";
 

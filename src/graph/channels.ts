@@ -1,6 +1,6 @@
 /** A state graph's channels: each has a first value, and reducers that merge a write into it. */
-import { describe, MillraceError } from "../errors.js";
-import { type Fields, isPlain } from "../values.js";
+import { describe, MillraceError } from "../support/errors.js";
+import { type Fields, isPlain } from "../support/values.js";
 
 export interface Channel<Value = unknown, Write = Value> {
   readonly initial: Value;

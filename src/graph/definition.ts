@@ -3,7 +3,7 @@
  * A node only ever refers to nodes before it, so the list is in topological order and has no cycle.
  */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { GraphFault } from "../errors.js";
+import type { GraphFault } from "../support/errors.js";
 import type { NodeDefaults, OpContext } from "./types.js";
 
 export interface RefValue {

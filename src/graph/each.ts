@@ -1,5 +1,5 @@
 /** `each`: the op that turns an array or a live source into a stream. */
-import { describe, NodeFailure } from "../errors.js";
+import { describe, NodeFailure } from "../support/errors.js";
 import { createOp } from "./op.js";
 import type { NodeOptions, Ref, Resolved, Runnable } from "./types.js";
 

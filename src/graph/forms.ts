@@ -1,5 +1,5 @@
 /** The forms that a build function uses besides calling ops. */
-import { describe, MillraceError } from "../errors.js";
+import { describe, MillraceError } from "../support/errors.js";
 import { activeBuilder } from "./builder.js";
 import type { Value } from "./definition.js";
 import { createRef, StreamMarker } from "./ref.js";

@@ -1,9 +1,9 @@
 /** `op`, and the callable handle that every kind of op shares. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { describe, MillraceError } from "../errors.js";
+import { describe, MillraceError } from "../support/errors.js";
+import { DEFINITION, OP_RULES, pickDefaults, requireOptions, someText } from "../support/options.js";
 import { activeBuilder } from "./builder.js";
 import type { OpBody, OpDefinition, Schemas } from "./definition.js";
-import { DEFINITION, OP_RULES, pickDefaults, requireOptions, someText } from "./options.js";
 import type { NodeDefaults, NodeOptions, Op, OpContext } from "./types.js";
 
 /** Wraps a definition in the function that adds it to a graph. */

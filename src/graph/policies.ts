@@ -1,5 +1,6 @@
 /** The options that say how a node's calls are retried, limited, cached and recovered. */
-import type { ErrorCode } from "../errors.js";
+import type { BreakerOptions } from "../support/breaker.js";
+import type { ErrorCode } from "../support/errors.js";
 import type { Runnable } from "./types.js";
 
 export interface RetryOptions {
@@ -15,17 +16,6 @@ export interface RetryOptions {
   readonly jitter?: number;
   /** Whether to retry. It is given what the op threw, or a `MillraceError` for any other failure. */
   readonly when?: (error: unknown, attempt: number) => boolean;
-}
-
-export interface BreakerOptions {
-  /** Ops with one name share a breaker. By default each op has its own. */
-  readonly name?: string;
-  /** How many failures in a row open it. 5 by default. */
-  readonly failures?: number;
-  /** How long it stays open before it lets a trial call through. 60,000 by default. */
-  readonly resetMs?: number;
-  /** How many trial calls must succeed to close it. 1 by default. */
-  readonly successes?: number;
 }
 
 export interface CacheOptions {

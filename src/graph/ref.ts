@@ -1,5 +1,5 @@
 /** Refs: proxies that record which field of which node was read, and refuse to be used as values. */
-import { MillraceError } from "../errors.js";
+import { MillraceError } from "../support/errors.js";
 
 export interface RefTarget {
   /** The builder that the node belongs to, or null for a scratch ref, which is valid anywhere. */

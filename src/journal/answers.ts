@@ -1,6 +1,7 @@
 /** Matches the answers given to `engine.resume` with the questions that a run is waiting on. */
-import { MillraceError, quoted } from "../errors.js";
+
 import type { ResumeOptions } from "../runtime/run-options.js";
+import { MillraceError, quoted } from "../support/errors.js";
 import type { RunStatus } from "./backend.js";
 import { type Entry, entry, type Question } from "./entries.js";
 import { isSame } from "./pack.js";

@@ -1,5 +1,5 @@
 /** A backend in the journal's terms: any string as a name, entries rather than bytes, and coded errors. */
-import { describe, MillraceError, messageOf, shorten } from "../errors.js";
+import { describe, MillraceError, messageOf, shorten } from "../support/errors.js";
 import { FAR, type Lease, type RunRow, type RunSummary, type StoreBackend } from "./backend.js";
 import { type Entry, KINDS, type Loaded, nameIn } from "./entries.js";
 import { damaged, pack, unpack } from "./pack.js";

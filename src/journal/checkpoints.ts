@@ -1,7 +1,7 @@
 /** Turns a state graph's checkpoints into step entries, and back. */
 import type { StatePlan } from "../plan/state-plan.js";
 import type { Checkpoint } from "../runtime/journal.js";
-import type { Fields } from "../values.js";
+import type { Fields } from "../support/values.js";
 import { applyDelta, type Delta, deltaOf, growth } from "./delta.js";
 import type { Loaded, StepChange } from "./entries.js";
 

@@ -1,5 +1,5 @@
 /** Reads what `encode.ts` wrote. */
-import type { Fields } from "../values.js";
+import type { Fields } from "../support/values.js";
 import { type Encoded, ERROR_TYPES } from "./encode.js";
 
 const HOLE = Symbol("hole");

@@ -2,7 +2,7 @@
  * What changed between two values of a channel. Values are never changed in place, so a part that is the same object
  * is unchanged. Storing changes rather than writes lets a journal be read without the graph's reducers.
  */
-import { type Fields, isPlain } from "../values.js";
+import { type Fields, isPlain } from "../support/values.js";
 
 export type Delta =
   | { readonly set: unknown }

@@ -1,11 +1,12 @@
 /** Changes to stored runs from outside: updating their state, forking them, and giving them up. */
-import { MillraceError, NodeFailure, quoted } from "../errors.js";
+
 import type { Plan } from "../plan/plan.js";
 import type { StatePlan } from "../plan/state-plan.js";
 import type { Checkpoint } from "../runtime/journal.js";
 import { routingOf, storedCalls } from "../runtime/routing.js";
 import type { RunOptions } from "../runtime/run-options.js";
 import { requireUpdate, StateValues } from "../runtime/state-values.js";
+import { MillraceError, NodeFailure, quoted } from "../support/errors.js";
 import { type Archive, logOf, unescapeName } from "./archive.js";
 import { FAR, type RunRow } from "./backend.js";
 import { changeOf, fold, snapshotOf } from "./checkpoints.js";

@@ -2,8 +2,8 @@
  * Writes a value as JSON and a list of byte arrays. What JSON cannot hold becomes `{ "$": type, "v": … }`.
  * Whatever could not be given back exactly is refused. `decode.ts` reads it.
  */
-import { describe } from "../errors.js";
-import { isPlain } from "../values.js";
+import { describe } from "../support/errors.js";
+import { isPlain } from "../support/values.js";
 
 export interface Encoded {
   readonly text: string;

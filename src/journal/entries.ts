@@ -1,7 +1,7 @@
 /** What a journal's records say. This is the stored format: changing it needs a migration. */
 
-import type { Interrupt } from "../errors.js";
 import type { Checkpoint } from "../runtime/journal.js";
+import type { Interrupt } from "../support/errors.js";
 import type { Delta } from "./delta.js";
 import type { Thrown } from "./thrown.js";
 

@@ -1,7 +1,8 @@
 /** The key-value memory that a store's runs and threads share. */
-import { describe, MillraceError } from "../errors.js";
-import { anObject, names, requireOptions, wholeNumber } from "../graph/options.js";
+
 import type { Memory, MemoryEntry, Namespace } from "../graph/types.js";
+import { describe, MillraceError } from "../support/errors.js";
+import { anObject, names, requireOptions, wholeNumber } from "../support/options.js";
 import { type Archive, escapeName, unescapeName } from "./archive.js";
 import type { KeyedValue } from "./backend.js";
 import { pack, unpack } from "./pack.js";

@@ -1,11 +1,12 @@
 /** Records what nodes give, and gives it back in place of running them. */
-import { type MillraceError, messageOf, NodeFailure } from "../errors.js";
+
 import { type Step, StepKind } from "../plan/plan.js";
 import { statePlanOf } from "../plan/state-node.js";
 import type { StatePlan } from "../plan/state-plan.js";
 import { begin, occupy, readInput, streamOf } from "../runtime/calls.js";
 import type { Frame, Task } from "../runtime/frame.js";
 import { settle, skip } from "../runtime/settle.js";
+import { type MillraceError, messageOf, NodeFailure } from "../support/errors.js";
 import { applyCuts } from "./cuts.js";
 import { entry, type Loaded, nameIn, type Place } from "./entries.js";
 import { pack, sameBytes } from "./pack.js";

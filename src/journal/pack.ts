@@ -2,7 +2,7 @@
  * A value as stored bytes: a CRC-32 of the rest, then the JSON in UTF-8 and each blob, every one after its length.
  * Numbers are 32-bit and little-endian.
  */
-import { MillraceError } from "../errors.js";
+import { MillraceError } from "../support/errors.js";
 import { decode } from "./decode.js";
 import { type Encoded, encode, Unstorable } from "./encode.js";
 

@@ -2,8 +2,7 @@
  * A run's unanswered questions. A node that asks one just never settles. Once nothing else can make progress the run
  * pauses with all of them, and resuming it is a replay in which they have their answers.
  */
-import { nextTurn } from "../event-loop.js";
-import { obtain } from "../maps.js";
+
 import { type Step, StepKind } from "../plan/plan.js";
 import type { Channel } from "../runtime/channel.js";
 import { type Frame, Invocation, State } from "../runtime/frame.js";
@@ -11,6 +10,8 @@ import { workersOf } from "../runtime/inspect.js";
 import type { Run } from "../runtime/run.js";
 import { Stream } from "../runtime/stream.js";
 import { Supervisor } from "../runtime/supervisor.js";
+import { nextTurn } from "../support/event-loop.js";
+import { obtain } from "../support/maps.js";
 import type { Question } from "./entries.js";
 
 /** Whether the step reads a live iterable, and is waiting for its next item. */

@@ -1,6 +1,6 @@
 /** Deletes old runs and old checkpoints. What a kept run needs of them stays, as one snapshot. */
-import { MillraceError } from "../errors.js";
-import { obtain } from "../maps.js";
+import { MillraceError } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
 import { type Archive, packEntry } from "./archive.js";
 import { FAR, type Lease, type RunQuery, type RunStatus, type RunSummary } from "./backend.js";
 import { snapshotOf } from "./checkpoints.js";

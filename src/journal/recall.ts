@@ -1,5 +1,5 @@
 /** What a run's journal held when it was opened, looked up by place. */
-import { obtain } from "../maps.js";
+import { obtain } from "../support/maps.js";
 import { isTopStep, type Kind, type Loaded, type Place, placeKey, type Question } from "./entries.js";
 
 type Listed = "item" | "step" | "cut";

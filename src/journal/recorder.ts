@@ -1,12 +1,13 @@
 /** What the parts of a run's journal share: its writer, what it recalls, its scratch map and its questions. */
-import { MillraceError, NodeFailure } from "../errors.js";
+
 import type { NodeDefaults } from "../graph/types.js";
-import { obtain } from "../maps.js";
 import type { Step } from "../plan/plan.js";
 import type { Frame } from "../runtime/frame.js";
 import { nodeError } from "../runtime/location.js";
 import type { Run } from "../runtime/run.js";
-import { copy } from "../values.js";
+import { MillraceError, NodeFailure } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
+import { copy } from "../support/values.js";
 import { isBreakpoint } from "./answers.js";
 import { type Entry, entry, type Place, pathIn, placeKey, type Question } from "./entries.js";
 import { pack } from "./pack.js";

@@ -1,7 +1,7 @@
 /** Reads a journal under today's names. A rename is an entry that applies to all those before it. */
 import { COMMAND, SEND, WRITES } from "../graph/state.js";
 import type { Write } from "../runtime/journal.js";
-import { type Fields, isPlain } from "../values.js";
+import { type Fields, isPlain } from "../support/values.js";
 import { type Loaded, pathIn, type RenameTable, type StepChange } from "./entries.js";
 
 function split(path: string): [graph: string, name: string] {

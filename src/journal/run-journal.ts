@@ -2,14 +2,15 @@
  * One run's journal, from its lease to its last record. Results settle at once and are saved in the background; what
  * waits for them to be saved is anything that the outside could see: the next op with effects, an event, the outcome.
  */
-import { type ErrorCode, MillraceError, quoted } from "../errors.js";
-import { within } from "../event-loop.js";
+
 import type { Step, StepMask } from "../plan/plan.js";
 import type { Frame } from "../runtime/frame.js";
 import type { Checkpoint, Journal } from "../runtime/journal.js";
 import type { Ending, Run } from "../runtime/run.js";
 import type { ResumeOptions } from "../runtime/run-options.js";
-import { copy, type Fields } from "../values.js";
+import { type ErrorCode, MillraceError, quoted } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
+import { copy, type Fields } from "../support/values.js";
 import { answerEntries, hasAnswers } from "./answers.js";
 import { type Archive, logOf } from "./archive.js";
 import type { Lease, RunRow } from "./backend.js";

@@ -2,10 +2,11 @@
  * Keeps a run's scratch map in its journal, since a replayed op does not write to it again.
  * Changes are saved with the result of the op that touched the map, and come back in the same order as replay gets there.
  */
-import { obtain } from "../maps.js";
+
 import type { Step } from "../plan/plan.js";
 import type { Frame } from "../runtime/frame.js";
 import type { Run } from "../runtime/run.js";
+import { obtain } from "../support/maps.js";
 import { type Entry, entry, type Loaded, nameIn, TOP } from "./entries.js";
 import { pack, sameBytes } from "./pack.js";
 

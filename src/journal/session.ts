@@ -1,8 +1,9 @@
 /** Opens a run for writing, under its log's lease: a new one, or a stored one whose graph is checked first. */
-import { MillraceError } from "../errors.js";
-import { obtain } from "../maps.js";
+
 import type { Plan } from "../plan/plan.js";
 import type { RunOptions } from "../runtime/run-options.js";
+import { MillraceError } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
 import { type Archive, escapeName, threadOf, unescapeName } from "./archive.js";
 import type { Lease, RunRow } from "./backend.js";
 import { entry, type Loaded, pathIn, type RenameTable, TOP } from "./entries.js";

@@ -2,7 +2,7 @@
  * A graph's fingerprint, kept node by node so that a difference can be named.
  * It covers names, kinds and wiring. It leaves out code, literal arguments and policies, so that those can be fixed.
  */
-import { MillraceError } from "../errors.js";
+
 import { assign, concatenate, replace } from "../graph/channels.js";
 import {
   type GraphDefinition,
@@ -11,10 +11,11 @@ import {
   type Value,
   valuesOf,
 } from "../graph/definition.js";
-import { obtain } from "../maps.js";
 import type { Plan } from "../plan/plan.js";
 import { statePlanOf } from "../plan/state-node.js";
 import type { Exits, StatePlan } from "../plan/state-plan.js";
+import { MillraceError } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
 import { pathIn, type RenameTable } from "./entries.js";
 import { Renamer } from "./renames.js";
 

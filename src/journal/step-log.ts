@@ -6,7 +6,7 @@ import { statePlanOf } from "../plan/state-node.js";
 import type { StatePlan } from "../plan/state-plan.js";
 import type { Frame } from "../runtime/frame.js";
 import type { Checkpoint } from "../runtime/journal.js";
-import type { Fields } from "../values.js";
+import type { Fields } from "../support/values.js";
 import { changeOf, fold, SnapshotClock, snapshotOf } from "./checkpoints.js";
 import { type Entry, entry, isTop, isTopStep, type Loaded, type Place, pathIn, type Question, TOP } from "./entries.js";
 import { placeOf } from "./places.js";

@@ -1,11 +1,12 @@
 /** A store as its user sees it: what an engine journals to, and the ways to look at and change what is there. */
-import { MillraceError } from "../errors.js";
+
 import { definitionOf } from "../graph/op.js";
-import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../graph/options.js";
 import type { Memory, Runnable } from "../graph/types.js";
 import { entryPlanOf } from "../plan/compile.js";
 import { CONNECT, type Connectable } from "../runtime/journal.js";
 import { CHANGE_RULES } from "../runtime/run-options.js";
+import { MillraceError } from "../support/errors.js";
+import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../support/options.js";
 import { Archive, escapeName, logOf } from "./archive.js";
 import { FAR, type RunQuery, type RunRow, type RunStatus, type StoreBackend } from "./backend.js";
 import { abandon, type ForkOptions, fork, type UpdateOptions, updateState } from "./edits.js";

@@ -1,6 +1,6 @@
 /** Anything that can be thrown, as data that can always be stored, and back. */
-import { describe, type ErrorCode, MillraceError } from "../errors.js";
-import type { Fields } from "../values.js";
+import { describe, type ErrorCode, MillraceError } from "../support/errors.js";
+import type { Fields } from "../support/values.js";
 import { ERROR_TYPES, encode } from "./encode.js";
 
 export type Thrown =

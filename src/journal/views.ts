@@ -1,6 +1,7 @@
 /** Reads runs from their journals. None of this needs the graph. */
-import type { Interrupt } from "../errors.js";
+
 import type { Checkpoint } from "../runtime/journal.js";
+import type { Interrupt } from "../support/errors.js";
 import { type Archive, threadOf, unescapeName } from "./archive.js";
 import { FAR, type RunRow, type RunStatus, type RunSummary } from "./backend.js";
 import { fold } from "./checkpoints.js";

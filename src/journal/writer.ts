@@ -2,7 +2,7 @@
  * Saves one run's entries, in order and in batches: all that were added while the last batch was being saved, or in one
  * synchronous stretch. What is stored is therefore always a whole prefix of what was added.
  */
-import { MillraceError } from "../errors.js";
+import { MillraceError } from "../support/errors.js";
 import { type Archive, describeLog, packEntry, unescapeName } from "./archive.js";
 import type { Appended, Lease, RunRow } from "./backend.js";
 import type { Entry } from "./entries.js";

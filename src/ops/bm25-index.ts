@@ -1,6 +1,6 @@
 /** The inverted index that `bm25Index` builds, and how a query is scored against it. */
 import { arrayTypeOf } from "../compute/arrays.js";
-import { NodeFailure } from "../errors.js";
+import { NodeFailure } from "../support/errors.js";
 import { invalid } from "./inputs.js";
 import { splitWords } from "./words.js";
 

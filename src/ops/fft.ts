@@ -1,12 +1,12 @@
 /** `fft` and `fftStream`: the spectrum of each window of a signal. The kernel is `wasm/fft.ts`. */
 import { type KernelSteps, kernelOp } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
-import { NodeFailure } from "../errors.js";
 import { stream } from "../graph/forms.js";
 import { builtIn, op } from "../graph/op.js";
-import { oneOf, type Rule } from "../graph/options.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
+import { NodeFailure } from "../support/errors.js";
+import { oneOf, type Rule } from "../support/options.js";
 import { placeTransform, transformCost } from "./fft-tables.js";
 import { transformFor } from "./fft-twin.js";
 import { type Frames, wholeWindows } from "./frames.js";

@@ -1,7 +1,7 @@
 /** `fingerprint`: a text's MinHash signature and hashed term vector. The kernel is `rust-ops/src/fingerprint.rs`. */
 import { kernelOp } from "../compute/kernel.js";
-import { wholeNumber } from "../graph/options.js";
 import type { Op } from "../graph/types.js";
+import { wholeNumber } from "../support/options.js";
 import { fingerprintText } from "./fingerprint-twin.js";
 import { checkValue } from "./inputs.js";
 import { textModule } from "./modules.js";

@@ -1,9 +1,9 @@
 /** Checks the inputs that kernels have in common. Both paths use these, so both refuse the same things. */
 import { ArenaArray, type ArrayType, arrayTypeOf } from "../compute/arrays.js";
 import { placeOf } from "../compute/shared.js";
-import { describe, NodeFailure } from "../errors.js";
-import type { Rule } from "../graph/options.js";
 import type { NumberArray } from "../runtime/compute.js";
+import { describe, NodeFailure } from "../support/errors.js";
+import type { Rule } from "../support/options.js";
 
 export type FloatArray = Float32Array | Float64Array;
 

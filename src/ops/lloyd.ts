@@ -3,7 +3,7 @@
  * The passes over the vectors are in `wasm/k-means.ts` and `k-means-twin.ts`.
  */
 import type { ArenaArray } from "../compute/arrays.js";
-import { NodeFailure } from "../errors.js";
+import { NodeFailure } from "../support/errors.js";
 import { type CheckedMatrix, type FloatArray, numbersOf } from "./inputs.js";
 
 export interface Clustering {

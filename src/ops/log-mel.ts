@@ -1,12 +1,12 @@
 /** `logMel` and `logMelStream`: log-mel features. The kernel is `wasm/log-mel.ts`. */
 import { type KernelSteps, kernelOp } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
-import { NodeFailure } from "../errors.js";
 import { stream } from "../graph/forms.js";
 import { builtIn, op } from "../graph/op.js";
-import { wholeNumber } from "../graph/options.js";
 import type { Op, Ref } from "../graph/types.js";
 import { graph } from "../plan/graph.js";
+import { NodeFailure } from "../support/errors.js";
+import { wholeNumber } from "../support/options.js";
 import { LEAST_LENGTH, placeTransform, transformCost } from "./fft-tables.js";
 import { type Frames, wholeWindows } from "./frames.js";
 import { checkValue, type Matrix, numberFrom } from "./inputs.js";

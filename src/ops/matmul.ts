@@ -2,8 +2,8 @@
 import type { ArenaArray, ArrayType } from "../compute/arrays.js";
 import { type KernelSteps, kernelOp, splitRange, type WasmCall } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
-import { NodeFailure } from "../errors.js";
 import type { Op } from "../graph/types.js";
+import { NodeFailure } from "../support/errors.js";
 import { type CheckedMatrix, checkMatrix, type FloatArray, type Floats, floatsOf, type Matrix } from "./inputs.js";
 import { multiply } from "./matmul-twin.js";
 import { vectorModule } from "./modules.js";

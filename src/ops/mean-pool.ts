@@ -3,9 +3,9 @@ import { type ArenaArray, arrayTypeOf } from "../compute/arrays.js";
 import { type KernelSteps, kernelOp, splitRange } from "../compute/kernel.js";
 import { placeOf } from "../compute/shared.js";
 import type { Workspace } from "../compute/workspace.js";
-import { NodeFailure } from "../errors.js";
 import type { Op } from "../graph/types.js";
 import type { NumberArray } from "../runtime/compute.js";
+import { NodeFailure } from "../support/errors.js";
 import {
   type CheckedMatrix,
   checkFloats,

@@ -1,5 +1,5 @@
 /** Designs the low-pass filter for a change of rate: a sinc under a Kaiser window, with a row for each phase. */
-import { NodeFailure } from "../errors.js";
+import { NodeFailure } from "../support/errors.js";
 import { checkValue } from "./inputs.js";
 import { keepRecent } from "./recent.js";
 import { RATE_RULE } from "./samples.js";

@@ -1,7 +1,7 @@
 /** Checks the inputs that audio kernels have in common, and counts the windows in a signal. */
 import { type ArenaArray, arrayTypeOf } from "../compute/arrays.js";
 import { placeOf } from "../compute/shared.js";
-import { wholeNumber } from "../graph/options.js";
+import { wholeNumber } from "../support/options.js";
 import { checkFloats, checkValue, type Floats, invalid, numbersOf } from "./inputs.js";
 
 /** One channel of sound. Floats have a full scale of ±1, and an `Int16Array` is PCM with a full scale of 32,768. */

@@ -2,8 +2,8 @@
 import type { ArenaArray } from "../compute/arrays.js";
 import { kernelOp, type WasmCall } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
-import { oneOf } from "../graph/options.js";
 import type { Op } from "../graph/types.js";
+import { oneOf } from "../support/options.js";
 import { checkValue } from "./inputs.js";
 import { textModule } from "./modules.js";
 import { checkText } from "./text-inputs.js";

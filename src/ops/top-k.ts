@@ -2,9 +2,9 @@
 import type { ArenaArray } from "../compute/arrays.js";
 import { kernelOp, splitRange, type WasmCall } from "../compute/kernel.js";
 import type { Workspace } from "../compute/workspace.js";
-import { NodeFailure } from "../errors.js";
-import { oneOf, wholeNumber } from "../graph/options.js";
 import type { Op } from "../graph/types.js";
+import { NodeFailure } from "../support/errors.js";
+import { oneOf, wholeNumber } from "../support/options.js";
 import {
   type CheckedMatrix,
   checkFloats,

@@ -1,7 +1,7 @@
 /** Loads an encoding's tokens from the optional package `js-tiktoken`, once per process. */
-import { messageOf, NodeFailure } from "../errors.js";
-import { isWorkerd } from "../event-loop.js";
-import { installArguments } from "../peers.js";
+import { messageOf, NodeFailure } from "../support/errors.js";
+import { isWorkerd } from "../support/event-loop.js";
+import { installArguments } from "../support/peers.js";
 
 /** In the order of `Encoding::ALL` in `rust-ops/src/bpe/mod.rs`. */
 export const ENCODINGS = ["cl100k_base", "o200k_base"] as const;

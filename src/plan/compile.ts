@@ -1,7 +1,8 @@
 /** Validates a definition, reporting all its faults together, and compiles it once. */
-import { type GraphFault, requireNoFaults } from "../errors.js";
+
 import type { GraphDefinition, NodeBody, NodeDefinition, OpDefinition, Value } from "../graph/definition.js";
 import type { NodeDefaults } from "../graph/types.js";
+import { type GraphFault, requireNoFaults } from "../support/errors.js";
 import type { Language } from "./expression/bind.js";
 import { isManaged, Lowering } from "./lower.js";
 import type { Plan } from "./plan.js";

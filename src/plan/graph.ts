@@ -2,8 +2,8 @@
 import type { StandardSchemaV1 } from "@standard-schema/spec";
 import { Builder } from "../graph/builder.js";
 import { createOp, type Gives, type MaybeSchema, type OpOptions, requireSignature } from "../graph/op.js";
-import { pickDefaults } from "../graph/options.js";
 import type { Op, Ref, Resolved, Streamed } from "../graph/types.js";
+import { pickDefaults } from "../support/options.js";
 import { planOf } from "./compile.js";
 
 type GraphOp<Input, Result, Out> = [Result] extends [Streamed<infer Item>]

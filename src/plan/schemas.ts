@@ -1,7 +1,7 @@
 /** Puts an op's schemas around its body. A synchronous schema keeps a synchronous op synchronous. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { NodeFailure } from "../errors.js";
 import type { OpBody, Schemas } from "../graph/definition.js";
+import { NodeFailure } from "../support/errors.js";
 
 const ISSUES_SHOWN = 10;
 

@@ -1,7 +1,12 @@
 /** Compiles one node of a state graph: a plan for its call, and the maps between the state and the op. */
-import { describe, type FaultCode, type GraphFault, messageOf, NodeFailure, quoted } from "../errors.js";
+
 import type { GraphDefinition, OpBody, OpDefinition } from "../graph/definition.js";
 import { definitionOf, isGeneratorFunction, isOp, op } from "../graph/op.js";
+import { defaultsFor, type HandlerInput } from "../graph/policies.js";
+import { command, INHERITED, NodeWithOptions, type OpNodeOptions } from "../graph/state.js";
+import type { NodeDefaults } from "../graph/types.js";
+import { describe, type FaultCode, type GraphFault, messageOf, NodeFailure, quoted } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
 import {
   aFunction,
   DEFAULT_RULES,
@@ -13,12 +18,8 @@ import {
   pickDefaults,
   type Rule,
   type Rules,
-} from "../graph/options.js";
-import { defaultsFor, type HandlerInput } from "../graph/policies.js";
-import { command, INHERITED, NodeWithOptions, type OpNodeOptions } from "../graph/state.js";
-import type { NodeDefaults } from "../graph/types.js";
-import { obtain } from "../maps.js";
-import type { Fields } from "../values.js";
+} from "../support/options.js";
+import type { Fields } from "../support/values.js";
 import { checkOptions, lonePlan } from "./compile.js";
 import { REMOTE_CONCURRENCY } from "./lower.js";
 import type { ChannelPlan, NodeCall, NodePlan, StatePlan } from "./state-plan.js";

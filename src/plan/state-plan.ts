@@ -1,7 +1,7 @@
 /** The compiled form of a state graph, which every run of it shares. */
 import type { Reducer } from "../graph/channels.js";
 import type { Channels, StateGraphOptions } from "../graph/state.js";
-import type { Fields } from "../values.js";
+import type { Fields } from "../support/values.js";
 import type { Field } from "./field.js";
 import type { Plan, Step } from "./plan.js";
 

@@ -1,6 +1,7 @@
 /** Finds the faults in a state graph's shape: nodes that cannot be reached or left, and cycles with no way out. */
-import type { FaultCode, GraphFault } from "../errors.js";
+
 import { START } from "../graph/state.js";
+import type { FaultCode, GraphFault } from "../support/errors.js";
 import type { Exits, NodePlan, StatePlan, Target } from "./state-plan.js";
 
 /** Everywhere that it is declared to lead. */

@@ -1,9 +1,10 @@
 /** Validates a state graph, reporting all its faults together, and compiles it. */
-import { describe, type FaultCode, type GraphFault, quoted, requireNoFaults } from "../errors.js";
+
 import { assign, type Channel, concatenate, replace } from "../graph/channels.js";
-import { nameMap, names } from "../graph/options.js";
 import { type Channels, END, START, type StateGraphOptions } from "../graph/state.js";
-import { isOpen, seal } from "../seal.js";
+import { describe, type FaultCode, type GraphFault, quoted, requireNoFaults } from "../support/errors.js";
+import { nameMap, names } from "../support/options.js";
+import { isOpen, seal } from "../support/seal.js";
 import { Field } from "./field.js";
 import { checker } from "./schemas.js";
 import { compileNode } from "./state-node.js";

@@ -2,8 +2,9 @@
  * Works out which stream each node runs in, and finds the faults in how a graph uses streams.
  * A stream is known by the index of the node that opens it; `TOP`, the input's index, means no stream.
  */
-import type { FaultCode, GraphFault } from "../errors.js";
+
 import { type GraphDefinition, type NodeDefinition, refsIn, type Value, valuesOf } from "../graph/definition.js";
+import type { FaultCode, GraphFault } from "../support/errors.js";
 
 export const TOP = 0;
 

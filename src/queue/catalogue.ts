@@ -1,9 +1,10 @@
 /** The graphs that a worker has, and whether one is what a submitter meant. */
-import { describe, MillraceError, quoted } from "../errors.js";
+
 import { definitionOf, isOp } from "../graph/op.js";
 import type { Runnable } from "../graph/types.js";
 import { sameBytes, unpack } from "../journal/pack.js";
 import { differences, type Shape, shapeOf } from "../journal/shape.js";
+import { describe, MillraceError, quoted } from "../support/errors.js";
 import { packShape, planOf, type Request } from "./messages.js";
 
 export type AnyOp = Runnable<never, unknown, boolean>;

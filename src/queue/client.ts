@@ -1,8 +1,9 @@
 /** A queue's client: submits runs, and follows and cancels them. It runs none itself. */
-import { describe, MillraceError } from "../errors.js";
-import { within } from "../event-loop.js";
-import { duration, requireOptions, someText } from "../graph/options.js";
+
 import { threadOf } from "../journal/archive.js";
+import { describe, MillraceError } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
+import { duration, requireOptions, someText } from "../support/options.js";
 import { Broker } from "./broker.js";
 import { cancelTicket } from "./cancel.js";
 import { ignore, queueName } from "./connection.js";

@@ -1,9 +1,9 @@
 /** Loads BullMQ and its Redis client, and turns a URL into connections. No error from here has the password in it. */
 import type * as BullMQ from "bullmq";
 import type { Redis } from "ioredis";
-import { MillraceError, messageOf } from "../errors.js";
-import type { Rule } from "../graph/options.js";
-import { loadPeer } from "../peers.js";
+import { MillraceError, messageOf } from "../support/errors.js";
+import type { Rule } from "../support/options.js";
+import { loadPeer } from "../support/peers.js";
 
 /** What every key and channel of ours starts with. BullMQ takes it as its `prefix`. */
 export const PREFIX = "millrace";

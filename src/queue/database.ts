@@ -1,11 +1,12 @@
 /** The PostgreSQL store that a queue or a worker was given, opened up. */
-import { MillraceError } from "../errors.js";
-import type { Rule, Rules } from "../graph/options.js";
+
 import { Archive } from "../journal/archive.js";
 import type { Store } from "../journal/store.js";
 import { type PostgresOptions, postgresStore } from "../journal/stores/postgres.js";
 import { type PostgresParts, postgresParts } from "../journal/stores/postgres-parts.js";
 import { CONNECT } from "../runtime/journal.js";
+import { MillraceError } from "../support/errors.js";
+import type { Rule, Rules } from "../support/options.js";
 import { describeRedis, queueName } from "./connection.js";
 
 /** Where a queue is. Its clients and its workers must agree on all three. */

@@ -3,11 +3,11 @@
  * Each writer numbers its events, so a reader can tell how many it has missed, whatever the reason.
  */
 import type { Redis } from "ioredis";
-import type { MillraceError } from "../errors.js";
-import { within } from "../event-loop.js";
 import { pack, unpack } from "../journal/pack.js";
 import { flattenThrown, reviveThrown, type Thrown } from "../journal/thrown.js";
 import type { RunEvent } from "../runtime/events.js";
+import type { MillraceError } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
 import { feedOf, News } from "./broker.js";
 import { ignore } from "./connection.js";
 import type { Ticket } from "./tickets.js";

@@ -1,9 +1,10 @@
 /** A queued run as its caller sees it: the handle, its events and its items. */
-import { MillraceError, quoted } from "../errors.js";
-import { requireOptions } from "../graph/options.js";
+
 import type { Outcome } from "../runtime/engine-types.js";
 import { type EventOptions, kinds, type RunEvent } from "../runtime/events.js";
 import { watchSignal } from "../runtime/signals.js";
+import { MillraceError, quoted } from "../support/errors.js";
+import { requireOptions } from "../support/options.js";
 import { ignore } from "./connection.js";
 import { type Ending, failure } from "./messages.js";
 import { USUAL_EVENTS } from "./requests.js";

@@ -1,15 +1,16 @@
 /** What clients and workers tell one another, in the journal's encoding: a request, and how it ended. */
-import { type Interrupt, MillraceError } from "../errors.js";
+
 import { definitionOf } from "../graph/op.js";
 import { pack, unpack } from "../journal/pack.js";
 import { shapeOf } from "../journal/shape.js";
 import { flattenThrown, reviveThrown, type Thrown } from "../journal/thrown.js";
-import { obtain } from "../maps.js";
 import { entryPlanOf } from "../plan/compile.js";
 import type { Plan } from "../plan/plan.js";
 import type { Outcome } from "../runtime/engine-types.js";
 import type { EventKind } from "../runtime/events.js";
 import type { ResumeOptions, RunOptions } from "../runtime/run-options.js";
+import { type Interrupt, MillraceError } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
 
 export interface Request {
   readonly graph: string;

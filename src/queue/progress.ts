@@ -1,5 +1,5 @@
 /** How far a ticket has got, by its run's journal. A worker may die between any two of its writes. */
-import { MillraceError } from "../errors.js";
+
 import type { Archive } from "../journal/archive.js";
 import type { Lease, RunRow } from "../journal/backend.js";
 import { entry, TOP } from "../journal/entries.js";
@@ -7,6 +7,7 @@ import { Recall } from "../journal/recall.js";
 import { flattenThrown, reviveThrown } from "../journal/thrown.js";
 import { Writer } from "../journal/writer.js";
 import type { Outcome } from "../runtime/engine-types.js";
+import { MillraceError } from "../support/errors.js";
 import type { Request } from "./messages.js";
 import type { Ticket } from "./tickets.js";
 

@@ -1,6 +1,14 @@
 /** Checks what a client is asked for and turns it into tickets, refusing at once what an engine would. */
-import { describe, MillraceError } from "../errors.js";
+
 import { definitionOf } from "../graph/op.js";
+import { answerEntries } from "../journal/answers.js";
+import { type Archive, describeLog, escapeName, logOf } from "../journal/archive.js";
+import { reconcile, requireNodes } from "../journal/session.js";
+import { runExists } from "../journal/writer.js";
+import type { Plan } from "../plan/plan.js";
+import { type EventKind, kinds } from "../runtime/events.js";
+import { RUN_RULES } from "../runtime/run-options.js";
+import { describe, MillraceError } from "../support/errors.js";
 import {
   anObject,
   anything,
@@ -10,14 +18,7 @@ import {
   requireOptions,
   someText,
   wholeNumber,
-} from "../graph/options.js";
-import { answerEntries } from "../journal/answers.js";
-import { type Archive, describeLog, escapeName, logOf } from "../journal/archive.js";
-import { reconcile, requireNodes } from "../journal/session.js";
-import { runExists } from "../journal/writer.js";
-import type { Plan } from "../plan/plan.js";
-import { type EventKind, kinds } from "../runtime/events.js";
-import { RUN_RULES } from "../runtime/run-options.js";
+} from "../support/options.js";
 import { packRequest, packShape, planOf, type Request } from "./messages.js";
 import { recallOf } from "./progress.js";
 import type { Submission, Tickets } from "./tickets.js";

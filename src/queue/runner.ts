@@ -4,12 +4,13 @@
  * Whatever goes wrong with the store ends only the attempt, and the next one goes on from the journal. A claim that is
  * never closed counts as a death. After two, the run has its worker to itself, so that later deaths are its own.
  */
-import { MillraceError } from "../errors.js";
-import { within } from "../event-loop.js";
+
 import { definitionOf } from "../graph/op.js";
 import type { Lease } from "../journal/backend.js";
 import { Tenancy } from "../journal/hosted.js";
 import type { Engine, RunHandle } from "../runtime/engine-types.js";
+import { MillraceError } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
 import type { Broker } from "./broker.js";
 import type { AnyOp, Catalogue } from "./catalogue.js";
 import { ignore } from "./connection.js";

@@ -1,7 +1,7 @@
 /** Schedules. BullMQ's job schedulers keep the time, and the store has what to run and what to put back in Redis. */
 import type { Job, Queue } from "bullmq";
-import { MillraceError, messageOf } from "../errors.js";
 import { logOf } from "../journal/archive.js";
+import { MillraceError, messageOf } from "../support/errors.js";
 import { JOB_OPTIONS } from "./broker.js";
 import { loadBullMQ } from "./connection.js";
 import type { Database } from "./database.js";

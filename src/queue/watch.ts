@@ -1,7 +1,8 @@
 /** Follows tickets from a client. Redis brings the news quickly, and the store is asked regularly in case it did not. */
-import { MillraceError } from "../errors.js";
+
 import { batched } from "../journal/stores/batch.js";
-import { obtain } from "../maps.js";
+import { MillraceError } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
 import { type Broker, feedOf, News } from "./broker.js";
 import { ignore } from "./connection.js";
 import { type FeedEntry, FeedReader } from "./feed.js";

@@ -1,10 +1,10 @@
 /** A worker: takes jobs from BullMQ, hands their tickets to its runner, and looks after the queue between times. */
 import type { Job } from "bullmq";
 import { createEngine, type EngineOptions } from "../create-engine.js";
-import { MillraceError, messageOf } from "../errors.js";
-import { within } from "../event-loop.js";
-import { aFunction, anObject, anything, between, type Rules, requireOptions, wholeNumber } from "../graph/options.js";
 import { hostedStore, type Tenancy } from "../journal/hosted.js";
+import { MillraceError, messageOf } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
+import { aFunction, anObject, anything, between, type Rules, requireOptions, wholeNumber } from "../support/options.js";
 import { Broker, CANCEL_CHANNEL } from "./broker.js";
 import { type AnyOp, Catalogue, type Graphs } from "./catalogue.js";
 import { connectRedis, ignore, loadBullMQ, PREFIX, redisFailure } from "./connection.js";

@@ -1,5 +1,5 @@
 /** Lets a store's error keep its code, such as `INDEX_MISMATCH`, when it fails a run. */
-import { MillraceError, NodeFailure } from "../errors.js";
+import { MillraceError, NodeFailure } from "../support/errors.js";
 
 export async function withCode<Result>(work: () => Result | Promise<Result>): Promise<Result> {
   try {

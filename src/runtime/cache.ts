@@ -1,7 +1,8 @@
 /** One op's results, by input. The least recently used go first. A key spells out its whole input, so none collide. */
-import { describe, NodeFailure } from "../errors.js";
+
 import type { CacheOptions } from "../graph/policies.js";
-import { copy, deeper, isPlain } from "../values.js";
+import { describe, NodeFailure } from "../support/errors.js";
+import { copy, deeper, isPlain } from "../support/values.js";
 
 interface Entry {
   readonly result: unknown;

@@ -1,7 +1,8 @@
 /** Starts the steps that leave the scheduler: functions, compute ops, generators, nested graphs and loops. */
-import { NodeFailure } from "../errors.js";
+
 import type { OpContext, Placement } from "../graph/types.js";
 import { type Step, StepKind } from "../plan/plan.js";
+import { NodeFailure } from "../support/errors.js";
 import type { ComputeRequest, Meter } from "./compute.js";
 import { CallContext } from "./context.js";
 import { enter, type Frame, Invocation, State, type Task } from "./frame.js";

@@ -1,6 +1,7 @@
 /** Cancels part of a run while the rest goes on: an item that `"latest"` replaced, or a stream that nobody reads. */
-import { MillraceError } from "../errors.js";
+
 import { type Step, StepKind, type StepMask } from "../plan/plan.js";
+import { MillraceError } from "../support/errors.js";
 import { abortTask, type Frame, type Invocation, State } from "./frame.js";
 import { outletOf, settleOffer } from "./outlet.js";
 import { proceed, skip } from "./settle.js";

@@ -1,5 +1,5 @@
 /** Presents a stream's items as an `AsyncIterable`, to an op that uses `iterate` or to the caller of `engine.stream`. */
-import { Queue } from "../queue.js";
+import { Queue } from "../support/queue.js";
 import type { Task } from "./frame.js";
 import { Outlet } from "./outlet.js";
 

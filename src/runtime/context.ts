@@ -1,8 +1,9 @@
 /** The `ctx` of one call of an op. It creates its signal and its key only if they are read. */
-import { describe, NodeFailure } from "../errors.js";
+
 import type { Memory, OpContext } from "../graph/types.js";
 import type { Step } from "../plan/plan.js";
-import { copy } from "../values.js";
+import { describe, NodeFailure } from "../support/errors.js";
+import { copy } from "../support/values.js";
 import type { Frame, Task } from "./frame.js";
 import { needsStore } from "./journal.js";
 import { locate } from "./location.js";

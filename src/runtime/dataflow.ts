@@ -2,8 +2,9 @@
  * The dataflow scheduler: runs one ready step of one frame, and gives the step to run next in that frame, if any.
  * Everything else that becomes ready goes on the run's queue, so no graph's depth reaches the call stack.
  */
-import { MillraceError } from "../errors.js";
+
 import { type Step, StepKind } from "../plan/plan.js";
+import { MillraceError } from "../support/errors.js";
 import { callCompute, callFunction, callGraph, openStream, readInput, returnFrom } from "./calls.js";
 import { cancelStream } from "./cancel.js";
 import { Channel } from "./channel.js";

@@ -1,6 +1,7 @@
 /** What an engine and a started run look like to their users. */
-import type { Interrupt, MillraceError } from "../errors.js";
+
 import type { Runnable } from "../graph/types.js";
+import type { Interrupt, MillraceError } from "../support/errors.js";
 import type { Capabilities, ComputeStats, NumberArray, Shared } from "./compute.js";
 import type { EventKind, EventOptions, RunEvent } from "./events.js";
 import type { ResumeOptions, RunOptions, StepReport } from "./run-options.js";

@@ -1,11 +1,12 @@
 /** The engine: the ways to run an op, over one scheduler and one compute layer. */
-import { describe, MillraceError } from "../errors.js";
-import { isWorkerd } from "../event-loop.js";
+
 import { definitionOf } from "../graph/op.js";
-import { anObject, anything, pickDefaults, type Rules, requireOptions, someText } from "../graph/options.js";
 import type { Policies } from "../graph/policies.js";
 import { entryPlanOf } from "../plan/compile.js";
 import type { Plan } from "../plan/plan.js";
+import { describe, MillraceError } from "../support/errors.js";
+import { isWorkerd } from "../support/event-loop.js";
+import { anObject, anything, pickDefaults, type Rules, requireOptions, someText } from "../support/options.js";
 import { Channel } from "./channel.js";
 import type { Compute, NumberArray, Shared } from "./compute.js";
 import type { Engine, Outcome, RunHandle } from "./engine-types.js";

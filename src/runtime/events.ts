@@ -1,8 +1,9 @@
 /** A run's events. A listener never holds the run back: its buffer is bounded, and it is told what it missed. */
-import type { MillraceError } from "../errors.js";
-import { oneOf, type Rule, requireOptions } from "../graph/options.js";
+
 import type { Step } from "../plan/plan.js";
-import { Queue } from "../queue.js";
+import type { MillraceError } from "../support/errors.js";
+import { oneOf, type Rule, requireOptions } from "../support/options.js";
+import { Queue } from "../support/queue.js";
 import { type Frame, State } from "./frame.js";
 import { type Location, locate } from "./location.js";
 import type { Run } from "./run.js";

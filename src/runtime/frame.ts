@@ -1,7 +1,8 @@
 /** The state of a running plan: an invocation per call of a graph, and a frame per call or item. */
-import type { MillraceError } from "../errors.js";
+
 import type { Plan, Scope, Slots, Step, StepMask } from "../plan/plan.js";
-import type { Queue } from "../queue.js";
+import type { MillraceError } from "../support/errors.js";
+import type { Queue } from "../support/queue.js";
 import type { Outlet } from "./outlet.js";
 import type { Run } from "./run.js";
 import type { Stream } from "./stream.js";

@@ -1,6 +1,6 @@
 /** Decides whether a ready step starts now, waits for its turn among the items, or is skipped. */
 import { Order, type Step, StepKind } from "../plan/plan.js";
-import { Queue } from "../queue.js";
+import { Queue } from "../support/queue.js";
 import { cancelSteps, retractOutput } from "./cancel.js";
 import { type Frame, type Lane, State } from "./frame.js";
 import { wakeNextItem } from "./settle.js";

@@ -1,8 +1,9 @@
 /** What the runtime needs from a store. The store brings all of it, so a bundle without one has none. */
-import { type MillraceError, NodeFailure } from "../errors.js";
+
 import type { Memory } from "../graph/types.js";
 import type { Step, StepMask } from "../plan/plan.js";
-import type { Fields } from "../values.js";
+import { type MillraceError, NodeFailure } from "../support/errors.js";
+import type { Fields } from "../support/values.js";
 import type { Frame } from "./frame.js";
 import { nodeError } from "./location.js";
 import type { Ending, Run } from "./run.js";

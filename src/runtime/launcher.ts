@@ -1,6 +1,6 @@
 /** What surrounds an engine's runs: the queue that admits them, their journals, their sinks and their statistics. */
-import { MillraceError, messageOf } from "../errors.js";
-import { within } from "../event-loop.js";
+import { MillraceError, messageOf } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
 import { EventHub, type Sink } from "./events.js";
 import { type Connection, noStore } from "./journal.js";
 import { Limiter } from "./limiter.js";

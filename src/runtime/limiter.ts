@@ -1,6 +1,6 @@
 /** Lets work start in the order that it asked, within a limit on how much runs at once and a limit on its rate. */
-import { isWorkerd } from "../event-loop.js";
-import { Queue } from "../queue.js";
+import { isWorkerd } from "../support/event-loop.js";
+import { Queue } from "../support/queue.js";
 
 export interface GroupOptions {
   /** The most calls at once. */

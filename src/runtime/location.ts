@@ -1,6 +1,7 @@
 /** Says where in a run a step is, for errors and events. Nothing is computed until one of those asks. */
-import { describe, type ErrorCode, MillraceError, messageOf, NodeFailure } from "../errors.js";
+
 import type { Step } from "../plan/plan.js";
+import { describe, type ErrorCode, MillraceError, messageOf, NodeFailure } from "../support/errors.js";
 import type { Frame } from "./frame.js";
 
 export interface Location {

@@ -2,8 +2,8 @@
  * Keeps an engine's synchronous work from starving the event loop.
  * It measures time since the loop last turned, across runs, so a chain of resolved promises is paced too.
  */
-import { nextTurn } from "../event-loop.js";
-import { Queue } from "../queue.js";
+import { nextTurn } from "../support/event-loop.js";
+import { Queue } from "../support/queue.js";
 
 /** Reading the clock costs about as much as a step, so it is read every few steps while those are quick. */
 const LONGEST_STRIDE = 16;

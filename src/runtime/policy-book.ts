@@ -1,11 +1,12 @@
 /** An engine's policies: which apply to each node, and the limiters, breakers and caches that all its runs share. */
-import { NodeFailure, quoted } from "../errors.js";
+
 import type { OpDefinition } from "../graph/definition.js";
 import { defaultsFor, hasPolicy, type OnError, type Policies, type RetryOptions } from "../graph/policies.js";
-import { obtain } from "../maps.js";
 import { lonePlan } from "../plan/compile.js";
 import type { Plan, Step } from "../plan/plan.js";
-import { Breaker } from "./breaker.js";
+import { Breaker } from "../support/breaker.js";
+import { NodeFailure, quoted } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
 import { Cache } from "./cache.js";
 import { type GroupOptions, Limiter } from "./limiter.js";
 import type { Sender } from "./remote.js";

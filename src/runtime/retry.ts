@@ -1,6 +1,7 @@
 /** Decides whether a failed attempt is made again, and after how long. */
-import type { ErrorCode, MillraceError } from "../errors.js";
+
 import type { RetryOptions } from "../graph/policies.js";
+import type { ErrorCode, MillraceError } from "../support/errors.js";
 
 /** The others would only happen again. */
 const PASSING: readonly ErrorCode[] = ["OP_FAILED", "TIMEOUT", "WORKER_DIED"];

@@ -1,11 +1,12 @@
 /** Chooses a state graph's next calls from those that ran: by edges, routers, joins and commands. */
-import { describe, messageOf, NodeFailure, quoted } from "../errors.js";
+
 import { END, SEND, START } from "../graph/state.js";
-import { obtain } from "../maps.js";
 import type { Exits, JoinPlan, NodeCall, NodePlan, RouterPlan, StatePlan, Wave } from "../plan/state-plan.js";
 import { reachableFrom } from "../plan/state-topology.js";
-import { seal } from "../seal.js";
-import { type Fields, isPlain } from "../values.js";
+import { describe, messageOf, NodeFailure, quoted } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
+import { seal } from "../support/seal.js";
+import { type Fields, isPlain } from "../support/values.js";
 import { isThenable } from "./calls.js";
 import type { Checkpoint } from "./journal.js";
 import { privateView } from "./state-values.js";

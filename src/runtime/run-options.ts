@@ -11,7 +11,7 @@ import {
   type Rule,
   type Rules,
   someText,
-} from "../graph/options.js";
+} from "../support/options.js";
 import type { Sink } from "./events.js";
 
 /** What one super-step of a state graph did. */

@@ -1,9 +1,10 @@
 /** One run: its queue of ready steps, the loop that empties it, and the ways that it ends. */
-import { MillraceError, quoted } from "../errors.js";
-import { within } from "../event-loop.js";
+
 import type { Memory } from "../graph/types.js";
 import { type Plan, Step, StepKind } from "../plan/plan.js";
-import { Queue } from "../queue.js";
+import { MillraceError, quoted } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
+import { Queue } from "../support/queue.js";
 import { Channel } from "./channel.js";
 import type { Compute } from "./compute.js";
 import { CallContext } from "./context.js";

@@ -1,9 +1,10 @@
 /** One run's channels. Writes go through reducers, and nothing that a node can reach is ever changed. */
-import { describe, messageOf, NodeFailure, quoted } from "../errors.js";
+
 import { addFields, addItems, requireFields } from "../graph/channels.js";
 import type { ChannelPlan, StatePlan } from "../plan/state-plan.js";
-import { isOpen, seal } from "../seal.js";
-import { copy, type Fields, isPlain, unshare } from "../values.js";
+import { describe, messageOf, NodeFailure, quoted } from "../support/errors.js";
+import { isOpen, seal } from "../support/seal.js";
+import { copy, type Fields, isPlain, unshare } from "../support/values.js";
 
 /** One reader's own state. Each open value is copied when it is first read. */
 export function privateView(state: Fields, hasOpen: boolean): Fields {

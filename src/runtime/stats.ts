@@ -1,6 +1,7 @@
 /** Counts and times the calls of one run. */
-import { obtain } from "../maps.js";
+
 import type { Step } from "../plan/plan.js";
+import { obtain } from "../support/maps.js";
 import type { DebugTopic, NodePhase } from "./events.js";
 import type { Frame } from "./frame.js";
 import { locate } from "./location.js";

@@ -2,15 +2,16 @@
  * The state-graph scheduler. A super-step calls its nodes on one state, waits for all of them, merges their writes in
  * declared order, and routes. Each call is an ordinary invocation, so it has the policies and the journal of any node.
  */
-import { NodeFailure, quoted } from "../errors.js";
+
 import { COMMAND, type Command, INHERITED, WRITES } from "../graph/state.js";
-import { obtain } from "../maps.js";
 import type { Step } from "../plan/plan.js";
 import { andThen } from "../plan/schemas.js";
 import type { NodeCall, NodePlan, StatePlan, Wave } from "../plan/state-plan.js";
-import { Queue } from "../queue.js";
-import { isOpen, seal } from "../seal.js";
-import { copy, type Fields } from "../values.js";
+import { NodeFailure, quoted } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
+import { Queue } from "../support/queue.js";
+import { isOpen, seal } from "../support/seal.js";
+import { copy, type Fields } from "../support/values.js";
 import { begin, isThenable } from "./calls.js";
 import { enter, type Frame, Invocation, type Owner, type Task } from "./frame.js";
 import type { Checkpoint, Write } from "./journal.js";

@@ -6,14 +6,15 @@
  *              ↑                 ↓
  *              └──── delay ── failure → onError
  */
-import { type MillraceError, NodeFailure } from "../errors.js";
+
 import { definitionOf } from "../graph/op.js";
 import type { HandlerInput } from "../graph/policies.js";
-import { obtain } from "../maps.js";
 import { lonePlan } from "../plan/compile.js";
 import { type Plan, type Step, StepKind } from "../plan/plan.js";
-import { copy, holdsLive, unshare } from "../values.js";
-import type { Report } from "./breaker.js";
+import type { Report } from "../support/breaker.js";
+import { type MillraceError, NodeFailure } from "../support/errors.js";
+import { obtain } from "../support/maps.js";
+import { copy, holdsLive, unshare } from "../support/values.js";
 import { occupy, readInput, streamOf } from "./calls.js";
 import type { Effects } from "./context.js";
 import { abortTask, enter, type Frame, Invocation, type Owner, type Task } from "./frame.js";

@@ -1,7 +1,8 @@
 /** What the runtime tells a tracer. The tracer brings all the rest, so a bundle without one has none. */
-import type { MillraceError } from "../errors.js";
+
 import type { OpContext } from "../graph/types.js";
 import type { Step } from "../plan/plan.js";
+import type { MillraceError } from "../support/errors.js";
 import type { Meter } from "./compute.js";
 import type { DebugTopic, NodePhase } from "./events.js";
 import type { Frame } from "./frame.js";

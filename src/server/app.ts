@@ -2,7 +2,10 @@
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import type { UpgradeWebSocket } from "hono/ws";
-import { MillraceError } from "../errors.js";
+import type { Engine } from "../index.js";
+import type { Store } from "../journal/index.js";
+import type { Queue } from "../queue/index.js";
+import { MillraceError } from "../support/errors.js";
 import {
   aFunction,
   anObject,
@@ -13,10 +16,7 @@ import {
   type Rules,
   requireOptions,
   wholeNumber,
-} from "../graph/options.js";
-import type { Engine } from "../index.js";
-import type { Store } from "../journal/index.js";
-import type { Queue } from "../queue/index.js";
+} from "../support/options.js";
 import type { MemoryBackend } from "../telemetry/index.js";
 import { Catalog, type Graphs, schemaOf } from "./catalog.js";
 import { Censor } from "./censor.js";

@@ -1,8 +1,8 @@
 /** The graphs that a server offers: their names, their JSON Schemas, and the check of an input. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import { describe, MillraceError, quoted, shorten } from "../errors.js";
 import { type Signature, signatureOf } from "../graph/signature.js";
 import type { Runnable } from "../graph/types.js";
+import { describe, MillraceError, quoted, shorten } from "../support/errors.js";
 import { type Issue, Refusal } from "./refusals.js";
 
 export type AnyGraph = Runnable<never, unknown, boolean>;

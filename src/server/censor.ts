@@ -2,9 +2,10 @@
  * Decides what a client may learn of an error, and writes values as JSON with their errors treated alike.
  * A thrown message can hold anything, and no pattern knows every secret, so by default it is withheld.
  */
-import { messageOf } from "../errors.js";
-import { stringify } from "../formats/documents/stringify.js";
-import { isSecret } from "../formats/spec/secrets.js";
+
+import { stringify } from "../support/documents/stringify.js";
+import { messageOf } from "../support/errors.js";
+import { isSecret } from "../support/secrets.js";
 import { NEEDS_STORE } from "./refusals.js";
 
 export interface PublicError {

@@ -1,6 +1,6 @@
 /** Decides who may talk to a server: the Host, the Origin and the token of each request. */
 
-import { MillraceError } from "../errors.js";
+import { MillraceError } from "../support/errors.js";
 
 export interface GuardOptions {
   /** If given, a request must carry `Authorization: Bearer TOKEN`. */

@@ -2,7 +2,7 @@
 import type { MemoryEntry } from "../graph/types.js";
 import type { Store } from "../journal/index.js";
 import { archives } from "../journal/store.js";
-import { isPlain } from "../values.js";
+import { isPlain } from "../support/values.js";
 import type { Lookup } from "./lookup.js";
 import type { RunRecord } from "./record.js";
 import { badRequest, ID_TAKEN, Refusal } from "./refusals.js";

@@ -1,5 +1,5 @@
 /** A socket's items, as the `AsyncIterable` that a graph reads. It knows how many bytes are waiting. */
-import { Queue } from "../queue.js";
+import { Queue } from "../support/queue.js";
 
 /** What an item costs beyond its bytes, so that a flood of empty ones is bounded too. */
 const ITEM_BYTES = 64;

@@ -3,8 +3,8 @@
  * A graph that falls behind stops the socket being read, and a client that falls behind stops the graph.
  */
 import type { WSContext, WSEvents } from "hono/ws";
-import { anObject, anything, oneOf, type Rules, someText } from "../graph/options.js";
-import { isPlain } from "../values.js";
+import { anObject, anything, oneOf, type Rules, someText } from "../support/options.js";
+import { isPlain } from "../support/values.js";
 import { checkInput, type Served } from "./catalog.js";
 import { Inbox } from "./inbox.js";
 import type { RunRecord } from "./record.js";

@@ -1,7 +1,8 @@
 /** Finds and lists runs. The store, which other processes may share, is the truth about any that is not going here. */
-import { MillraceError } from "../errors.js";
+
 import type { RunFilter, RunState, Store } from "../journal/index.js";
 import type { Queue } from "../queue/index.js";
+import { MillraceError } from "../support/errors.js";
 import type { Catalog } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import { ITEMS_NOT_HELD, RunRecord } from "./record.js";

@@ -2,9 +2,9 @@
 import type * as ServerModule from "@modelcontextprotocol/sdk/server/index.js";
 import type * as TransportModule from "@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js";
 import type * as Types from "@modelcontextprotocol/sdk/types.js";
-import { messageOf, shorten } from "../errors.js";
-import { loadPeer } from "../peers.js";
-import { isPlain } from "../values.js";
+import { messageOf, shorten } from "../support/errors.js";
+import { loadPeer } from "../support/peers.js";
+import { isPlain } from "../support/values.js";
 import { checkInput, type Served, schemaOf } from "./catalog.js";
 import { withBase } from "./openapi.js";
 import type { RunRecord } from "./record.js";

@@ -1,5 +1,5 @@
 /** The server's OpenAPI 3.1 document, with a path and schemas for each graph. */
-import { isPlain } from "../values.js";
+import { isPlain } from "../support/values.js";
 import { type JsonSchema, type Served, schemaOf } from "./catalog.js";
 import { LONGEST_PAGE, STATUSES } from "./run-routes.js";
 

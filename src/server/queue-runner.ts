@@ -1,7 +1,8 @@
 /** A `Runner` that hands runs to a queue's workers, and follows them from here. */
-import { MillraceError } from "../errors.js";
+
 import type { Outcome } from "../index.js";
 import type { Queue, QueuedRun } from "../queue/index.js";
+import { MillraceError } from "../support/errors.js";
 import { Refusal } from "./refusals.js";
 import type { Job, Runner } from "./runner.js";
 import type { Log } from "./runs.js";

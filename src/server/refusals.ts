@@ -1,5 +1,5 @@
 /** The requests that the server turns down, and the HTTP status of each. */
-import { type ErrorCode, MillraceError } from "../errors.js";
+import { type ErrorCode, MillraceError } from "../support/errors.js";
 
 /** One thing wrong with a request. `path` leads to it from the input, or else from the body. */
 export interface Issue {

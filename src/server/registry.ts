@@ -1,6 +1,6 @@
 /** The runs in memory: all that are going, and the latest that have ended, bounded by count and by size. */
 import type { RunFilter } from "../journal/index.js";
-import { Queue } from "../queue.js";
+import { Queue } from "../support/queue.js";
 import type { RunRecord } from "./record.js";
 import { noSuchRun } from "./refusals.js";
 

@@ -1,8 +1,9 @@
 /** Reads and checks what a client sends. */
-import { messageOf, shorten } from "../errors.js";
+
 import { withTypes } from "../formats/documents/typed.js";
-import { optionProblems, type Rule, type Rules } from "../graph/options.js";
-import { type Fields, isPlain } from "../values.js";
+import { messageOf, shorten } from "../support/errors.js";
+import { optionProblems, type Rule, type Rules } from "../support/options.js";
+import { type Fields, isPlain } from "../support/values.js";
 import { badRequest, Refusal } from "./refusals.js";
 
 const JSON_TYPE = /^application\/json\s*(;|$)/i;

@@ -1,9 +1,9 @@
 /** The routes that start, list, show, resume, fork and cancel runs. */
 import type { Context } from "hono";
-import { within } from "../event-loop.js";
-import { anObject, anything, flag, names, oneOf, type Rules, wholeNumber } from "../graph/options.js";
 import type { ResumeOptions } from "../index.js";
 import type { ForkOptions, RunFilter, Store } from "../journal/index.js";
+import { within } from "../support/event-loop.js";
+import { anObject, anything, flag, names, oneOf, type Rules, wholeNumber } from "../support/options.js";
 import { checkInput } from "./catalog.js";
 import { ITEMS_NOT_HELD, type RunRecord } from "./record.js";
 import { ID_TAKEN, NO_STORE, Refusal } from "./refusals.js";

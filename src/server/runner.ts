@@ -1,6 +1,7 @@
 /** Every call that the server makes to the engine. `queue-runner.ts` puts a queue of workers behind the same `Runner`. */
-import { isWorkerd } from "../event-loop.js";
+
 import type { Engine, MillraceError, Outcome, ResumeOptions, RunEvent, RunOptions } from "../index.js";
+import { isWorkerd } from "../support/event-loop.js";
 import type { Served } from "./catalog.js";
 
 export interface Job {

@@ -1,7 +1,8 @@
 /** Admits runs, follows each to its outcome, and drains them. It knows nothing of HTTP. */
-import { MillraceError } from "../errors.js";
-import { within } from "../event-loop.js";
+
 import type { Outcome, RunEvent } from "../index.js";
+import { MillraceError } from "../support/errors.js";
+import { within } from "../support/event-loop.js";
 import { invalidInput } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import { RunRecord } from "./record.js";

@@ -1,7 +1,7 @@
 /** The parts that every route works with, and the few steps that they share. */
 import type { Context } from "hono";
-import { isWorkerd } from "../event-loop.js";
 import type { Store } from "../journal/index.js";
+import { isWorkerd } from "../support/event-loop.js";
 import type { Catalog } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import type { Idempotency } from "./idempotency.js";

@@ -1,6 +1,6 @@
 /** A run's events as Server-Sent Events. Each client reads the run's log at its own pace, and has no buffer of its own. */
 import type { Context } from "hono";
-import { within } from "../event-loop.js";
+import { within } from "../support/event-loop.js";
 import { badRequest, Refusal } from "./refusals.js";
 import { requireConnectionRoom, type Service } from "./service.js";
 

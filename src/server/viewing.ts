@@ -1,6 +1,7 @@
 /** Mounts the viewer on the server's runs. It is for whoever runs the server, so it shows errors, but redacted. */
-import { type ErrorCode, MillraceError } from "../errors.js";
+
 import type { ResumeOptions } from "../index.js";
+import { type ErrorCode, MillraceError } from "../support/errors.js";
 import type { MemoryBackend } from "../telemetry/index.js";
 import { refusalFor, type Service } from "./service.js";
 import { createViewer, type Viewer } from "./viewer/index.js";

@@ -1,5 +1,5 @@
 /** Writes traces in Chrome's trace event format, for Perfetto or `chrome://tracing`. */
-import { obtain } from "../maps.js";
+import { obtain } from "../support/maps.js";
 import type { RecordedTrace, SpanRecord } from "./span.js";
 
 export interface ChromeTrace {

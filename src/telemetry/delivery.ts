@@ -1,5 +1,5 @@
 /** Hands spans to backends in batches, off the runs' path. A backend that falls behind loses spans. */
-import { isWorkerd } from "../event-loop.js";
+import { isWorkerd } from "../support/event-loop.js";
 import { LIVE, type LiveBackend, type Span, type TraceBackend } from "./span.js";
 
 /** Few enough to be written before the garbage collector has had to keep them. */

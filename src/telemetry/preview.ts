@@ -1,7 +1,8 @@
 /** Writes a value as JSON of bounded size, without its secrets, in time that depends on the bound and not on the value. */
-import { messageOf } from "../errors.js";
-import { isSecret, keyOf, SECRET_KEY, SECRET_WORDS } from "../formats/spec/secrets.js";
+
 import type { Attributes } from "../graph/types.js";
+import { messageOf } from "../support/errors.js";
+import { isSecret, keyOf, SECRET_KEY, SECRET_WORDS } from "../support/secrets.js";
 import type { SpanRecord } from "./span.js";
 
 /** More keys to hide, or a function that gives what to record in place of each member. */

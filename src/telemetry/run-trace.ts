@@ -4,7 +4,7 @@
  *
  *   run → node → attempt → item → node → worker, model or custom
  */
-import type { MillraceError } from "../errors.js";
+
 import type { ChildSpan, OpContext } from "../graph/types.js";
 import { type Step, StepKind } from "../plan/plan.js";
 import type { Meter } from "../runtime/compute.js";
@@ -14,6 +14,7 @@ import type { Ending, Run } from "../runtime/run.js";
 import type { Stream } from "../runtime/stream.js";
 import { Supervisor } from "../runtime/supervisor.js";
 import type { RunTrace } from "../runtime/trace.js";
+import type { MillraceError } from "../support/errors.js";
 import { attributesOf } from "./preview.js";
 import type { Open, Recording, Site } from "./recording.js";
 import type { LiveBackend, SpanStatus } from "./span.js";

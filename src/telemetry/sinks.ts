@@ -1,7 +1,8 @@
 /** The public API of `millrace/sinks`: places to send runs' events. */
-import { describe, MillraceError } from "../errors.js";
-import { aFunction, requireOptions, wholeNumber } from "../graph/options.js";
+
 import { type EventOptions, kinds, type Sink, type SinkEvent } from "../runtime/events.js";
+import { describe, MillraceError } from "../support/errors.js";
+import { aFunction, requireOptions, wholeNumber } from "../support/options.js";
 
 export interface SinkHealth {
   /** How many events could not be written. */

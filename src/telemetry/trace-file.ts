@@ -6,9 +6,10 @@
  *   { "trace": ID, "runId", "name", "time", "resumed", "graph": KEY }
  *   { "trace": ID, "id", "parent", "kind", "name", "start", … }   a later line for a span replaces an earlier one
  */
-import { MillraceError } from "../errors.js";
+
 import type { GraphDescription } from "../formats/diagrams/description.js";
-import { isPlain } from "../values.js";
+import { MillraceError } from "../support/errors.js";
+import { isPlain } from "../support/values.js";
 import type { RecordedTrace, SpanRecord, Trace } from "./span.js";
 
 const VERSION = 1;

@@ -1,9 +1,9 @@
 /** `createTracer`: what an engine is given, so that its runs are traced. */
 import { describeDefinition } from "../formats/diagrams/describe.js";
 import type { GraphDescription } from "../formats/diagrams/description.js";
-import { aFunction, between, flag, limit, names, type Rules, requireOptions, wholeNumber } from "../graph/options.js";
 import type { Plan } from "../plan/plan.js";
 import { TRACE, type Tracing } from "../runtime/trace.js";
+import { aFunction, between, flag, limit, names, type Rules, requireOptions, wholeNumber } from "../support/options.js";
 import { Delivery, type TracerHealth } from "./delivery.js";
 import { preview, type Redaction } from "./preview.js";
 import { clock, Recording, Site } from "./recording.js";

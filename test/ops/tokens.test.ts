@@ -26,7 +26,8 @@ function firstDifference(actual: Uint32Array, wanted: Uint32Array) {
 }
 
 const PROSE = readFileSync(project("LICENSE"), "utf8");
-const CODE = readFileSync(project("rust-ops/src/words.rs"), "utf8") + readFileSync(project("src/errors.ts"), "utf8");
+const CODE =
+  readFileSync(project("rust-ops/src/words.rs"), "utf8") + readFileSync(project("src/support/errors.ts"), "utf8");
 const SAMPLES = [
   "",
   PROSE,

@@ -1,8 +1,9 @@
 /** `agent`: a model and its tools, taking turns in an ordinary state graph. */
-import { describe, MillraceError, messageOf, NodeFailure, quoted } from "../../errors.js";
-import { aFunction, flag, limit, names, type Rules, requireOptions, someText } from "../../graph/options.js";
+
 import { END, node, type Op, overwrite, START, stateGraph } from "../../index.js";
-import { isPlain } from "../../values.js";
+import { describe, MillraceError, messageOf, NodeFailure, quoted } from "../../support/errors.js";
+import { aFunction, flag, limit, names, type Rules, requireOptions, someText } from "../../support/options.js";
+import { isPlain } from "../../support/values.js";
 import type { Spending } from "../models/answer.js";
 import { type MessagesInput, toMessages } from "../models/messages.js";
 import { Models } from "../models/models.js";

@@ -1,8 +1,9 @@
 /** Asks a person about one tool call. Only a clear yes lets it run, and an unclear answer is asked for again. */
-import { describe, messageOf } from "../../errors.js";
-import { flag, optionProblems, type Rules } from "../../graph/options.js";
+
 import type { OpContext } from "../../index.js";
-import { isPlain } from "../../values.js";
+import { describe, messageOf } from "../../support/errors.js";
+import { flag, optionProblems, type Rules } from "../../support/options.js";
+import { isPlain } from "../../support/values.js";
 import type { ToolCall } from "../models/types.js";
 import { checkArguments } from "./schema.js";
 import type { Workings } from "./tool.js";

@@ -2,7 +2,7 @@
  * Runs a list of tool calls as a state graph of one super-step. Each call is a send to its tool's node, so calls run
  * side by side under the engine's policies and journal, and their messages merge in call order.
  */
-import { type ErrorCode, messageOf, NodeFailure, quoted } from "../../errors.js";
+
 import {
   append,
   branch,
@@ -21,7 +21,8 @@ import {
   send,
   stateGraph,
 } from "../../index.js";
-import { copy } from "../../values.js";
+import { type ErrorCode, messageOf, NodeFailure, quoted } from "../../support/errors.js";
+import { copy } from "../../support/values.js";
 import type { Spending } from "../models/answer.js";
 import type { ToolCall, ToolMessage } from "../models/types.js";
 import { type NeedsApproval, seekApproval } from "./approval.js";

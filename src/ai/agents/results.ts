@@ -1,5 +1,5 @@
 /** Writes a tool's result as text for a model. */
-import { type Fields, isPlain } from "../../values.js";
+import { type Fields, isPlain } from "../../support/values.js";
 
 export const DEFAULT_RESULT_CHARS = 50_000;
 const EXCERPT_END = 500;

@@ -1,6 +1,6 @@
 /** Makes a Standard Schema from a JSON Schema and a check, and applies one. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import { NodeFailure } from "../../errors.js";
+import { NodeFailure } from "../../support/errors.js";
 import { wordIssues } from "../models/json-schema.js";
 import type { JsonSchema } from "../models/types.js";
 

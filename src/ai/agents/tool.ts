@@ -1,6 +1,8 @@
 /** `tool`: says how an op is offered to a model. Calling it is the job of `dispatch.ts`. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { describe, MillraceError } from "../../errors.js";
+import { signatureOf } from "../../graph/signature.js";
+import type { NodeOptions, Op, Runnable } from "../../index.js";
+import { describe, MillraceError } from "../../support/errors.js";
 import {
   aFunction,
   DEFINITION,
@@ -11,9 +13,7 @@ import {
   type Rules,
   requireOptions,
   someText,
-} from "../../graph/options.js";
-import { signatureOf } from "../../graph/signature.js";
-import type { NodeOptions, Op, Runnable } from "../../index.js";
+} from "../../support/options.js";
 import type { Spending } from "../models/answer.js";
 import { jsonSchemaOf } from "../models/json-schema.js";
 import type { JsonSchema, ToolSpec } from "../models/types.js";

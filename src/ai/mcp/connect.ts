@@ -1,9 +1,9 @@
 /** `connectMcp`: opens several MCP servers, and makes an op of each of their tools. */
 import type { Tool as Listing } from "@modelcontextprotocol/sdk/types.js";
-import { MillraceError, quoted } from "../../errors.js";
-import { requireOptions } from "../../graph/options.js";
 import { type Op, op } from "../../index.js";
-import { type Fields, isPlain } from "../../values.js";
+import { MillraceError, quoted } from "../../support/errors.js";
+import { requireOptions } from "../../support/options.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { schemaOf } from "../agents/schema.js";
 import { LONGEST_NAME, manners, toolName } from "../agents/tool.js";
 import { Connection } from "./connection.js";

@@ -4,10 +4,10 @@ import type { StdioClientTransport } from "@modelcontextprotocol/sdk/client/stdi
 import type { StreamableHTTPClientTransport } from "@modelcontextprotocol/sdk/client/streamableHttp.js";
 import type { RequestOptions } from "@modelcontextprotocol/sdk/shared/protocol.js";
 import type { CallToolResult, Tool as Listing } from "@modelcontextprotocol/sdk/types.js";
-import { MillraceError, messageOf } from "../../errors.js";
 import type { OpContext } from "../../index.js";
-import { loadPeer } from "../../peers.js";
-import type { Fields } from "../../values.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
+import { loadPeer } from "../../support/peers.js";
+import type { Fields } from "../../support/values.js";
 import { Secrets } from "../resources/secrets.js";
 import { stopOnExit } from "./orphans.js";
 import { type HttpServer, isStdio, type McpServer, type StdioServer } from "./servers.js";

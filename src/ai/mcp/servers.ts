@@ -1,7 +1,7 @@
 /** How an MCP server is described, and the checks of a description. No message here quotes a value: any may be secret. */
-import { MillraceError } from "../../errors.js";
-import { duration, type Rule, type Rules, someText } from "../../graph/options.js";
-import { isPlain } from "../../values.js";
+import { MillraceError } from "../../support/errors.js";
+import { duration, type Rule, type Rules, someText } from "../../support/options.js";
+import { isPlain } from "../../support/values.js";
 
 interface Common {
   /** How long the server may stay silent about a request. 60,000 by default. */

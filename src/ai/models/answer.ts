@@ -1,5 +1,5 @@
 /** Makes a provider's reply into the answer that ops give, with its usage and cost. */
-import { describe } from "../../errors.js";
+import { describe } from "../../support/errors.js";
 import type { Resource } from "../resources/resource.js";
 import { ModelError } from "./error.js";
 import { assistantMessage } from "./messages.js";

@@ -1,5 +1,5 @@
 /** `ModelError`, and how whatever an SDK throws becomes one. */
-import { MillraceError, messageOf } from "../../errors.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
 
 export interface ModelErrorDetails {
   readonly resource?: string;

@@ -1,6 +1,6 @@
 /** Gets the JSON Schema of a Standard Schema, to show to a model, and words its complaints. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import { MillraceError, messageOf } from "../../errors.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
 import type { JsonSchema } from "./types.js";
 
 /** `owner` names the schema in an error. */

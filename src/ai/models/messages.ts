@@ -1,6 +1,6 @@
 /** Checks a conversation, in our shape or OpenAI's, and makes it one that every provider accepts. */
-import { describe } from "../../errors.js";
-import { type Fields, isPlain } from "../../values.js";
+import { describe } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { lasting } from "./error.js";
 import { toolCall } from "./tool-calls.js";
 import type { ContentPart, Message, Native, ToolCall, ToolMessage } from "./types.js";

@@ -1,6 +1,6 @@
 /** Chooses among an op's resources: a weighted pick, and then the fallbacks in order. */
-import { MillraceError, messageOf } from "../../errors.js";
-import { names, type Rule, type Rules, someText } from "../../graph/options.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
+import { names, type Rule, type Rules, someText } from "../../support/options.js";
 import { findResource, keyIn, type Resources } from "../resources/lookup.js";
 import type { Category, Instances } from "../resources/provider.js";
 import type { Resource } from "../resources/resource.js";

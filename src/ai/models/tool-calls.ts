@@ -1,5 +1,5 @@
 /** What every provider does to the tool calls in an answer. */
-import { isPlain } from "../../values.js";
+import { isPlain } from "../../support/values.js";
 import type { ToolCall } from "./types.js";
 
 /** Short enough, and plain enough, for every provider to take it back. */

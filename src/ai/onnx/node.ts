@@ -1,5 +1,5 @@
 /** Node's modules, got on use so that a bundle for the edge still builds. */
-import { builtinModule } from "../../peers.js";
+import { builtinModule } from "../../support/peers.js";
 
 export const USER = "A local ONNX model";
 

@@ -4,7 +4,7 @@
  * only a failed call.
  */
 import type { ChildProcess } from "node:child_process";
-import { MillraceError } from "../../errors.js";
+import { MillraceError } from "../../support/errors.js";
 import { ModelError } from "../models/error.js";
 import type { Call } from "../models/types.js";
 import { kindOf, node } from "./node.js";

@@ -1,5 +1,5 @@
 /** Finds a model's files: in a folder, or by its Hugging Face name in the cache, where it puts those that are missing. */
-import { quoted } from "../../errors.js";
+import { quoted } from "../../support/errors.js";
 import { ModelError } from "../models/error.js";
 import type { Site } from "../resources/provider.js";
 import { download, writeWhole } from "./download.js";

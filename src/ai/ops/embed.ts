@@ -1,8 +1,9 @@
 /** `embed`: texts to a matrix, a batch at a time. It has no fallback, since another model's vectors would not compare. */
-import { MillraceError } from "../../errors.js";
-import { oneOf, requireOptions, someText, wholeNumber } from "../../graph/options.js";
+
 import { type Op, type OpContext, op } from "../../index.js";
 import type { Matrix } from "../../ops/index.js";
+import { MillraceError } from "../../support/errors.js";
+import { oneOf, requireOptions, someText, wholeNumber } from "../../support/options.js";
 import { ModelError } from "../models/error.js";
 import { inSpan } from "../models/spans.js";
 import type { EmbedCall, Embedder } from "../models/types.js";

@@ -1,7 +1,8 @@
 /** `intentRouter`: has a model say which of some named routes a message belongs to. */
-import { quoted } from "../../errors.js";
-import { nameMap, names, someText, wholeNumber } from "../../graph/options.js";
+
 import { MillraceError, type Op, type OpContext, op } from "../../index.js";
+import { quoted } from "../../support/errors.js";
+import { nameMap, names, someText, wholeNumber } from "../../support/options.js";
 import type { Spending } from "../models/answer.js";
 import { askUntilRead, type Reading } from "./reask.js";
 import { type ModelInput, type ModelOptions, nodeDefaults, prepare } from "./settings.js";

@@ -1,9 +1,10 @@
 /** `onnx`: runs any ONNX model, tensors in and out. */
-import { describe, MillraceError } from "../../errors.js";
-import { requireOptions, someText } from "../../graph/options.js";
+
 import { type Op, type OpContext, op } from "../../index.js";
-import { obtain } from "../../maps.js";
-import { isPlain } from "../../values.js";
+import { describe, MillraceError } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { requireOptions, someText } from "../../support/options.js";
+import { isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
 import type { LocalCall } from "../onnx/process.js";
 import type { Tensor, TensorInput } from "../onnx/tensor.js";

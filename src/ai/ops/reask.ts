@@ -1,6 +1,7 @@
 /** Asks a model again, with what was wrong, until its answer can be used or the tries run out. */
-import { shorten } from "../../errors.js";
+
 import type { OpContext } from "../../index.js";
+import { shorten } from "../../support/errors.js";
 import { type Answer, addCost, addUsage } from "../models/answer.js";
 import { ask } from "../models/ask.js";
 import { lasting } from "../models/error.js";

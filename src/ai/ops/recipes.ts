@@ -1,5 +1,5 @@
 /** Remembers the options that a model op was made from, so that `packGraph` can write those in place of a name. */
-import { DEFINITION } from "../../graph/options.js";
+import { DEFINITION } from "../../support/options.js";
 
 export interface Recipe {
   readonly kind: "llm" | "chat" | "embed" | "rerank";

@@ -1,7 +1,8 @@
 /** `rerank`: orders documents by how well a model thinks that each answers a query. */
-import { describe } from "../../errors.js";
-import { requireOptions, wholeNumber } from "../../graph/options.js";
+
 import { type Op, type OpContext, op } from "../../index.js";
+import { describe } from "../../support/errors.js";
+import { requireOptions, wholeNumber } from "../../support/options.js";
 import { lasting, ModelError } from "../models/error.js";
 import { CHOICE_RULES, type ModelChoice, Models } from "../models/models.js";
 import { inSpan } from "../models/spans.js";

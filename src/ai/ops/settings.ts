@@ -1,4 +1,6 @@
 /** The options that all model ops share, and how they and an op's input make a request. */
+
+import type { NodeOptions } from "../../index.js";
 import {
   anObject,
   between,
@@ -12,9 +14,8 @@ import {
   requireOptions,
   someText,
   wholeNumber,
-} from "../../graph/options.js";
-import type { NodeOptions } from "../../index.js";
-import { type Fields, isPlain } from "../../values.js";
+} from "../../support/options.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
 import { type MessagesInput, toMessages } from "../models/messages.js";
 import { CHOICE_RULES, type ModelChoice, Models } from "../models/models.js";

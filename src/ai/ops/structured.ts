@@ -1,9 +1,9 @@
 /** `structured`: a model's answer as a value that a schema has checked. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { messageOf } from "../../errors.js";
-import { OP_RULES, wholeNumber } from "../../graph/options.js";
 import { MillraceError, type Op, type OpContext, op } from "../../index.js";
-import { isPlain } from "../../values.js";
+import { messageOf } from "../../support/errors.js";
+import { OP_RULES, wholeNumber } from "../../support/options.js";
+import { isPlain } from "../../support/values.js";
 import { jsonSchemaOf, wordIssues } from "../models/json-schema.js";
 import type { JsonSchema } from "../models/types.js";
 import { askUntilRead, type Read, type Reading } from "./reask.js";

@@ -1,5 +1,5 @@
 /** Checks the texts that `embed` and `rerank` are given. */
-import { describe } from "../../errors.js";
+import { describe } from "../../support/errors.js";
 import { lasting } from "../models/error.js";
 
 export function requireTexts(name: string, given: unknown): readonly string[] {

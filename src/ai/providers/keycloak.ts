@@ -1,6 +1,6 @@
 /** Access tokens, by OAuth's client credentials or in Operonx's form. They are renewed on use, so there is no timer. */
 import { z } from "zod";
-import { isWorkerd } from "../../event-loop.js";
+import { isWorkerd } from "../../support/event-loop.js";
 import type { Call, TokenSource } from "../models/types.js";
 import { COMMON, field, provider, type Site } from "../resources/provider.js";
 import { path, valueAt } from "./paths.js";

@@ -1,5 +1,5 @@
 /** Errors for what a service says has gone wrong, in the shapes that are common. */
-import { type Fields, isPlain } from "../../values.js";
+import { type Fields, isPlain } from "../../support/values.js";
 
 /** For a request that no retry would mend. */
 export function unfit(message: string): Error {

@@ -1,5 +1,5 @@
 /** A `Response` that makes a web stream only if its `body` is read. In Node, making one costs more than the request. */
-import { builtinModule } from "../../peers.js";
+import { builtinModule } from "../../support/peers.js";
 
 /** How much may wait unread before the connection is paused. */
 const HIGH_WATER = 65_536;

@@ -1,6 +1,6 @@
 /** Turns a resource document into entries by key, and checks one entry against its provider's schema. */
-import { describe, quoted, shorten } from "../../errors.js";
-import { type Fields, isPlain } from "../../values.js";
+import { describe, quoted, shorten } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
 import { PROVIDERS } from "../providers/index.js";
 import { type Category, COMMON, type Common, type Provider, type Providers } from "./provider.js";

@@ -1,6 +1,7 @@
 /** What is known of one resource's recent calls: its circuit breaker, and how long it has asked to be left alone. */
-import { messageOf } from "../../errors.js";
-import { Breaker } from "../../runtime/breaker.js";
+
+import { Breaker } from "../../support/breaker.js";
+import { messageOf } from "../../support/errors.js";
 import { ModelError } from "../models/error.js";
 import type { Common } from "./provider.js";
 

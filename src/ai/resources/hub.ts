@@ -1,6 +1,6 @@
 /** A set of resources from one document. Each is checked and made when it is first used, and then kept. */
-import { MillraceError, messageOf, quoted } from "../../errors.js";
-import { obtain } from "../../maps.js";
+import { MillraceError, messageOf, quoted } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
 import { lasting } from "../models/error.js";
 import { type Checked, check, flatten, providersFor } from "./entries.js";
 import type { Progress } from "./provider.js";

@@ -1,9 +1,10 @@
 /** The three ways to get resources: from an object, from a file, and from the working folder with its `.env`. */
-import { MillraceError, messageOf } from "../../errors.js";
-import { decode } from "../../formats/documents/decode.js";
-import { parseDocument } from "../../formats/documents/parse.js";
-import { aFunction, anObject, type Rules, requireOptions, someText } from "../../graph/options.js";
-import { builtinModule } from "../../peers.js";
+
+import { decode } from "../../support/documents/decode.js";
+import { parseDocument } from "../../support/documents/parse.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
+import { aFunction, anObject, type Rules, requireOptions, someText } from "../../support/options.js";
+import { builtinModule } from "../../support/peers.js";
 import { parseEnv } from "./env-file.js";
 import { Hub, type Origin, type ResourceOptions, warn } from "./hub.js";
 import { type Resources, resourcesOf } from "./lookup.js";

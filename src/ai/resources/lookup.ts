@@ -1,7 +1,7 @@
 /** Finds a resource among an engine's, be it an entry of a document or an object that the user made. */
-import { quoted, shorten } from "../../errors.js";
-import { obtain } from "../../maps.js";
-import { isPlain } from "../../values.js";
+import { quoted, shorten } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
 import { HOW_TO_ADD } from "./advice.js";
 import type { Hub } from "./hub.js";

@@ -1,6 +1,6 @@
 /** What a provider is: a schema for its entry in the resource file, and a way to make the instance. */
 import { z } from "zod";
-import type { Specifier } from "../../peers.js";
+import type { Specifier } from "../../support/peers.js";
 import type { Call, ChatModel, Embedder, Reranker, TokenSource } from "../models/types.js";
 import type { TensorModel } from "../onnx/tensor.js";
 

@@ -1,5 +1,5 @@
 /** A resource that is ready to use, and the one way that ops call it. */
-import { MillraceError } from "../../errors.js";
+import { MillraceError } from "../../support/errors.js";
 import { type ModelError, toModelError } from "../models/error.js";
 import { Health } from "./health.js";
 import type { Common } from "./provider.js";

@@ -1,5 +1,5 @@
 /** Knows the secrets of a set of resources, and takes them out of text. */
-import { isPlain } from "../../values.js";
+import { isPlain } from "../../support/values.js";
 
 const SECRET_NAME =
   /key|secret|token(?!s|izer|_?(path|uri|url))|pass(word|wd|phrase)|auth(?!_uri)|credential|cookie|^sig/i;

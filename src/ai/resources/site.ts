@@ -1,6 +1,6 @@
 /** What a provider may ask of its surroundings: SDKs, a proxy, and its key. */
-import { quoted } from "../../errors.js";
-import { loadPeer, type Specifier } from "../../peers.js";
+import { quoted } from "../../support/errors.js";
+import { loadPeer, type Specifier } from "../../support/peers.js";
 import type { TokenSource } from "../models/types.js";
 import { directFetch, NO_TIME_LIMITS } from "./direct-fetch.js";
 import type { Hub } from "./hub.js";

@@ -1,5 +1,5 @@
 /** `${VAR}` and `${VAR:default}` in an entry. What a variable holds is never expanded again. */
-import { deeper, isPlain } from "../../values.js";
+import { deeper, isPlain } from "../../support/values.js";
 
 const VARIABLE = /\$\{([^}:]+)(?::([^}]*))?\}/g;
 

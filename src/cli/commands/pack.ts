@@ -1,7 +1,7 @@
 /** `millrace pack`: writes a graph as a spec. */
 import { stringify as toYaml } from "#yaml";
-import { messageOf } from "../../errors.js";
 import { loadGraph, packGraph, parseDocument, type Registry, type Spec } from "../../formats/index.js";
+import { messageOf } from "../../support/errors.js";
 import { EXIT, inFile } from "../exit.js";
 import { nameOf, writeText } from "../files.js";
 import { isGraph } from "../modules/exports.js";

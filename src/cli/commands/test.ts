@@ -1,9 +1,9 @@
 /** `millrace test`: runs cases. Each has a line on stderr, and the totals go to stdout. */
 import { createEngine } from "../../create-engine.js";
-import { messageOf } from "../../errors.js";
-import { differenceOf } from "../../formats/documents/difference.js";
 import { type CaseOptions, type CaseResult, runCase } from "../../formats/index.js";
 import { memoryStore } from "../../journal/index.js";
+import { differenceOf } from "../../support/documents/difference.js";
+import { messageOf } from "../../support/errors.js";
 import { findCases, isFolderCase, readCases, withoutEngineKeys } from "../cases.js";
 import { EXIT, UsageError } from "../exit.js";
 import { printJson, say } from "../output.js";

@@ -3,7 +3,7 @@ import { close, constants, fstat, open, read } from "node:fs";
 import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
-import { decodeText } from "../../decode.js";
+import { decodeText } from "../../support/decode.js";
 
 export interface Skipped {
   path: string;

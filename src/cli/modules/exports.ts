@@ -1,8 +1,9 @@
 /** Finds the graphs among a module's exports. */
-import { quoted, shorten } from "../../errors.js";
-import { suggest } from "../../formats/names.js";
+
 import { type LoadedOp, type Registry, Resolver } from "../../formats/registry.js";
 import { definitionOf, isOp } from "../../graph/op.js";
+import { quoted, shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
 import { UsageError } from "../exit.js";
 
 export function isGraph(value: unknown): value is LoadedOp {

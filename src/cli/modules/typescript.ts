@@ -2,7 +2,7 @@
 import { readFileSync } from "node:fs";
 import { createRequire } from "node:module";
 import { fileURLToPath } from "node:url";
-import { decode } from "../../formats/documents/decode.js";
+import { decode } from "../../support/documents/decode.js";
 
 interface SyntaxProblem {
   readonly message: string;

@@ -1,6 +1,7 @@
 /** `millrace ask`. */
-import { quoted } from "../../errors.js";
+
 import { answerer, type CitedAnswer } from "../../rag/index.js";
+import { quoted } from "../../support/errors.js";
 import { EXIT, UsageError } from "../exit.js";
 import { print, printJson, warn } from "../output.js";
 import { placeOf, printableLines } from "./places.js";

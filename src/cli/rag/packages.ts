@@ -1,8 +1,8 @@
 /** Finds every optional package that a command lacks, so that one install command covers them all. */
 import { join, sep } from "node:path";
 import { fileURLToPath } from "node:url";
-import { MillraceError, quoted } from "../../errors.js";
-import { installArguments, PEERS, type Peer } from "../../peers.js";
+import { MillraceError, quoted } from "../../support/errors.js";
+import { installArguments, PEERS, type Peer } from "../../support/peers.js";
 
 export const LOCAL_MODEL_PACKAGES = ["onnxruntime-node", "@huggingface/tokenizers"];
 /** Only a file in a legacy code page needs it, and such a file is reported by name. */

@@ -2,8 +2,8 @@
 import { inspect } from "node:util";
 import { createEngine } from "../../create-engine.js";
 import type { LoadedOp } from "../../formats/registry.js";
-import { isSecret } from "../../formats/spec/secrets.js";
 import { createGuard, isLoopback } from "../../server/guard.js";
+import { isSecret } from "../../support/secrets.js";
 import { EXIT, UsageError } from "../exit.js";
 import { print, say } from "../output.js";
 import { readResources, resourcesOf } from "../resources.js";

@@ -3,10 +3,10 @@ import type { Server } from "node:http";
 import type { AddressInfo } from "node:net";
 import type * as NodeServer from "@hono/node-server";
 import type * as Ws from "ws";
-import { MillraceError } from "../../errors.js";
-import { within } from "../../event-loop.js";
-import { installArguments, loadPeer } from "../../peers.js";
 import type { App } from "../../server/index.js";
+import { MillraceError } from "../../support/errors.js";
+import { within } from "../../support/event-loop.js";
+import { installArguments, loadPeer } from "../../support/peers.js";
 import { UsageError } from "../exit.js";
 
 const PACKAGES = ["hono", "@hono/node-server", "ws"] as const;

@@ -2,13 +2,13 @@
 import { createWriteStream, readFileSync, statSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
 import { createEngine } from "../../create-engine.js";
-import { MillraceError, messageOf } from "../../errors.js";
 import { definitionOf } from "../../graph/op.js";
 import type { Engine } from "../../index.js";
 import type { Store } from "../../journal/index.js";
 import type { ViewerOptions } from "../../server/viewer/index.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
+import type { Fields } from "../../support/values.js";
 import { createTracer, memoryBackend, readTraces, toChromeTrace } from "../../telemetry/index.js";
-import type { Fields } from "../../values.js";
 import { EXIT, UsageError } from "../exit.js";
 import { print, say, warn } from "../output.js";
 import { urlWithoutPassword } from "../passwords.js";

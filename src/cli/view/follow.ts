@@ -1,6 +1,6 @@
 /** Reads a trace file, and then what is added to it. A file that is replaced or cut short is read afresh. */
 import { open } from "node:fs/promises";
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../support/errors.js";
 import type { RecordedTrace } from "../../telemetry/span.js";
 import { TraceReader } from "../../telemetry/trace-file.js";
 

@@ -2,8 +2,8 @@
 import { closeSync, openSync, readSync, statSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import type pg from "pg";
-import { messageOf } from "../../errors.js";
-import { loadPeer } from "../../peers.js";
+import { messageOf } from "../../support/errors.js";
+import { loadPeer } from "../../support/peers.js";
 import { UsageError } from "../exit.js";
 import { isModule } from "../modules/import.js";
 import { isPostgres } from "../stores.js";

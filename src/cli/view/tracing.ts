@@ -1,6 +1,6 @@
 /** The tracer that `--trace` asks for. */
 import { closeSync, openSync } from "node:fs";
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../support/errors.js";
 import type { Tracer } from "../../telemetry/index.js";
 import { UsageError } from "../exit.js";
 import { warn } from "../output.js";

@@ -1,5 +1,5 @@
 /** Why workers cannot start, and what to do about it. */
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../support/errors.js";
 
 const FILES = "millrace/dist/compute/node/worker.js and piscina/dist/worker.js";
 const UNBUNDLE =

@@ -4,7 +4,7 @@
  */
 import { setTimeout as sleep } from "node:timers/promises";
 import type { Piscina } from "piscina";
-import { messageOf, NodeFailure } from "../../errors.js";
+import { messageOf, NodeFailure } from "../../support/errors.js";
 import { StartFailure, type Thread, type ThreadOptions } from "../platform.js";
 import { isCloneError, notCloneable, type ScriptTask, type WasmTask } from "../protocol.js";
 import { explainStartFailure } from "./obstacles.js";

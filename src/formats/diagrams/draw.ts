@@ -1,6 +1,7 @@
 /** `drawGraph`: checks its arguments, and sends a graph's figure to the writer of a format. */
-import { describe, MillraceError } from "../../errors.js";
+
 import type { Runnable } from "../../graph/types.js";
+import { describe, MillraceError } from "../../support/errors.js";
 import { describeGraph } from "./describe.js";
 import { toDot } from "./dot.js";
 import { figureOf, type Limits, printable } from "./figure.js";

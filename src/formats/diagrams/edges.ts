@@ -1,5 +1,5 @@
 /** Gathers a graph's edges. Those of one kind between the same two nodes become one, with all their labels. */
-import { obtain } from "../../maps.js";
+import { obtain } from "../../support/maps.js";
 import type { EdgeDescription, EdgeKind } from "./description.js";
 
 export class Edges {

@@ -1,7 +1,7 @@
 /** The shape of a conformance case. A misspelt field is refused, since it would make a case pass that tests nothing. */
-import { describe, shorten } from "../../errors.js";
-import { type Fields, isPlain } from "../../values.js";
-import { suggest } from "../names.js";
+import { describe, shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { specError } from "../registry.js";
 import { withTypes } from "./typed.js";
 

@@ -1,14 +1,15 @@
 /** Runs a conformance case. It needs no test framework and no file system, so it works on every runtime. */
-import { type Interrupt, MillraceError, messageOf } from "../../errors.js";
+
 import type { Engine } from "../../runtime/engine-types.js";
 import type { ResumeOptions } from "../../runtime/run-options.js";
-import { type Fields, isPlain } from "../../values.js";
+import { differenceOf } from "../../support/documents/difference.js";
+import { stringify } from "../../support/documents/stringify.js";
+import { type Interrupt, MillraceError, messageOf } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { loadGraph } from "../load.js";
 import type { LoadedOp, LoadOptions } from "../registry.js";
 import { isBreakpoint } from "./breakpoints.js";
 import { type CaseRun, type Expectation, readCase } from "./case-format.js";
-import { differenceOf } from "./difference.js";
-import { stringify } from "./stringify.js";
 
 export interface CaseOptions extends LoadOptions {
   /** It needs a store, such as `memoryStore()`, if the case pauses. */

@@ -1,6 +1,6 @@
 /** Lets an input hold what JSON lacks, written as in a spec: `{ "$type": "Float32Array", "value": [1, 2] }`. */
-import { shorten } from "../../errors.js";
-import { isPlain } from "../../values.js";
+import { shorten } from "../../support/errors.js";
+import { isPlain } from "../../support/values.js";
 import { revive } from "../spec/literals.js";
 
 /** Other programs' data has "$type" keys of its own, and stays as it is. */

@@ -2,12 +2,13 @@
  * NeoGraph's barriers, as a filter on a state graph's routing. A join differs from one in three ways: a router's choice
  * cannot arrive at a join, other edges into its node pass it by, and it runs with what it has when nothing else can.
  */
-import { quoted } from "../../errors.js";
-import { obtain } from "../../maps.js";
+
 import type { NodeCall, NodePlan, StatePlan, Wave } from "../../plan/state-plan.js";
 import type { Checkpoint } from "../../runtime/journal.js";
 import { Routing } from "../../runtime/routing.js";
-import type { Fields } from "../../values.js";
+import { quoted } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import type { Fields } from "../../support/values.js";
 import type { Place } from "./place.js";
 
 export interface Barrier {

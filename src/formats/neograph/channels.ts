@@ -1,8 +1,8 @@
 /** Makes a definition's channels: their reducers, first values and retention, and the check of a run's input. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { quoted, shorten } from "../../errors.js";
 import { type Channel, concatenate, type Reducer, reducer, replace } from "../../graph/channels.js";
-import { type Fields, isPlain } from "../../values.js";
+import { quoted, shorten } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import type { Resolver } from "../registry.js";
 import { requireUsable } from "./naming.js";
 import type { Place } from "./place.js";

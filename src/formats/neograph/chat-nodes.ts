@@ -9,7 +9,7 @@ import { toMessages } from "../../ai/models/messages.js";
 import { Models } from "../../ai/models/models.js";
 import type { AssistantMessage, ChatRequest, Message, ToolCall } from "../../ai/models/types.js";
 import type { OpContext } from "../../graph/types.js";
-import { type Fields, isPlain } from "../../values.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { waitingCalls } from "./conditions.js";
 import { defaultResource, type ModelContext, type ModelNodeType, modelNode, requireChannels } from "./model-context.js";
 import { parseAll } from "./schema.js";

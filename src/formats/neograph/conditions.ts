@@ -1,5 +1,5 @@
 /** NeoGraph's built-in conditions. */
-import { type Fields, isPlain } from "../../values.js";
+import { type Fields, isPlain } from "../../support/values.js";
 
 export type Condition = (state: Fields) => unknown;
 

@@ -1,9 +1,10 @@
 /** Turns a definition's edges into a state graph's, keeping only those that NeoGraph would follow. */
-import { describe, quoted, shorten } from "../../errors.js";
+
 import { type Edge, END, type Router, START, send } from "../../graph/state.js";
-import { obtain } from "../../maps.js";
 import { andThen } from "../../plan/schemas.js";
-import type { Fields } from "../../values.js";
+import { describe, quoted, shorten } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import type { Fields } from "../../support/values.js";
 import type { Resolver } from "../registry.js";
 import type { Condition } from "./conditions.js";
 import { byCodePoint, isNode, type Names, requireNode } from "./naming.js";

@@ -1,9 +1,10 @@
 /** `importNeoGraph`: reads a definition part by part, and the definitions of its subgraphs in turn. */
-import { MillraceError, messageOf } from "../../errors.js";
+
 import { definitionOf } from "../../graph/op.js";
-import { requireOptions } from "../../graph/options.js";
-import { obtain } from "../../maps.js";
-import type { Fields } from "../../values.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { requireOptions } from "../../support/options.js";
+import type { Fields } from "../../support/values.js";
 import { importedFrom } from "../imported.js";
 import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
 import { assemble } from "./assemble.js";

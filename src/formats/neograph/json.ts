@@ -1,6 +1,6 @@
 /** Takes a frozen copy of a document, of bounded size and depth, so that nothing after it need guard against either. */
-import { describe } from "../../errors.js";
-import { isPlain } from "../../values.js";
+import { describe } from "../../support/errors.js";
+import { isPlain } from "../../support/values.js";
 import type { Place } from "./place.js";
 
 const DEEPEST = 256;

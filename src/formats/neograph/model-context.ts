@@ -1,10 +1,10 @@
 /** What NeoGraph is given in code for its model nodes. Here that is load options, and the engine's resources. */
 import { lasting } from "../../ai/models/error.js";
 import { nodeDefaults } from "../../ai/ops/settings.js";
-import { quoted } from "../../errors.js";
-import { type Rules, someText } from "../../graph/options.js";
 import type { OpContext } from "../../graph/types.js";
-import type { Fields } from "../../values.js";
+import { quoted } from "../../support/errors.js";
+import { type Rules, someText } from "../../support/options.js";
+import type { Fields } from "../../support/values.js";
 import type { LoadOptions } from "../registry.js";
 import type { ChannelMap } from "./channels.js";
 import type { ImportedNode } from "./nodes.js";

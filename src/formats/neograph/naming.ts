@@ -1,6 +1,6 @@
 /** The rules for names: their order, which ones cannot be used, and references to nodes. */
-import { shorten } from "../../errors.js";
-import { suggest } from "../names.js";
+import { shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
 import type { Place } from "./place.js";
 
 export type Names = Pick<ReadonlyMap<string, unknown>, "has" | "keys">;

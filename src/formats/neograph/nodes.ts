@@ -2,7 +2,7 @@
 import { definitionOf, isGeneratorFunction, isOp } from "../../graph/op.js";
 import type { NodeDefaults, OpContext } from "../../graph/types.js";
 import { statePlanOf } from "../../plan/state-node.js";
-import type { Fields } from "../../values.js";
+import type { Fields } from "../../support/values.js";
 import type { Resolver } from "../registry.js";
 import type { ModelContext } from "./model-context.js";
 import { builtInNode } from "./model-nodes.js";

@@ -1,5 +1,5 @@
 /** A place in a definition, and what can be said about it: an error, a warning, or whichever its version calls for. */
-import { type MillraceError, shorten } from "../../errors.js";
+import { type MillraceError, shorten } from "../../support/errors.js";
 import { specError } from "../registry.js";
 
 export class Place {

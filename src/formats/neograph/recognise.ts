@@ -1,5 +1,5 @@
 /** Tells a NeoGraph definition from the other formats. It has no mark of its own, so this goes by its shape. */
-import { isPlain } from "../../values.js";
+import { isPlain } from "../../support/values.js";
 
 /** One typed node or one edge is enough, so that a definition with mistakes still gets the importer's errors. */
 export function isNeoGraph(document: unknown): boolean {

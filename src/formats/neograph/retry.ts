@@ -1,6 +1,6 @@
 /** Turns a definition's `retry_policy` into the policy of each of its nodes. */
 import type { RetryOptions } from "../../graph/policies.js";
-import type { Fields } from "../../values.js";
+import type { Fields } from "../../support/values.js";
 import type { Place } from "./place.js";
 import { parseAll, RETRY_POLICY } from "./schema.js";
 

@@ -1,8 +1,8 @@
 /** The shape of a NeoGraph definition. What its names refer to is checked where each is used. */
 import { z } from "zod";
-import { describe, quoted, shorten } from "../../errors.js";
-import { type Fields, isPlain } from "../../values.js";
-import { suggest } from "../names.js";
+import { describe, quoted, shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import type { Place } from "./place.js";
 
 const fields = z.custom<Fields>(isPlain, { error: ({ input }) => expected("an object", input) });

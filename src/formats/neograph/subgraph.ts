@@ -1,6 +1,6 @@
 /** Connects a subgraph's channels to its parent's. */
 import type { Channel } from "../../graph/channels.js";
-import { copy, type Fields } from "../../values.js";
+import { copy, type Fields } from "../../support/values.js";
 import type { LoadedOp } from "../registry.js";
 import type { ChannelMap } from "./channels.js";
 import { byCodePoint } from "./naming.js";

@@ -2,13 +2,14 @@
  * The bodies of the nodes that stand for Operonx ops. Each tests the op's edges, builds its inputs and turns a failure
  * into a warning, all in one call, so that a synchronous op stays one synchronous step.
  */
-import { messageOf } from "../../errors.js";
+
 import type { OpBody } from "../../graph/definition.js";
 import type { HandlerInput } from "../../graph/policies.js";
 import type { OpContext } from "../../graph/types.js";
 import { isThenable } from "../../runtime/calls.js";
 import { badResult, isResult } from "../../runtime/location.js";
-import type { Fields } from "../../values.js";
+import { messageOf } from "../../support/errors.js";
+import type { Fields } from "../../support/values.js";
 import { type Emission, emitted, type Gate, IDLE, NEVER, type Slots } from "./emission.js";
 import type { InputReader } from "./inputs.js";
 

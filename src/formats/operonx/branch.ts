@@ -1,5 +1,5 @@
 /** Operonx's branch op, which names the one successor that is to run. `emission.ts` acts on that name. */
-import type { Fields } from "../../values.js";
+import type { Fields } from "../../support/values.js";
 import type { Callee } from "./callees.js";
 import { getter } from "./emission.js";
 import { functionOp } from "./nodes.js";

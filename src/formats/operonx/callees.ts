@@ -1,8 +1,9 @@
 /** Says which Millrace op does the work of each type of Operonx op. Nested graphs are left to `translate.ts`. */
-import { shorten } from "../../errors.js";
+
 import type { OpDefinition } from "../../graph/definition.js";
 import { definitionOf } from "../../graph/op.js";
-import { suggest } from "../names.js";
+import { shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
 import { type Resolver, specError } from "../registry.js";
 import { branchCallee } from "./branch.js";
 import { llmOp } from "./llm.js";

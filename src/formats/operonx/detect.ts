@@ -1,5 +1,5 @@
 /** Recognises Operonx's files by their shape, without loading the importer. */
-import { isPlain } from "../../values.js";
+import { isPlain } from "../../support/values.js";
 
 export function isOperonxGraph(document: unknown): boolean {
   if (!isPlain(document)) return false;

@@ -5,7 +5,7 @@
  * says in its emission whether its edges fired. Emissions are plain data, so the journal can store them.
  */
 import { Field } from "../../plan/field.js";
-import type { Fields } from "../../values.js";
+import type { Fields } from "../../support/values.js";
 
 export interface Emission {
   readonly fired: boolean;

@@ -1,7 +1,8 @@
 /** `importOperonx`: picks a graph from a document, and makes an op of it. */
-import { quoted, shorten } from "../../errors.js";
+
 import { createOp } from "../../graph/op.js";
 import { entryPlanOf } from "../../plan/compile.js";
+import { quoted, shorten } from "../../support/errors.js";
 import { importedFrom } from "../imported.js";
 import { type LoadedOp, type LoadOptions, Resolver, specError } from "../registry.js";
 import { isOperonx, isOperonxGraph } from "./detect.js";

@@ -1,7 +1,7 @@
 /** Builds an op's inputs from the emissions that its node reads. Which those are is decided in `translate.ts`. */
 import type { OpContext } from "../../graph/types.js";
 import { Field } from "../../plan/field.js";
-import { copy, type Fields } from "../../values.js";
+import { copy, type Fields } from "../../support/values.js";
 import { getter, type Slots } from "./emission.js";
 import type { OpSpec, ParamSpec, RefSpec, Variable } from "./spec.js";
 import { compileRef } from "./transforms.js";

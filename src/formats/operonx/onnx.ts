@@ -6,7 +6,7 @@ import { nodeDefaults } from "../../ai/ops/settings.js";
 import { findResource } from "../../ai/resources/lookup.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import type { OpContext } from "../../graph/types.js";
-import type { Fields } from "../../values.js";
+import type { Fields } from "../../support/values.js";
 import { functionOp } from "./nodes.js";
 import type { OpSpec } from "./spec.js";
 import { resourceOf } from "./vectors.js";

@@ -1,8 +1,9 @@
 /** `parse`: picks typed fields out of JSON, YAML or XML text. Bad text is reported in its `error` output. */
-import { describe, messageOf, NodeFailure } from "../../errors.js";
+
 import { op } from "../../graph/op.js";
 import type { Op } from "../../graph/types.js";
-import { type Fields, isPlain } from "../../values.js";
+import { describe, messageOf, NodeFailure } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { equals, isNone, isNumeric, isTruthy, repr, str, strip, typeName } from "./python/values.js";
 import { readXml } from "./xml.js";
 import { readYaml } from "./yaml.js";

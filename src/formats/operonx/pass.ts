@@ -2,8 +2,8 @@
 import type { OpDefinition, Value } from "../../graph/definition.js";
 import { op as makeOp } from "../../graph/op.js";
 import type { NodeDefaults } from "../../graph/types.js";
-import { obtain } from "../../maps.js";
 import { withSchemas } from "../../plan/schemas.js";
+import { obtain } from "../../support/maps.js";
 import { closingBody, functionBody, generatorBody, markFailure, openingBody, type Site, type Warn } from "./bodies.js";
 import type { Callee } from "./callees.js";
 import { BRANCH_TARGET, compileGate, type Emission } from "./emission.js";

@@ -1,6 +1,6 @@
 /** A value in a document together with its path, so that each check can say where it failed. */
-import { describe, type MillraceError, shorten } from "../../errors.js";
-import { copy, type Fields, isPlain } from "../../values.js";
+import { describe, type MillraceError, shorten } from "../../support/errors.js";
+import { copy, type Fields, isPlain } from "../../support/values.js";
 import { specError } from "../registry.js";
 
 /** Null and absent are the same: a check given `absent` returns that for either. */

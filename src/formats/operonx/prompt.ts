@@ -1,8 +1,9 @@
 /** `prompt`: fills a template to make chat messages. The rules for fields are in `python/template.ts`. */
-import { describe, messageOf, NodeFailure } from "../../errors.js";
+
 import { op } from "../../graph/op.js";
 import type { Op } from "../../graph/types.js";
-import { deeper, type Fields, isPlain } from "../../values.js";
+import { describe, messageOf, NodeFailure } from "../../support/errors.js";
+import { deeper, type Fields, isPlain } from "../../support/values.js";
 import { formatTemplate, json } from "./python/template.js";
 
 export type PromptMessage = Record<string, unknown>;

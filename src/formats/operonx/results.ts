@@ -1,8 +1,9 @@
 /** Turns what a graph's ops sent to its outputs into the shapes that Operonx's Python engine gives. */
-import { messageOf } from "../../errors.js";
+
 import type { OpBody } from "../../graph/definition.js";
-import { obtain } from "../../maps.js";
-import { copy, type Fields } from "../../values.js";
+import { messageOf } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { copy, type Fields } from "../../support/values.js";
 import { type Warn, warnOfFailure } from "./bodies.js";
 import { type Emission, emitted, getter, IDLE } from "./emission.js";
 import { compileUntil } from "./python/until.js";

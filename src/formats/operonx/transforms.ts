@@ -1,7 +1,7 @@
 /** Compiles a ref's chain of transforms into a closure. What each one means is in `python/`. */
-import { shorten } from "../../errors.js";
-import { isPlain } from "../../values.js";
-import { suggest } from "../names.js";
+import { shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
+import { isPlain } from "../../support/values.js";
 import { specError } from "../registry.js";
 import { contains, getAttribute, getItem } from "./python/lookup.js";
 import { callMethod, METHOD_NAMES } from "./python/methods.js";

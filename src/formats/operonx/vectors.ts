@@ -3,7 +3,7 @@ import { type Embeddings, embed } from "../../ai/ops/embed.js";
 import { type Ranking, rerank } from "../../ai/ops/rerank.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import type { OpContext } from "../../graph/types.js";
-import { type Fields, isPlain } from "../../values.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { rowsOf, unwrap } from "../model-ops.js";
 import { functionOp } from "./nodes.js";
 import { Place } from "./place.js";

@@ -2,8 +2,8 @@
  * Reads the XML that models write: any number of elements, with any text between them.
  * It has no DOCTYPE, so the only entities are the five standard ones and numeric references.
  */
-import { shorten } from "../../errors.js";
-import type { Fields } from "../../values.js";
+import { shorten } from "../../support/errors.js";
+import type { Fields } from "../../support/values.js";
 
 const DEEPEST = 256;
 const NAME = /[\p{L}_][\p{L}\p{M}\p{N}_.:-]*/uy;

@@ -1,6 +1,6 @@
 /** Reads YAML as PyYAML does, except that a date stays a string. */
 import { parse, type ScalarTag, type Tags } from "#yaml";
-import { copy } from "../../values.js";
+import { copy } from "../../support/values.js";
 
 /** PyYAML's version 1.1 has no `y` or `n`, no `09`, and needs a point and a signed exponent in `1.0e+3`. */
 const STRINGS = /^(?:[yYnN]|[-+]?0[0-7_]*[89][\d_]*|[-+]?[\d_]*[eE].*|.*[\d.][eE]\d+|[-+]\.\d.*|[-+]?\._*)$/;

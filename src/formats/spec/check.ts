@@ -1,8 +1,8 @@
 /** Checks one part of a spec against its schema, and says in its author's terms what is wrong and where. */
 import type * as z from "zod/mini";
-import { describe, quoted, shorten } from "../../errors.js";
-import { isPlain } from "../../values.js";
-import { suggest } from "../names.js";
+import { describe, quoted, shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
+import { isPlain } from "../../support/values.js";
 import { specError } from "../registry.js";
 
 type Issue = z.core.$ZodIssue;

@@ -1,6 +1,6 @@
 /** How a spec writes the values that JSON lacks: `{ "$type": name, "value": … }`. */
-import { describe } from "../../errors.js";
-import { suggest } from "../names.js";
+import { describe } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
 import { specError } from "../registry.js";
 
 type Numbers = { from(items: readonly never[]): ArrayBufferView };

@@ -1,16 +1,17 @@
 /** Builds a dataflow graph from its spec, through the same builder as a graph written in TypeScript. */
-import { type GraphFault, shorten } from "../../errors.js";
+
 import { Builder } from "../../graph/builder.js";
 import type { GraphDefinition, NodeBody, Schemas, Value } from "../../graph/definition.js";
 import { scratch } from "../../graph/forms.js";
 import { createOp, definitionOf } from "../../graph/op.js";
-import { DEFAULT_RULES, requireOptions } from "../../graph/options.js";
 import { createRef, StreamMarker, targetOf } from "../../graph/ref.js";
 import { planOf } from "../../plan/compile.js";
 import { language } from "../../plan/expression/bind.js";
 import { DEFAULT_MAX_TURNS } from "../../plan/expression/forms.js";
-import type { Fields } from "../../values.js";
-import { suggest } from "../names.js";
+import { type GraphFault, shorten } from "../../support/errors.js";
+import { suggest } from "../../support/names.js";
+import { DEFAULT_RULES, requireOptions } from "../../support/options.js";
+import type { Fields } from "../../support/values.js";
 import { type LoadedOp, specError } from "../registry.js";
 import { at, checkKind } from "./check.js";
 import { type Linker, readLimit } from "./linker.js";

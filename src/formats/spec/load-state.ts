@@ -1,12 +1,13 @@
 /** Builds a state graph from its spec. */
-import { NodeFailure } from "../../errors.js";
+
 import { append, type Channel, merge, overwrite, type Reducer, reducer } from "../../graph/channels.js";
 import { isOp } from "../../graph/op.js";
 import { END, node, START } from "../../graph/state.js";
 import { compileExpression, unknownName } from "../../plan/expression/compile.js";
 import { ExpressionError } from "../../plan/expression/parse.js";
 import { stateGraph } from "../../state-graph.js";
-import type { Fields } from "../../values.js";
+import { NodeFailure } from "../../support/errors.js";
+import type { Fields } from "../../support/values.js";
 import { type LoadedOp, specError } from "../registry.js";
 import { at, check, checkKind } from "./check.js";
 import { type Linker, readLimit } from "./linker.js";

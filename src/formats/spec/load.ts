@@ -1,6 +1,6 @@
 /** Loads a spec in Millrace's own format. Every name is resolved now, and nothing in the spec is ever run as code. */
-import { describe } from "../../errors.js";
-import { type Fields, isPlain } from "../../values.js";
+import { describe } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { type LoadedOp, type LoadOptions, Resolver, specError } from "../registry.js";
 import { at, check, requireBounded } from "./check.js";
 import { Linker } from "./linker.js";

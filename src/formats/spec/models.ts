@@ -3,7 +3,7 @@ import { embed } from "../../ai/ops/embed.js";
 import { chat, llm } from "../../ai/ops/llm.js";
 import { withRecipe } from "../../ai/ops/recipes.js";
 import { rerank } from "../../ai/ops/rerank.js";
-import type { Fields } from "../../values.js";
+import type { Fields } from "../../support/values.js";
 import { madeAt } from "../model-ops.js";
 import type { LoadedOp, Resolver } from "../registry.js";
 import { at } from "./check.js";

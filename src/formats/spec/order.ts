@@ -1,5 +1,5 @@
 /** Orders what a spec lists so that each comes after what it needs, and otherwise as it was written. */
-import { shorten } from "../../errors.js";
+import { shorten } from "../../support/errors.js";
 import { specError } from "../registry.js";
 
 const CYCLE_SHOWN = 20;

@@ -1,11 +1,11 @@
 /** Writes a dataflow graph's definition as a spec. */
 import type { GraphDefinition, Guard, NodeDefinition, RefValue, Value } from "../../graph/definition.js";
 import { DEFAULT_MAX_TURNS } from "../../plan/expression/forms.js";
-import type { Fields } from "../../values.js";
+import { keyOf } from "../../support/secrets.js";
+import type { Fields } from "../../support/values.js";
 import { cannotPack, compact, type Packer, unlessEmpty, writeLimit } from "./packer.js";
 import { type SpecRef, writeRef } from "./refs.js";
 import type { DataflowSpec } from "./schema.js";
-import { keyOf } from "./secrets.js";
 
 type NodeOf<Kind> = NodeDefinition & { kind: Kind };
 

@@ -3,7 +3,7 @@ import type { Channel } from "../../graph/channels.js";
 import { definitionOf, isOp } from "../../graph/op.js";
 import { type Edge, NodeWithOptions } from "../../graph/state.js";
 import type { StatePlan } from "../../plan/state-plan.js";
-import type { Fields } from "../../values.js";
+import type { Fields } from "../../support/values.js";
 import { BUILT_IN_CHANNELS, ENDS, writtenAs } from "./load-state.js";
 import { cannotPack, compact, type Packer, unlessEmpty, writeLimit } from "./packer.js";
 import type { StateSpec } from "./schema.js";

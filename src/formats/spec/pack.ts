@@ -1,11 +1,12 @@
 /** `packGraph`: a graph as plain JSON, with its code as names. */
-import { messageOf, NodeFailure } from "../../errors.js";
+
 import type { OpDefinition } from "../../graph/definition.js";
 import { builtInGraphs, definitionOf } from "../../graph/op.js";
-import { anObject, requireOptions } from "../../graph/options.js";
 import type { Runnable } from "../../graph/types.js";
 import { graphOfOne, whole } from "../../plan/compile.js";
 import { statePlanOf } from "../../plan/state-node.js";
+import { messageOf, NodeFailure } from "../../support/errors.js";
+import { anObject, requireOptions } from "../../support/options.js";
 import { importedFrom } from "../imported.js";
 import type { LoadOptions } from "../registry.js";
 import { requireBounded } from "./check.js";

@@ -1,16 +1,16 @@
 /** What the graphs of one spec share while they are packed: the names of code, and the ways to write values and options. */
 
 import { recipes } from "../../ai/ops/recipes.js";
-import { describe, MillraceError } from "../../errors.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import { builtInGraphs, definitionOf, isOp } from "../../graph/op.js";
-import { obtain } from "../../maps.js";
-import { deeper, type Fields, isPlain } from "../../values.js";
+import { describe, MillraceError } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { isSecret, keyOf } from "../../support/secrets.js";
+import { deeper, type Fields, isPlain } from "../../support/values.js";
 import { type Registry, Resolver } from "../registry.js";
 import { simplify } from "./literals.js";
 import { escapeDollar } from "./refs.js";
 import type { CalleeSpec, ModelSpec, OptionsSpec } from "./schema.js";
-import { isSecret, keyOf } from "./secrets.js";
 
 export type GraphOp = OpDefinition & { kind: "graph" };
 

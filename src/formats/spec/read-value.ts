@@ -1,6 +1,6 @@
 /** Turns a value in a spec into an argument: literals, with refs and inline forms wherever they are allowed. */
-import { shorten } from "../../errors.js";
-import { type Fields, isPlain } from "../../values.js";
+import { shorten } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { type Resolver, specError } from "../registry.js";
 import { at } from "./check.js";
 import { revive } from "./literals.js";

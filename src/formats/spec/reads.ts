@@ -1,7 +1,7 @@
 /** Finds which nodes a spec's nodes read, so that they may be written in any order. */
 import { compileExpression } from "../../plan/expression/compile.js";
 import { ExpressionError } from "../../plan/expression/parse.js";
-import { type Fields, isPlain } from "../../values.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { inlineNode } from "./read-value.js";
 import { readRef, refTo, type SpecRef } from "./refs.js";
 

@@ -1,5 +1,5 @@
 /** How a spec writes a ref: `"$node.field"`, or `{ "$ref": ["node", "field"] }` where a name has a dot in it. */
-import { isPlain } from "../../values.js";
+import { isPlain } from "../../support/values.js";
 
 export interface SpecRef {
   /** How many loops to step out of before looking for the name: one for each `^`. */

@@ -1,5 +1,5 @@
 /** A store in this process's memory. It keeps the same bytes as the others, so values come back in just the same way. */
-import { obtain } from "../../maps.js";
+import { obtain } from "../../support/maps.js";
 import type {
   Appended,
   Batch,

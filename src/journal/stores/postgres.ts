@@ -1,10 +1,10 @@
 /** `millrace/postgres`: a store that processes on many hosts can share. */
 
 import type pg from "pg";
-import { MillraceError } from "../../errors.js";
-import { duration, requireOptions, wholeNumber } from "../../graph/options.js";
-import { obtain } from "../../maps.js";
-import { loadPeer } from "../../peers.js";
+import { MillraceError } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { duration, requireOptions, wholeNumber } from "../../support/options.js";
+import { loadPeer } from "../../support/peers.js";
 import { createStore, type Store } from "../store.js";
 import type { Database, Parameter, Row, Statement } from "./database.js";
 import { batchesOn, NOW, type Send } from "./postgres-batches.js";

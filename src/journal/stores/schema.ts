@@ -1,5 +1,5 @@
 /** The SQL stores' tables, and how an older store is brought up to date. */
-import { MillraceError } from "../../errors.js";
+import { MillraceError } from "../../support/errors.js";
 import type { Database } from "./database.js";
 
 /** Each takes a store from the version that is its index to the next. One that has been released never changes. */

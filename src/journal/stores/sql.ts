@@ -1,5 +1,5 @@
 /** The backend that SQLite and PostgreSQL share: tables, queries and leases. */
-import { duration, type Rules } from "../../graph/options.js";
+import { duration, type Rules } from "../../support/options.js";
 import type {
   Appended,
   Batch,

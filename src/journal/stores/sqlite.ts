@@ -3,10 +3,10 @@
 import { mkdirSync } from "node:fs";
 import { dirname, resolve } from "node:path";
 import { fileURLToPath } from "node:url";
-import { describe, MillraceError, messageOf } from "../../errors.js";
-import { oneOf, requireOptions, someText } from "../../graph/options.js";
-import { obtain } from "../../maps.js";
-import { loadPeer } from "../../peers.js";
+import { describe, MillraceError, messageOf } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { oneOf, requireOptions, someText } from "../../support/options.js";
+import { loadPeer } from "../../support/peers.js";
 import type { Appended, Batch, Lease } from "../backend.js";
 import { createStore, type Store } from "../store.js";
 import {

@@ -1,6 +1,7 @@
 /** Says what the names mean in the two places where expressions appear: `expr` and a loop's `until`. */
-import { type GraphFault, shorten } from "../../errors.js";
+
 import type { NodeDefinition, Value } from "../../graph/definition.js";
+import { type GraphFault, shorten } from "../../support/errors.js";
 import type { Reader, Slots } from "../plan.js";
 import { compileExpression, unknownName } from "./compile.js";
 import { ExpressionError } from "./parse.js";

@@ -1,5 +1,5 @@
 /** Turns an expression into a tree of closures, once, so that evaluating it parses nothing and generates no code. */
-import { describe, messageOf, NodeFailure, shorten } from "../../errors.js";
+import { describe, messageOf, NodeFailure, shorten } from "../../support/errors.js";
 import { BINARY, BUILTINS, member, negate } from "./operations.js";
 import { type Expression, ExpressionError, parseExpression } from "./parse.js";
 

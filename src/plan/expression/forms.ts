@@ -1,8 +1,8 @@
 /** The forms that hold an expression. They bring its compiler, so that a bundle without them leaves it out. */
 import { activeBuilder, Builder } from "../../graph/builder.js";
 import { isThunk } from "../../graph/forms.js";
-import { anything, DEFAULT_RULES, limit, type Rules, someText } from "../../graph/options.js";
 import type { Arg, NodeOptions, Ref, RefTo, Resolved } from "../../graph/types.js";
+import { anything, DEFAULT_RULES, limit, type Rules, someText } from "../../support/options.js";
 import { language } from "./bind.js";
 
 /**

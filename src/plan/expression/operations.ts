@@ -1,5 +1,5 @@
 /** What the expression language's operators and functions do. None converts a type silently. */
-import { describe } from "../../errors.js";
+import { describe } from "../../support/errors.js";
 import { ExpressionError } from "./parse.js";
 
 type Binary = (left: unknown, right: unknown) => unknown;

@@ -3,12 +3,12 @@
  * BullMQ delivers a job again when its worker has died, and the caller adds a new one when Redis has lost it.
  */
 import { randomUUID } from "node:crypto";
-import { MillraceError, NodeFailure } from "../../errors.js";
 import type { ChildSpan, OpContext } from "../../graph/types.js";
 import { encode } from "../../journal/encode.js";
 import { flattenThrown, reviveThrown } from "../../journal/thrown.js";
-import { Queue } from "../../queue.js";
 import type { RunEvent } from "../../runtime/events.js";
+import { MillraceError, NodeFailure } from "../../support/errors.js";
+import { Queue } from "../../support/queue.js";
 import { type Correspondent, Exchange } from "./exchange.js";
 import { digestOf } from "./fingerprint.js";
 import type { Wrapped } from "./parcels.js";

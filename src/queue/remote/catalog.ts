@@ -1,7 +1,8 @@
 /** The ops that a worker can be asked for: those that it was given, and all that they call. */
-import { NodeFailure } from "../../errors.js";
+
 import type { OpDefinition } from "../../graph/definition.js";
-import { obtain } from "../../maps.js";
+import { NodeFailure } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
 import { differenceOf, fingerprintOf, type Use, usesIn } from "./fingerprint.js";
 import type { CallJob } from "./protocol.js";
 

@@ -1,10 +1,11 @@
 /** The worker's side of one delivery of a call, from the job's arrival to its last letter. */
-import { MillraceError, messageOf, NodeFailure } from "../../errors.js";
+
 import { flattenThrown, reviveThrown } from "../../journal/thrown.js";
 import type { Step } from "../../plan/plan.js";
 import type { Frame } from "../../runtime/frame.js";
 import { Outlet } from "../../runtime/outlet.js";
 import type { Ending } from "../../runtime/run.js";
+import { MillraceError, messageOf, NodeFailure } from "../../support/errors.js";
 import type { Catalog } from "./catalog.js";
 import { type Correspondent, Exchange } from "./exchange.js";
 import type { CallJob, Given, Letter, Order, Report, Settled } from "./protocol.js";

@@ -1,5 +1,5 @@
 /** One side of one delivery of a call: it sends and reads letters in order, although large ones take longer. */
-import { messageOf, NodeFailure } from "../../errors.js";
+import { messageOf, NodeFailure } from "../../support/errors.js";
 import type { Letter } from "./protocol.js";
 import type { Station } from "./station.js";
 

@@ -8,10 +8,10 @@ import { NodeWithOptions } from "../../graph/state.js";
 import type { NodeDefaults } from "../../graph/types.js";
 import { type Encoded, encode } from "../../journal/encode.js";
 import { shapeOf } from "../../journal/shape.js";
-import { obtain } from "../../maps.js";
 import { planOf } from "../../plan/compile.js";
 import { statePlanOf } from "../../plan/state-node.js";
 import type { StatePlan } from "../../plan/state-plan.js";
+import { obtain } from "../../support/maps.js";
 
 export interface Fingerprint {
   readonly version: string | undefined;

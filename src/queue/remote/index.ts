@@ -1,9 +1,9 @@
 /** The two ways into remote calls: an engine that sends them, and a worker that also makes them. */
 import { hostname } from "node:os";
-import { within } from "../../event-loop.js";
 import { definitionOf, isOp } from "../../graph/op.js";
-import { fields, type Rules, wholeNumber } from "../../graph/options.js";
 import { REMOTE, type Remote } from "../../runtime/remote.js";
+import { within } from "../../support/event-loop.js";
+import { fields, type Rules, wholeNumber } from "../../support/options.js";
 import type { AnyOp } from "../catalogue.js";
 import { queueName } from "../connection.js";
 import { Catalog } from "./catalog.js";

@@ -1,7 +1,7 @@
 /** One process's use of Redis for remote calls: BullMQ's queues, an inbox, and keys that last only while it does. */
 import type * as BullMQ from "bullmq";
 import type { Redis } from "ioredis";
-import { obtain } from "../../maps.js";
+import { obtain } from "../../support/maps.js";
 import { connectRedis, ignore, loadBullMQ, PREFIX, redisFailure } from "../connection.js";
 import type { CallJob, Letter } from "./protocol.js";
 

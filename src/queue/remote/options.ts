@@ -1,5 +1,7 @@
 /** The options of remote calls, their rules and their defaults. */
-import { MillraceError } from "../../errors.js";
+
+import type { Store } from "../../journal/index.js";
+import { MillraceError } from "../../support/errors.js";
 import {
   aFunction,
   anObject,
@@ -8,8 +10,7 @@ import {
   type Rules,
   requireOptions,
   wholeNumber,
-} from "../../graph/options.js";
-import type { Store } from "../../journal/index.js";
+} from "../../support/options.js";
 import { describeRedis } from "../connection.js";
 
 export interface RemoteOptions {

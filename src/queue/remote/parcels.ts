@@ -3,11 +3,11 @@
  * their content, so one that many calls share is uploaded once, however it was copied or changed between them.
  */
 import { randomUUID } from "node:crypto";
-import { MillraceError, NodeFailure } from "../../errors.js";
 import { type Encoded, encode } from "../../journal/encode.js";
 import { pack, unpack } from "../../journal/pack.js";
-import { obtain } from "../../maps.js";
-import { type Fields, isPlain } from "../../values.js";
+import { MillraceError, NodeFailure } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import { digestOf } from "./fingerprint.js";
 import type { Shelf } from "./shelf.js";
 

@@ -2,11 +2,10 @@
  * The run in which a worker makes one call. It stands where the caller's node stands, so paths, items, errors and
  * idempotency keys come out the same. What a run would keep or publish goes to the caller, or is refused.
  */
-import { NodeFailure } from "../../errors.js";
+
 import type { OpDefinition } from "../../graph/definition.js";
 import type { Placement } from "../../graph/types.js";
 import { flattenThrown } from "../../journal/thrown.js";
-import { obtain } from "../../maps.js";
 import { graphOfOne, lonePlan, planOf, whole } from "../../plan/compile.js";
 import { type Plan, Step, StepKind } from "../../plan/plan.js";
 import { begin } from "../../runtime/calls.js";
@@ -18,6 +17,8 @@ import { locate, nodeError } from "../../runtime/location.js";
 import type { Outlet } from "../../runtime/outlet.js";
 import { type Ending, type Host, Run } from "../../runtime/run.js";
 import type { RunTrace } from "../../runtime/trace.js";
+import { NodeFailure } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
 import type { CallJob, Given, Report } from "./protocol.js";
 
 /** What the run needs of its delivery. */

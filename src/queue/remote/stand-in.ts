@@ -2,7 +2,7 @@
  * The plan that a supervisor runs in place of a remote node's op. To the scheduler it is a function or a generator,
  * so order, backpressure, policies and the journal treat it as they would the op.
  */
-import { NodeFailure } from "../../errors.js";
+
 import type { OpBody, OpDefinition } from "../../graph/definition.js";
 import type { OpContext } from "../../graph/types.js";
 import { lonePlan } from "../../plan/compile.js";
@@ -13,7 +13,8 @@ import type { EventKind } from "../../runtime/events.js";
 import type { Frame } from "../../runtime/frame.js";
 import { locate } from "../../runtime/location.js";
 import { proceed, skip } from "../../runtime/settle.js";
-import { holdsLive } from "../../values.js";
+import { NodeFailure } from "../../support/errors.js";
+import { holdsLive } from "../../support/values.js";
 import { Call, type CallEnd } from "./call.js";
 import { fingerprintOf, stateUse } from "./fingerprint.js";
 import { ServedRun } from "./served-run.js";

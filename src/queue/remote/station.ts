@@ -1,10 +1,10 @@
 /** One engine's end of the queues: it sorts the letters that come, and keeps watch over the calls that are out. */
 import { randomUUID } from "node:crypto";
-import { NodeFailure } from "../../errors.js";
-import { within } from "../../event-loop.js";
 import type { Plan, Step } from "../../plan/plan.js";
 import type { Sender } from "../../runtime/remote.js";
 import type { Host } from "../../runtime/run.js";
+import { NodeFailure } from "../../support/errors.js";
+import { within } from "../../support/event-loop.js";
 import { describeRedis, ignore, queueName } from "../connection.js";
 import { type Database, openDatabase } from "../database.js";
 import type { Call } from "./call.js";

@@ -1,5 +1,5 @@
 /** Drops the chunks that repeat another, and gathers the rest into batches for the model, whatever file they are in. */
-import { obtain } from "../../maps.js";
+import { obtain } from "../../support/maps.js";
 import type { Backend } from "../stores/backend.js";
 import type { Store } from "../stores/store.js";
 import type { Chunk } from "../types.js";

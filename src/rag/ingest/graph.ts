@@ -6,10 +6,10 @@
  */
 import { type Embeddings, embed } from "../../ai/ops/embed.js";
 import { findResource, isLocal } from "../../ai/resources/lookup.js";
-import { describe, NodeFailure } from "../../errors.js";
-import { aFunction, fields, type Rules, requireOptions, someText, wholeNumber } from "../../graph/options.js";
 import { branch, collect, each, graph, iterate, type Op, op, type Ref } from "../../index.js";
 import { type Fingerprint, fingerprint } from "../../ops/index.js";
+import { describe, NodeFailure } from "../../support/errors.js";
+import { aFunction, fields, type Rules, requireOptions, someText, wholeNumber } from "../../support/options.js";
 import { withCode } from "../failures.js";
 import { LOAD_RULES, type LoadOptions } from "../loaders/options.js";
 import { recursiveSplitter } from "../splitters/by-length.js";

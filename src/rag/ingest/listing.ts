@@ -1,7 +1,7 @@
 /** Finds the files to ingest, and afterwards removes from the index those that were not found. */
-import { MillraceError } from "../../errors.js";
-import { optionProblems, someText } from "../../graph/options.js";
-import { builtinModule } from "../../peers.js";
+import { MillraceError } from "../../support/errors.js";
+import { optionProblems, someText } from "../../support/options.js";
+import { builtinModule } from "../../support/peers.js";
 import { walkSources } from "../loaders/list.js";
 import { pathOf } from "../loaders/location.js";
 import { LIST_RULES, type ListOptions } from "../loaders/options.js";

@@ -1,5 +1,5 @@
 /** Decides what has become of one file since it was stored, and reads no more of it than that takes. */
-import { MillraceError } from "../../errors.js";
+import { MillraceError } from "../../support/errors.js";
 import type { LoadOptions } from "../loaders/options.js";
 import { parseSource } from "../loaders/parse.js";
 import { type Problem, type ProblemReason, problemOf } from "../loaders/problem.js";

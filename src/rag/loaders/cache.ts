@@ -1,6 +1,6 @@
 /** Keeps a download on disk, in one file that is replaced whole: a line of JSON, then the body. */
-import { MillraceError, messageOf } from "../../errors.js";
-import { builtinModule } from "../../peers.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
+import { builtinModule } from "../../support/peers.js";
 import { sha256 } from "./bytes.js";
 
 export interface Cached {

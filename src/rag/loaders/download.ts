@@ -1,5 +1,5 @@
 /** Downloads a URL within a time and a size, asking the server whether a cached copy still holds. */
-import { messageOf } from "../../errors.js";
+import { messageOf } from "../../support/errors.js";
 import { gather, sha256 } from "./bytes.js";
 import { type Cached, cacheEntry } from "./cache.js";
 import type { Limits } from "./options.js";

@@ -1,5 +1,5 @@
 /** Decodes a text file: by its mark, as UTF-8, by what the caller, server or file says, or else by a guess. */
-import { type Decoded, decodeAs, decodeText } from "../../decode.js";
+import { type Decoded, decodeAs, decodeText } from "../../support/decode.js";
 import { withUnixLines } from "../spacing.js";
 import { type Format, loadPackage } from "./formats.js";
 import { encodingNamed } from "./options.js";

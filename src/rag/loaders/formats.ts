@@ -1,6 +1,6 @@
 /** The formats: how each is recognised, and the optional packages that it needs. */
-import { MillraceError } from "../../errors.js";
-import { installArguments, loadPeer, type Peer } from "../../peers.js";
+import { MillraceError } from "../../support/errors.js";
+import { installArguments, loadPeer, type Peer } from "../../support/peers.js";
 
 export type Format = "text" | "markdown" | "html" | "json" | "jsonl" | "csv" | "tsv" | "xml" | "pdf" | "docx" | "xlsx";
 

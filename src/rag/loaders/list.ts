@@ -3,7 +3,7 @@
  * What cannot be looked at is reported, since a caller may take a file that is not listed as deleted.
  */
 import type { Dirent, Stats } from "node:fs";
-import { builtinModule } from "../../peers.js";
+import { builtinModule } from "../../support/peers.js";
 import { type Format, formatOfName } from "./formats.js";
 import { pathOf, sourceOf } from "./location.js";
 import type { ListOptions } from "./options.js";

@@ -1,5 +1,5 @@
 /** Tells URLs from paths, and keeps a URL's user name and password out of what is shown and stored. */
-import { builtinModule } from "../../peers.js";
+import { builtinModule } from "../../support/peers.js";
 
 export const isUrl = (location: string): boolean => /^[a-z][a-z\d+.-]+:\/\//i.test(location);
 

@@ -1,7 +1,8 @@
 /** The loaders as ops. */
-import { MillraceError } from "../../errors.js";
-import { optionProblems, type Rules, someText } from "../../graph/options.js";
+
 import { type Op, type OpContext, op } from "../../index.js";
+import { MillraceError } from "../../support/errors.js";
+import { optionProblems, type Rules, someText } from "../../support/options.js";
 import type { Document } from "../types.js";
 import { type ListedSource, walkSources } from "./list.js";
 import { LIST_RULES, type ListOptions, LOAD_RULES, type LoadOptions, sources } from "./options.js";

@@ -1,5 +1,5 @@
 /** The loaders' options, with their rules and defaults. */
-import { duration, flag, names, oneOf, type Rule, type Rules, someText, wholeNumber } from "../../graph/options.js";
+import { duration, flag, names, oneOf, type Rule, type Rules, someText, wholeNumber } from "../../support/options.js";
 import { FORMATS, type Format } from "./formats.js";
 
 export interface LoadOptions {

@@ -1,5 +1,5 @@
 /** Turns a source's bytes into a document: decompresses them, settles the format and calls its parser. */
-import { MillraceError, messageOf } from "../../errors.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
 import { markdownSections } from "../markdown.js";
 import type { Document } from "../types.js";
 import { inflate, startsWith } from "./bytes.js";

@@ -1,5 +1,5 @@
 /** How a file that cannot be read is reported: as an error, or as plain data. */
-import { MillraceError } from "../../errors.js";
+import { MillraceError } from "../../support/errors.js";
 
 export type ProblemReason =
   | "binary"

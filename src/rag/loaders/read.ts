@@ -1,5 +1,5 @@
 /** Gets a source's bytes and their hash, so that a caller can skip an unchanged file before parsing it. */
-import { builtinModule } from "../../peers.js";
+import { builtinModule } from "../../support/peers.js";
 import { sha256 } from "./bytes.js";
 import { download } from "./download.js";
 import { pathOf, sourceOf } from "./location.js";

@@ -1,9 +1,9 @@
 /** `retriever`: a graph from a question to the passages that best match it. */
 import { type Embeddings, embed } from "../../ai/ops/embed.js";
 import { type Ranking, rerank } from "../../ai/ops/rerank.js";
-import { messageOf, NodeFailure } from "../../errors.js";
-import { optionProblems, type Rules, requireOptions, someText, wholeNumber } from "../../graph/options.js";
 import { branch, graph, type Op, op, type Ref } from "../../index.js";
+import { messageOf, NodeFailure } from "../../support/errors.js";
+import { optionProblems, type Rules, requireOptions, someText, wholeNumber } from "../../support/options.js";
 import { withCode } from "../failures.js";
 import { invalid } from "../stores/checks.js";
 import { clausesOf } from "../stores/filter.js";

@@ -1,5 +1,5 @@
 /** Checks a document, finds the stretches that no chunk may cross, and makes chunks from spans of them. */
-import { describe, NodeFailure } from "../../errors.js";
+import { describe, NodeFailure } from "../../support/errors.js";
 import type { Chunk, Document, Section } from "../types.js";
 import { firstEndingAfter, type Span, skipSpace, trimmed } from "./characters.js";
 

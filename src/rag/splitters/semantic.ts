@@ -1,8 +1,8 @@
 /** `semanticSplitter`: embeds each sentence, and cuts where neighbours are least alike. */
 import { embed } from "../../ai/ops/embed.js";
-import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../../graph/options.js";
 import { graph, MillraceError, op, type Ref } from "../../index.js";
 import { type Matrix, normalize } from "../../ops/index.js";
+import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../../support/options.js";
 import type { Document } from "../types.js";
 import { BREAKPOINTS, type Breakpoint, breakpointsOf } from "./breakpoints.js";
 import type { Span } from "./characters.js";

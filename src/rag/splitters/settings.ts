@@ -1,6 +1,7 @@
 /** What all splitters share: their type, the check of their sizes, and the record of their settings. */
-import { type Rules, requireOptions, wholeNumber } from "../../graph/options.js";
+
 import { MillraceError, type Op } from "../../index.js";
+import { type Rules, requireOptions, wholeNumber } from "../../support/options.js";
 import type { Chunk, Document } from "../types.js";
 
 /** An op or graph that cuts a document into chunks. */

@@ -2,10 +2,11 @@
  * `tokenSplitter`: a loop that puts one candidate chunk after another to the `countTokens` kernel. A chunk is counted
  * by itself, because a slice of the whole document's tokens can be fewer than those of the same text alone.
  */
-import { oneOf } from "../../graph/options.js";
+
 import { graph, loop, op, type Ref } from "../../index.js";
 import { countTokens } from "../../ops/index.js";
 import { ENCODINGS, type TokenEncoding } from "../../ops/vocabulary.js";
+import { oneOf } from "../../support/options.js";
 import type { Chunk, Document } from "../types.js";
 import { graphemeStart, isSpace, nextGrapheme, type Span, splitsPair } from "./characters.js";
 import { Cutter, LONGEST_WORD } from "./cutter.js";

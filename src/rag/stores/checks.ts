@@ -1,7 +1,7 @@
 /** Checks what is given to a store, before anything is changed. */
-import { describe, MillraceError } from "../../errors.js";
-import { anything, optionProblems, type Rule, type Rules, someText, wholeNumber } from "../../graph/options.js";
-import { isPlain } from "../../values.js";
+import { describe, MillraceError } from "../../support/errors.js";
+import { anything, optionProblems, type Rule, type Rules, someText, wholeNumber } from "../../support/options.js";
+import { isPlain } from "../../support/values.js";
 import type { Chunk } from "../types.js";
 import type { Backend } from "./backend.js";
 import { metadataValue } from "./filter.js";

@@ -1,7 +1,7 @@
 /** Checks a filter and reduces it to clauses, and tests a chunk against them. `sqlite-filter.ts` does the same in SQL. */
-import { describe, MillraceError } from "../../errors.js";
-import { optionProblems, type Rule, type Rules } from "../../graph/options.js";
-import { isPlain } from "../../values.js";
+import { describe, MillraceError } from "../../support/errors.js";
+import { optionProblems, type Rule, type Rules } from "../../support/options.js";
+import { isPlain } from "../../support/values.js";
 import type { Chunk, MetadataValue } from "../types.js";
 import { byCodePoint } from "./order.js";
 

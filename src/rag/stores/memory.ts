@@ -1,7 +1,8 @@
 /** The vector store in memory. Its vectors are in an engine's arena; see `segments.ts`. */
-import { describe } from "../../errors.js";
+
 import type { Engine } from "../../index.js";
-import { obtain } from "../../maps.js";
+import { describe } from "../../support/errors.js";
+import { obtain } from "../../support/maps.js";
 import type { Chunk } from "../types.js";
 import type { Backend, FileRecord, Passage, Scored, Setting } from "./backend.js";
 import { invalid } from "./checks.js";

@@ -4,8 +4,8 @@
  * Every later release must open what this one writes, so the format has only ordinary tables and FTS5. Vectors are
  * plain blobs that sqlite-vec's functions scan. Its `vec0` tables scan faster, but their layout is not yet stable.
  */
-import { MillraceError, messageOf } from "../../errors.js";
-import { builtinModule, loadPeer } from "../../peers.js";
+import { MillraceError, messageOf } from "../../support/errors.js";
+import { builtinModule, loadPeer } from "../../support/peers.js";
 import { FORMAT } from "./backend.js";
 
 export type Parameter = string | number | Uint8Array | null;

@@ -1,11 +1,12 @@
 /** The viewer's routes, on web-standard APIs alone. Whoever mounts it puts a guard in front. */
-import { MillraceError } from "../../errors.js";
+
 import { withTypes } from "../../formats/documents/typed.js";
 import type { Runnable } from "../../graph/types.js";
 import type { Outcome } from "../../index.js";
 import type { Store } from "../../journal/index.js";
+import { MillraceError } from "../../support/errors.js";
+import { type Fields, isPlain } from "../../support/values.js";
 import type { RecordedTrace } from "../../telemetry/span.js";
-import { type Fields, isPlain } from "../../values.js";
 import { Refusal } from "../refusals.js";
 import { parseJson, readText } from "../requests.js";
 import { HTML, POLICY } from "./html.js";

@@ -1,7 +1,8 @@
 /** Joins what the traces and the store each know of runs. */
-import { MillraceError } from "../../errors.js";
+
 import { describeGraph } from "../../formats/diagrams/describe.js";
 import { definitionOf } from "../../graph/op.js";
+import { MillraceError } from "../../support/errors.js";
 import type { ViewerOptions } from "./index.js";
 import type { RunDetail, RunList } from "./protocol.js";
 import { readStored } from "./stored.js";

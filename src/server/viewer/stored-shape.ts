@@ -7,7 +7,7 @@ import type {
 } from "../../formats/diagrams/description.js";
 import { sortTopologically } from "../../formats/diagrams/order.js";
 import { START } from "../../graph/state.js";
-import { obtain } from "../../maps.js";
+import { obtain } from "../../support/maps.js";
 
 type Nodes = ReadonlyMap<string, readonly [kind: string, ...wiredTo: string[]]>;
 

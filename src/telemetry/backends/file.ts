@@ -1,7 +1,7 @@
 /** The backend that appends to a local file. */
 import type { FileHandle } from "node:fs/promises";
-import { describe, MillraceError } from "../../errors.js";
-import { builtinModule } from "../../peers.js";
+import { describe, MillraceError } from "../../support/errors.js";
+import { builtinModule } from "../../support/peers.js";
 import type { TraceBackend } from "../span.js";
 import { FILE_HEADER } from "../trace-file.js";
 import { TraceWriter } from "../trace-writer.js";

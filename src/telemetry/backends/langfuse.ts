@@ -1,8 +1,9 @@
 /** The backend for Langfuse, through its OpenTelemetry span processor. */
-import { MillraceError } from "../../errors.js";
-import { requireOptions, someText } from "../../graph/options.js";
+
 import type { Attributes } from "../../graph/types.js";
-import { loadPeer } from "../../peers.js";
+import { MillraceError } from "../../support/errors.js";
+import { requireOptions, someText } from "../../support/options.js";
+import { loadPeer } from "../../support/peers.js";
 import type { Span, TraceBackend } from "../span.js";
 import { bridgeTo } from "./otel.js";
 

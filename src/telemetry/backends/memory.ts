@@ -1,5 +1,5 @@
 /** The backend that keeps the latest traces in memory. */
-import { requireOptions, wholeNumber } from "../../graph/options.js";
+import { requireOptions, wholeNumber } from "../../support/options.js";
 import { PEEK, type Peekable, type RecordedTrace, type Span, type Trace, type TraceBackend } from "../span.js";
 
 export interface MemoryBackend extends TraceBackend {

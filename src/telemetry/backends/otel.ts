@@ -1,8 +1,8 @@
 /** The backend that makes OpenTelemetry spans, through its API. Model calls follow the GenAI conventions. */
 import type * as Api from "@opentelemetry/api";
-import { anObject, requireOptions } from "../../graph/options.js";
 import type { Attributes } from "../../graph/types.js";
-import { loadPeer } from "../../peers.js";
+import { anObject, requireOptions } from "../../support/options.js";
+import { loadPeer } from "../../support/peers.js";
 import { LIVE, type LiveBackend, type Span, type TraceBackend } from "../span.js";
 
 export interface OtelOptions {

@@ -1,5 +1,5 @@
 /** Errors as they cross from one thread or process to another. */
-import { MillraceError, messageOf } from "../../../errors.js";
+import { MillraceError, messageOf } from "../../../support/errors.js";
 import type { Failure } from "../protocol.js";
 
 export function toFailure(error: unknown): Failure {

@@ -1,5 +1,5 @@
 /** Checks a user's tensors against what the model declares, and converts plain arrays. */
-import { describe, quoted } from "../../../errors.js";
+import { describe, quoted } from "../../../support/errors.js";
 import type { TensorData, TensorInput } from "../tensor.js";
 import type { Feeds, Port } from "./session.js";
 

@@ -1,6 +1,6 @@
 /** Runs texts through an encoder in batches of like length, and reads a vector or a score for each. */
 import { setImmediate as nextTurn } from "node:timers/promises";
-import { quoted } from "../../../errors.js";
+import { quoted } from "../../../support/errors.js";
 import type { Jobs, Pooling, Setup } from "../protocol.js";
 import type { Feeds, Session } from "./session.js";
 import type { Encoded, Tokens } from "./tokens.js";

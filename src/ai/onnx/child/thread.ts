@@ -1,8 +1,8 @@
 /** The thread that onnxruntime blocks. Its first message describes the model, and each later one answers a batch. */
 import { parentPort, workerData } from "node:worker_threads";
 import type { Tensor } from "onnxruntime-node";
-import { messageOf } from "../../../errors.js";
-import { loadPeer } from "../../../peers.js";
+import { messageOf } from "../../../support/errors.js";
+import { loadPeer } from "../../../support/peers.js";
 import { USER } from "../node.js";
 import type { Setup } from "../protocol.js";
 import { toFailure } from "./failure.js";

@@ -1,8 +1,8 @@
 /** Turns a text, or a pair of them, into ids that fit the model. Text is cut, and the special tokens never are. */
 import { readFile } from "node:fs/promises";
 import { join } from "node:path";
-import { messageOf } from "../../../errors.js";
-import { loadPeer } from "../../../peers.js";
+import { messageOf } from "../../../support/errors.js";
+import { loadPeer } from "../../../support/peers.js";
 import { USER } from "../node.js";
 
 /** The part of `@huggingface/tokenizers` that is used. Its own declarations do not resolve under Node's rules. */

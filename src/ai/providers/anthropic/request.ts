@@ -1,6 +1,6 @@
 /** Writes the body of a request to Anthropic's Messages API. */
 import type { Anthropic } from "@anthropic-ai/sdk";
-import type { Fields } from "../../../values.js";
+import type { Fields } from "../../../support/values.js";
 import type { ChatRequest } from "../../models/types.js";
 import { claudeVersion, tuningOf } from "../turns/claude.js";
 import { merged } from "../turns/exchange.js";

@@ -1,6 +1,6 @@
 /** Writes the input of Bedrock's Converse and ConverseStream. */
 import type { ContentBlock, ConverseRequest, ImageFormat } from "@aws-sdk/client-bedrock-runtime";
-import type { Fields } from "../../../values.js";
+import type { Fields } from "../../../support/values.js";
 import type { ChatRequest } from "../../models/types.js";
 import { claudeVersion, tuningOf } from "../turns/claude.js";
 import { bytesOf, merged } from "../turns/exchange.js";

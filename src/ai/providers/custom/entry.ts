@@ -1,6 +1,6 @@
 /** The entry that describes a service: where it is, how to ask, and where the answer is in what it sends. */
 import { z } from "zod";
-import { quoted } from "../../../errors.js";
+import { quoted } from "../../../support/errors.js";
 import { COMMON, field } from "../../resources/provider.js";
 import { path } from "../paths.js";
 import { LISTS, namesIn } from "./template.js";

@@ -1,5 +1,5 @@
 /** A chat provider that the resource file alone describes. */
-import type { Fields } from "../../../values.js";
+import type { Fields } from "../../../support/values.js";
 import type { ChatModel, ChatReply } from "../../models/types.js";
 import { provider } from "../../resources/provider.js";
 import { bodyOf, serviceError, unfinished, unfit } from "../service-errors.js";

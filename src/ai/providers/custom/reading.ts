@@ -1,5 +1,5 @@
 /** Gathers an answer from a response, or from each chunk of a stream, by the entry's paths. */
-import { describe } from "../../../errors.js";
+import { describe } from "../../../support/errors.js";
 import type { ChatReply, FinishReason } from "../../models/types.js";
 import { finishReasonOf } from "../openai/completions.js";
 import { Fragments } from "../openai/fragments.js";

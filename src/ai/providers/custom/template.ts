@@ -1,5 +1,5 @@
 /** Templates for a request. They are filled as data and in one pass, so what goes into them is never read as one. */
-import { type Fields, isPlain } from "../../../values.js";
+import { type Fields, isPlain } from "../../../support/values.js";
 
 const PLACEHOLDER = /\{\{\s*([^{}\s]+)\s*\}\}/g;
 const ALONE = new RegExp(`^${PLACEHOLDER.source}$`);

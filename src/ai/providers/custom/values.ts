@@ -1,5 +1,5 @@
 /** What a request gives a template to use. */
-import type { Fields } from "../../../values.js";
+import type { Fields } from "../../../support/values.js";
 import { textOf } from "../../models/messages.js";
 import type { ChatRequest, Message } from "../../models/types.js";
 import { chatFields } from "../openai/completions-request.js";

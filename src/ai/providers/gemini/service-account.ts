@@ -2,7 +2,7 @@
  * Access tokens for a Google service account, by the JWT bearer grant (RFC 7523).
  * Google's own library is not used for this: it ignores `token_uri`, retries by itself and takes no signal.
  */
-import { isWorkerd } from "../../../event-loop.js";
+import { isWorkerd } from "../../../support/event-loop.js";
 import { ModelError, retryAfterOf } from "../../models/error.js";
 import type { Site } from "../../resources/provider.js";
 import { base64Of, bytesOf } from "../turns/exchange.js";

@@ -1,5 +1,5 @@
 /** A request in the shape of Chat Completions. */
-import type { Fields } from "../../../values.js";
+import type { Fields } from "../../../support/values.js";
 import type { ChatRequest, Message, Native } from "../../models/types.js";
 import { schemaFormat } from "./json-format.js";
 

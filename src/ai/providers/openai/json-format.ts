@@ -1,5 +1,5 @@
 /** Asks for JSON that fits a schema, in OpenAI's strict mode if the schema allows it. */
-import { type Fields, isPlain } from "../../../values.js";
+import { type Fields, isPlain } from "../../../support/values.js";
 import type { JsonSchema } from "../../models/types.js";
 
 /** What strict mode takes in every version, besides the keywords that hold other schemas. */

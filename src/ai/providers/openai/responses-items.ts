@@ -1,6 +1,6 @@
 /** The Responses API's items: a request made into them, and a reply made from them. */
 import type { ResponseOutputItem, Response as Result } from "openai/resources/responses/responses";
-import type { Fields } from "../../../values.js";
+import type { Fields } from "../../../support/values.js";
 import { toolCall } from "../../models/tool-calls.js";
 import type { AssistantMessage, ChatReply, ChatRequest, ContentPart, Message, ToolCall } from "../../models/types.js";
 import { serviceError, unfit } from "../service-errors.js";

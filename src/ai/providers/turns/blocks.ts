@@ -3,7 +3,7 @@
  * Signed reasoning must go back in its place among the text and the calls, so `native` keeps the list's layout. It holds
  * no copy of the text or the arguments: a message that was edited is sent as edited.
  */
-import { type Fields, isPlain } from "../../../values.js";
+import { type Fields, isPlain } from "../../../support/values.js";
 import type { AssistantMessage, ChatReply, ToolCall } from "../../models/types.js";
 
 export interface TextBlock {

@@ -1,5 +1,5 @@
 /** Small things that the three providers do alike to a request or a reply. */
-import { type Fields, isPlain } from "../../../values.js";
+import { type Fields, isPlain } from "../../../support/values.js";
 import { ModelError } from "../../models/error.js";
 
 /** Lays `extra` over a body. Objects are merged, so that one nested field does not displace its neighbours. */

@@ -1,5 +1,5 @@
 /** Asks for JSON: by a schema that Anthropic and Bedrock can enforce where there is one, and otherwise in words. */
-import { type Fields, isPlain } from "../../../values.js";
+import { type Fields, isPlain } from "../../../support/values.js";
 import type { ChatSettings, JsonSchema } from "../../models/types.js";
 
 type Json = NonNullable<ChatSettings["json"]>;

@@ -2,7 +2,7 @@
  * Reshapes a conversation, whoever wrote it, to the rules that Anthropic, Gemini and Bedrock share: system text apart,
  * turns that alternate from the user's, no blank text, plain and unique call ids, and all of a turn's results together.
  */
-import type { Fields } from "../../../values.js";
+import type { Fields } from "../../../support/values.js";
 import { ModelError } from "../../models/error.js";
 import { textOf } from "../../models/messages.js";
 import type { ContentPart, Message, ToolMessage } from "../../models/types.js";

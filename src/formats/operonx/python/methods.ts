@@ -1,5 +1,5 @@
 /** The methods of Python's strings, lists and dicts that a ref or an `until` may call. None changes its receiver. */
-import { type Fields, isPlain } from "../../../values.js";
+import { type Fields, isPlain } from "../../../support/values.js";
 import { hasKey } from "./lookup.js";
 import { formatTemplate } from "./template.js";
 import { checkLength, equals, isInt, isNone, SPACE, strip, typeName } from "./values.js";

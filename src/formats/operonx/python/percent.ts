@@ -1,5 +1,5 @@
 /** Python's `%` on a string. */
-import { isPlain } from "../../../values.js";
+import { isPlain } from "../../../support/values.js";
 import { formatNumber, formatText, pad, type Spec, signOf, sizeOf } from "./format-spec.js";
 import { getItem } from "./lookup.js";
 import { integerDigits } from "./numbers.js";

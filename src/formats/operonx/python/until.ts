@@ -2,9 +2,9 @@
  * Compiles a loop's `until`, a Python expression, into a closure. The subset has literals, lists and tuples, the loop's
  * outputs, arithmetic, comparisons, `in`, `is`, `and`, `or`, `not`, `if`/`else`, indexing and the methods in `methods.ts`.
  */
-import { type MillraceError, shorten } from "../../../errors.js";
-import type { Fields } from "../../../values.js";
-import { suggest } from "../../names.js";
+import { type MillraceError, shorten } from "../../../support/errors.js";
+import { suggest } from "../../../support/names.js";
+import type { Fields } from "../../../support/values.js";
 import { specError } from "../../registry.js";
 import { contains, getAttribute, getItem } from "./lookup.js";
 import { callMethod, METHOD_NAMES } from "./methods.js";

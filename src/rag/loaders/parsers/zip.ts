@@ -2,7 +2,7 @@
  * Reads the parts of an Office file. Sizes are counted while inflating, since those that a zip states can be false,
  * and the libraries that read zips either trust them or inflate without bound.
  */
-import { decodeText } from "../../../decode.js";
+import { decodeText } from "../../../support/decode.js";
 import { inflate, startsWith } from "../bytes.js";
 import type { Limits } from "../options.js";
 import { Refusal, tooLarge } from "../problem.js";

@@ -7,7 +7,7 @@
  *   - an earlier attempt or turn, or the last node inside it
  *   - something that it had to share: the event loop, a worker, its `concurrency`, or its stream's buffer
  */
-import { obtain } from "../../../maps.js";
+import { obtain } from "../../../support/maps.js";
 import { amount, type Call, isOp, isStreamItem } from "./calls.js";
 import type { Places } from "./places.js";
 import { firstWhere } from "./search.js";

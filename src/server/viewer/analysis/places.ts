@@ -1,6 +1,6 @@
 /** Finds a node in a graph's description by the path that its spans have. */
 import type { GraphDescription, NodeDescription } from "../../../formats/diagrams/description.js";
-import { obtain } from "../../../maps.js";
+import { obtain } from "../../../support/maps.js";
 
 export interface Place {
   readonly node: NodeDescription;

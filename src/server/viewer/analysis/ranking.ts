@@ -1,5 +1,5 @@
 /** Ranks ops by their time on the critical path, and says what would help each. */
-import { obtain } from "../../../maps.js";
+import { obtain } from "../../../support/maps.js";
 import { type NodeTotals, PLACES, sum, type Times } from "./totals.js";
 
 export type Verdict = "wasm" | "small" | "inline" | "worker" | "wait";

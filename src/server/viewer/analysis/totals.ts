@@ -1,5 +1,5 @@
 /** Adds up each node's calls: its state, its time by where it was spent, its share of the critical path, its cost. */
-import { obtain } from "../../../maps.js";
+import { obtain } from "../../../support/maps.js";
 import type { SpanStatus } from "../../../telemetry/span.js";
 import { amount, type Call } from "./calls.js";
 import type { Step } from "./critical-path.js";

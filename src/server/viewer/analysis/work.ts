@@ -1,5 +1,5 @@
 /** Sorts a run's time by where it was spent: holding the event loop, on a worker, or waiting. */
-import { obtain } from "../../../maps.js";
+import { obtain } from "../../../support/maps.js";
 import { amount, type Call, isOp } from "./calls.js";
 
 export type Where = "loop" | "worker" | "wait";

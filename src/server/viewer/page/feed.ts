@@ -1,6 +1,6 @@
 /** Keeps one run up to date, by fetching only the spans that are new or have ended. */
 import type { GraphDescription } from "../../../formats/diagrams/description.js";
-import { obtain } from "../../../maps.js";
+import { obtain } from "../../../support/maps.js";
 import type { SpanRecord } from "../../../telemetry/span.js";
 import { type Analysis, analyse } from "../analysis/index.js";
 import type { RunDetail, RunEntry, SpanPage } from "../protocol.js";

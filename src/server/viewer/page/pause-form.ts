@@ -1,5 +1,5 @@
 /** The form that answers a paused run. Questions that are left blank stay open. */
-import { isPlain } from "../../../values.js";
+import { isPlain } from "../../../support/values.js";
 import type { RunDetail, StoredRun } from "../protocol.js";
 import { ask } from "./api.js";
 import { button, type Child, html, setChildren } from "./dom.js";

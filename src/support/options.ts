@@ -1,5 +1,5 @@
 /** Checks option objects against a table of rules, so that a misspelt or unsupported option is never ignored. */
-import { describe, MillraceError } from "../errors.js";
+import { describe, MillraceError } from "./errors.js";
 
 export interface Rule {
   readonly accepts: (value: unknown) => boolean;

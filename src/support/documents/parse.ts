@@ -1,5 +1,5 @@
 /** `parseDocument`: the one place where a user's JSON or YAML becomes data. */
-import { describe, MillraceError } from "../../errors.js";
+import { describe, MillraceError } from "../errors.js";
 import { decode } from "./decode.js";
 import { Flaw } from "./flaw.js";
 import { parseJson } from "./json.js";

@@ -2,7 +2,7 @@
  * Reads JSON. `JSON.parse` builds the value, but it keeps only the last of two equal keys, takes any depth, and words
  * its errors differently on each runtime, often with no position. So one pass over the text checks it first.
  */
-import { shorten } from "../../errors.js";
+import { shorten } from "../errors.js";
 import { Flaw } from "./flaw.js";
 import { MAX_DEPTH, MAX_JSON_VALUES, TOO_DEEP } from "./limits.js";
 

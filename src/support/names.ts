@@ -1,5 +1,5 @@
 /** Suggests what a misspelt name may have been. */
-import { quoted, shorten } from "../errors.js";
+import { quoted, shorten } from "./errors.js";
 
 const SHOWN = 5;
 const LONGEST_COMPARED = 64;

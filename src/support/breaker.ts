@@ -2,8 +2,18 @@
  * A circuit breaker. Closed, it counts failures in a row. Open, it refuses every call until `resetMs` has passed.
  * It then lets one trial call through at a time: enough successes close it, and one failure opens it again.
  */
-import { NodeFailure } from "../errors.js";
-import type { BreakerOptions } from "../graph/policies.js";
+import { NodeFailure } from "./errors.js";
+
+export interface BreakerOptions {
+  /** Ops with one name share a breaker. By default each op has its own. */
+  readonly name?: string;
+  /** How many failures in a row open it. 5 by default. */
+  readonly failures?: number;
+  /** How long it stays open before it lets a trial call through. 60,000 by default. */
+  readonly resetMs?: number;
+  /** How many trial calls must succeed to close it. 1 by default. */
+  readonly successes?: number;
+}
 
 /** Takes whether the call succeeded, or nothing if it was cancelled. */
 export type Report = (succeeded?: boolean) => void;

@@ -1,5 +1,5 @@
 /** Writes any result as JSON, including the values that `JSON.stringify` would refuse, garble or turn into null. */
-import { MillraceError, messageOf } from "../../errors.js";
+import { MillraceError, messageOf } from "../errors.js";
 
 function replacer(this: Record<string, unknown>, key: string, converted: unknown): unknown {
   if (typeof converted === "bigint") return String(converted);

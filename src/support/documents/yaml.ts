@@ -14,7 +14,7 @@ import {
   Parser,
   type YAMLMap,
 } from "#yaml";
-import { shorten } from "../../errors.js";
+import { shorten } from "../errors.js";
 import { Flaw } from "./flaw.js";
 import {
   CHARACTERS_PER_VALUE,

@@ -1,5 +1,5 @@
 /** Finds where two JSON values first differ. The order of keys does not count. */
-import { shorten } from "../../errors.js";
+import { shorten } from "../errors.js";
 
 const SHOWN_START = 40;
 
