@@ -1,6 +1,7 @@
 /** What a trace is made of. All of it is plain data. */
-import type { GraphDescription } from "../formats/diagrams/description.js";
+
 import type { Attributes } from "../graph/types.js";
+import type { GraphDescription } from "../plan/description/description.js";
 
 /** One start or resume of a run. Traces with one `runId` continue one another. */
 export interface Trace {

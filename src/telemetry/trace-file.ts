@@ -7,7 +7,7 @@
  *   { "trace": ID, "id", "parent", "kind", "name", "start", … }   a later line for a span replaces an earlier one
  */
 
-import type { GraphDescription } from "../formats/diagrams/description.js";
+import type { GraphDescription } from "../plan/description/description.js";
 import { MillraceError } from "../support/errors.js";
 import { isPlain } from "../support/values.js";
 import type { RecordedTrace, SpanRecord, Trace } from "./span.js";

@@ -2,8 +2,9 @@
  * Writes spans as the lines that `trace-file.ts` reads. This runs once for each op, so it puts bytes straight into a
  * buffer: joining strings and encoding them takes three times as long.
  */
-import type { GraphDescription } from "../formats/diagrams/description.js";
+
 import type { Attributes } from "../graph/types.js";
+import type { GraphDescription } from "../plan/description/description.js";
 import type { Span, Trace } from "./span.js";
 
 const encoder = new TextEncoder();

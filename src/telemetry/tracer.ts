@@ -1,6 +1,6 @@
 /** `createTracer`: what an engine is given, so that its runs are traced. */
-import { describeDefinition } from "../formats/diagrams/describe.js";
-import type { GraphDescription } from "../formats/diagrams/description.js";
+import { describeDefinition } from "../plan/description/describe.js";
+import type { GraphDescription } from "../plan/description/description.js";
 import type { Plan } from "../plan/plan.js";
 import { TRACE, type Tracing } from "../runtime/trace.js";
 import { aFunction, between, flag, limit, names, type Rules, requireOptions, wholeNumber } from "../support/options.js";

@@ -1,8 +1,8 @@
 /** `drawGraph`: checks its arguments, and sends a graph's figure to the writer of a format. */
 
 import type { Runnable } from "../../graph/types.js";
+import { describeGraph } from "../../plan/description/describe.js";
 import { describe, MillraceError } from "../../support/errors.js";
-import { describeGraph } from "./describe.js";
 import { toDot } from "./dot.js";
 import { figureOf, type Limits, printable } from "./figure.js";
 import { layOut } from "./layout.js";

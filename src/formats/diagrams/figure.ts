@@ -2,8 +2,9 @@
  * Decides what a diagram shows, for all three formats: each node's shape and words, and each edge's line.
  * Ids are generated, so users' text appears only in labels, and each format has just those to escape.
  */
+
+import type { EdgeKind, GraphDescription, NodeDescription, NodeKind } from "../../plan/description/description.js";
 import { MillraceError } from "../../support/errors.js";
-import type { EdgeKind, GraphDescription, NodeDescription, NodeKind } from "./description.js";
 
 export type Shape = "terminal" | "op" | "compute" | "decision" | "form";
 export type Stroke = "solid" | "dashed" | "dotted" | "thick";

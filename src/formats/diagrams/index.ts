@@ -1,3 +1,9 @@
-export { describeGraph } from "./describe.js";
-export type { EdgeDescription, EdgeKind, GraphDescription, NodeDescription, NodeKind } from "./description.js";
+export { describeGraph } from "../../plan/description/describe.js";
+export type {
+  EdgeDescription,
+  EdgeKind,
+  GraphDescription,
+  NodeDescription,
+  NodeKind,
+} from "../../plan/description/description.js";
 export { type DiagramFormat, type DrawOptions, drawGraph } from "./draw.js";

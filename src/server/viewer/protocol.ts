@@ -1,6 +1,7 @@
 /** What the viewer's routes and its page say to each other. A user's values travel as JSON text of bounded size. */
-import type { GraphDescription } from "../../formats/diagrams/description.js";
+
 import type { RunStatus } from "../../journal/backend.js";
+import type { GraphDescription } from "../../plan/description/description.js";
 import type { SpanRecord, Trace } from "../../telemetry/span.js";
 
 export interface RunEntry {

@@ -1,7 +1,7 @@
 /** Joins what the traces and the store each know of runs. */
 
-import { describeGraph } from "../../formats/diagrams/describe.js";
 import { definitionOf } from "../../graph/op.js";
+import { describeGraph } from "../../plan/description/describe.js";
 import { MillraceError } from "../../support/errors.js";
 import type { ViewerOptions } from "./index.js";
 import type { RunDetail, RunList } from "./protocol.js";

@@ -1,12 +1,13 @@
 /** Draws what it can of a graph from the fingerprint in its journal. A router's targets are not in that. */
+
+import { START } from "../../graph/state.js";
 import type {
   EdgeDescription,
   GraphDescription,
   NodeDescription,
   NodeKind,
-} from "../../formats/diagrams/description.js";
-import { sortTopologically } from "../../formats/diagrams/order.js";
-import { START } from "../../graph/state.js";
+} from "../../plan/description/description.js";
+import { sortTopologically } from "../../plan/description/order.js";
 import { obtain } from "../../support/maps.js";
 
 type Nodes = ReadonlyMap<string, readonly [kind: string, ...wiredTo: string[]]>;

@@ -1,11 +1,12 @@
 /** Reads a stored run for the page. This is the viewer's only use of the journal's internals. */
-import type { GraphDescription } from "../../formats/diagrams/description.js";
+
 import { isBreakpoint } from "../../formats/documents/breakpoints.js";
 import { type Loaded, pathIn, TOP } from "../../journal/entries.js";
 import type { Store } from "../../journal/index.js";
 import { Recall } from "../../journal/recall.js";
 import { headerOf } from "../../journal/session.js";
 import { archives } from "../../journal/store.js";
+import type { GraphDescription } from "../../plan/description/description.js";
 import { preview } from "../../telemetry/preview.js";
 import type { StoredNode, StoredResult, StoredRun } from "./protocol.js";
 import { describeShape } from "./stored-shape.js";

@@ -1,5 +1,5 @@
 /** Keeps one run up to date, by fetching only the spans that are new or have ended. */
-import type { GraphDescription } from "../../../formats/diagrams/description.js";
+import type { GraphDescription } from "../../../plan/description/description.js";
 import { obtain } from "../../../support/maps.js";
 import type { SpanRecord } from "../../../telemetry/span.js";
 import { type Analysis, analyse } from "../analysis/index.js";

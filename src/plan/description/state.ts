@@ -1,6 +1,6 @@
 /** Describes one state graph, from its plan. */
 import { END, START } from "../../graph/state.js";
-import type { Exits, NodePlan, StatePlan, Target } from "../../plan/state-plan.js";
+import type { Exits, NodePlan, StatePlan, Target } from "../state-plan.js";
 import { type Contents, describeCall, type Nest, type NodeDescription } from "./description.js";
 import { Edges } from "./edges.js";
 import { sortTopologically } from "./order.js";

@@ -2,8 +2,8 @@
 import type { GraphDefinition, OpDefinition } from "../../graph/definition.js";
 import { definitionOf } from "../../graph/op.js";
 import type { Runnable } from "../../graph/types.js";
-import { statePlanOf } from "../../plan/state-node.js";
 import { obtain } from "../../support/maps.js";
+import { statePlanOf } from "../state-node.js";
 import { describeDataflow } from "./dataflow.js";
 import { describeCall, type GraphDescription, type Nest } from "./description.js";
 import { describeState } from "./state.js";
