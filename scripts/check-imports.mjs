@@ -22,7 +22,7 @@ const INTERNALS = {
 /** The folders that see the others only as a user does, and the folders whose entry points each may import. */
 const PUBLIC_ONLY = {
   bench: ["."],
-  ai: [".", "ops", "formats"],
+  ai: [".", "ops"],
   rag: [".", "ops", "ai"],
   queue: [".", "journal", "formats"],
   server: [".", "journal", "formats", "telemetry", "queue"],

@@ -15,6 +15,7 @@ export type {
   Policies,
   RetryOptions,
 } from "./graph/policies.js";
+export { type Signature, signatureOf } from "./graph/signature.js";
 export {
   type Command,
   command,

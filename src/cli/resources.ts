@@ -1,12 +1,9 @@
 /** What `ctx.resources` is on the command line: a resource file's entries, and what modules export as `resources`. */
 import { existsSync } from "node:fs";
-import { HOW_TO_ADD } from "../ai/resources/advice.js";
 import { type Fields, isPlain } from "../support/values.js";
 import { UsageError } from "./exit.js";
 import { warn } from "./output.js";
 import type { Source } from "./source.js";
-
-const ADVICE = "Describe it in resources.yaml in the working folder, or name another file with --resources FILE.";
 
 export interface ResourceOptions {
   readonly resources?: string;
@@ -16,11 +13,11 @@ export interface ResourceOptions {
 export async function readResources({ resources: file }: ResourceOptions): Promise<Fields> {
   if (file === "") throw new UsageError("--resources needs a file's name.");
   if (file === undefined && !existsSync("resources.yaml")) return {};
-  const { bootstrap } = await import("../ai/resources/load.js");
+  const { bootstrap } = await import("../ai/index.js");
   return bootstrap({ file, onWarning: ({ message }) => warn(message) });
 }
 
 /** A module's entries win. `Object.assign` also copies the symbol that says which file a set came from. */
 export function resourcesOf(named: Fields, { exports, ops }: Pick<Source, "exports" | "ops">): Fields {
-  return Object.assign({ [HOW_TO_ADD]: ADVICE }, named, ...[exports.resources, ops.resources].filter(isPlain));
+  return Object.assign({}, named, ...[exports.resources, ops.resources].filter(isPlain));
 }

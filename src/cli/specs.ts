@@ -1,6 +1,7 @@
 /** Loads a spec from a file, against the built-in ops and the user's. */
 import { dirname, isAbsolute, join } from "node:path";
-import { formatOf, type LoadOptions, loadGraph, parse, prompt, type Registry } from "../formats/index.js";
+import { parse, prompt } from "../ai/index.js";
+import { formatOf, type LoadOptions, loadGraph, type Registry } from "../formats/index.js";
 import { isOperonx, isOperonxGraph } from "../formats/operonx/detect.js";
 import * as kernels from "../ops/index.js";
 import { quoted } from "../support/errors.js";

@@ -1,6 +1,5 @@
 /** The public API of `millrace/spec`. */
 
-export { type Signature, signatureOf } from "../graph/signature.js";
 export * from "./diagrams/index.js";
 export * from "./documents/index.js";
 export { type Format, formatOf, loadGraph } from "./load.js";

@@ -1,7 +1,6 @@
-import { append, END, graph, op, START, stateGraph, stream, workerOp } from "millrace";
+import { append, END, graph, op, START, signatureOf, stateGraph, stream, workerOp } from "millrace";
 import { type AgentOptions, agent, tool } from "millrace/ai";
 import { topK } from "millrace/ops";
-import { signatureOf } from "millrace/spec";
 import { expect, test } from "vitest";
 import { z } from "zod";
 import { faulty, module, pooled } from "../fixtures/ops.js";

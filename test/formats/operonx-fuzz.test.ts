@@ -1,7 +1,8 @@
 /** Whatever the input, there is a result or a coded error. `SEED` and `RUNS` in the environment widen the search. */
 import fc from "fast-check";
 import { createEngine, MillraceError } from "millrace";
-import { importOperonx, parse, prompt } from "millrace/spec";
+import { parse, prompt } from "millrace/ai";
+import { importOperonx } from "millrace/spec";
 import { afterAll, expect, test } from "vitest";
 import { code, from, out, PARENT, ref, spec, testing } from "./operonx-specs.js";
 

@@ -1,5 +1,5 @@
 import { graph, type Ref } from "millrace";
-import { parse, prompt } from "millrace/spec";
+import { parse, prompt } from "millrace/ai";
 import { describe, expect, test } from "vitest";
 import { engineFor, failure } from "../helpers.js";
 

@@ -1,7 +1,7 @@
 /** `tool`: says how an op is offered to a model. Calling it is the job of `dispatch.ts`. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import { signatureOf } from "../../graph/signature.js";
 import type { NodeOptions, Op, Runnable } from "../../index.js";
+import { signatureOf } from "../../index.js";
 import { describe, MillraceError } from "../../support/errors.js";
 import {
   aFunction,

@@ -1,11 +1,12 @@
 /** `llm` and `chat`: ops that call a chat model, whole or as a stream. */
-import { buildPrompt, type PromptInput } from "../../formats/operonx/prompt.js";
+
 import { type Op, type OpContext, op } from "../../index.js";
 import { anything, flag, type Rules } from "../../support/options.js";
 import type { Answer } from "../models/answer.js";
 import { ask, type Listener } from "../models/ask.js";
 import { lasting } from "../models/error.js";
 import { type Piece, piecesOf } from "./pieces.js";
+import { buildPrompt, type PromptInput } from "./prompt.js";
 import { withRecipe } from "./recipes.js";
 import { type ModelInput, type ModelOptions, nodeDefaults, prepare } from "./settings.js";
 

@@ -3,7 +3,6 @@ import { quoted, shorten } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
 import { isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
-import { HOW_TO_ADD } from "./advice.js";
 import type { Hub } from "./hub.js";
 import type { Category, Instances } from "./provider.js";
 import { Resource } from "./resource.js";
@@ -51,8 +50,8 @@ function missing(resources: Resources, category: Category, key: string): Error {
   if (known.length === 0 && !(HUB in resources)) {
     const fix = isPlain(resources[category])
       ? "Its resources look like a resource document, so pass them through createResources() first."
-      : ((resources as { [HOW_TO_ADD]?: string })[HOW_TO_ADD] ??
-        'Write createEngine({ resources: await bootstrap() }) to load resources.yaml, with bootstrap from "millrace/ai".');
+      : "Describe it in resources.yaml. A program loads that with createEngine({ resources: await bootstrap() }), and " +
+        "the command line reads it from the working folder, or from --resources FILE.";
     return lasting("NO_RESOURCES", `"${key}" is needed, but the engine has no model resources. ${fix}`);
   }
   const file = (resources as { [HUB]?: string })[HUB];

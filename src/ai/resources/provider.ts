@@ -13,6 +13,7 @@ export interface Instances {
   keycloak: TokenSource;
 }
 
+/** A section of the resource file. */
 export type Category = keyof Instances;
 
 export interface Progress {

@@ -1,9 +1,10 @@
 /** Operonx's branch op, which names the one successor that is to run. `emission.ts` acts on that name. */
+
+import { isTruthy } from "../../support/python/values.js";
 import type { Fields } from "../../support/values.js";
 import type { Callee } from "./callees.js";
 import { getter } from "./emission.js";
 import { functionOp } from "./nodes.js";
-import { isTruthy } from "./python/values.js";
 import type { OpSpec, ParamSpec, RefSpec } from "./spec.js";
 import { compileRef, describeRef, isLogical } from "./transforms.js";
 

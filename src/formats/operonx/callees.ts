@@ -1,5 +1,7 @@
 /** Says which Millrace op does the work of each type of Operonx op. Nested graphs are left to `translate.ts`. */
 
+import { parse } from "../../ai/ops/parse.js";
+import { prompt } from "../../ai/ops/prompt.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import { definitionOf } from "../../graph/op.js";
 import { shorten } from "../../support/errors.js";
@@ -8,8 +10,6 @@ import { type Resolver, specError } from "../registry.js";
 import { branchCallee } from "./branch.js";
 import { llmOp } from "./llm.js";
 import { onnxOp } from "./onnx.js";
-import { parse } from "./parse.js";
-import { prompt } from "./prompt.js";
 import type { OpSpec, ParamSpec } from "./spec.js";
 import { embeddingOp, rerankOp } from "./vectors.js";
 

@@ -2,7 +2,8 @@
 import { readFileSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import { createEngine, MillraceError } from "millrace";
-import { importOperonx, type ParseInput, parse, prompt } from "millrace/spec";
+import { type ParseInput, parse, prompt } from "millrace/ai";
+import { importOperonx } from "millrace/spec";
 import { afterAll, expect, test } from "vitest";
 import { testing, transforming } from "../../formats/operonx-specs.js";
 import * as registry from "./twins.js";

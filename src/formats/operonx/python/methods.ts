@@ -1,8 +1,9 @@
 /** The methods of Python's strings, lists and dicts that a ref or an `until` may call. None changes its receiver. */
+
+import { hasKey } from "../../../support/python/lookup.js";
+import { formatTemplate } from "../../../support/python/template.js";
+import { checkLength, equals, isInt, isNone, SPACE, strip, typeName } from "../../../support/python/values.js";
 import { type Fields, isPlain } from "../../../support/values.js";
-import { hasKey } from "./lookup.js";
-import { formatTemplate } from "./template.js";
-import { checkLength, equals, isInt, isNone, SPACE, strip, typeName } from "./values.js";
 
 interface Method<Receiver> {
   /** The fewest and the most arguments. */

@@ -1,6 +1,16 @@
 /** Python's operators on JSON values. Each throws where Python would raise. */
+
+import {
+  checkLength,
+  compare,
+  equals,
+  isInt,
+  isNumeric,
+  isTruthy,
+  mismatch,
+  typeName,
+} from "../../../support/python/values.js";
 import { percentFormat } from "./percent.js";
-import { checkLength, compare, equals, isInt, isNumeric, isTruthy, mismatch, typeName } from "./values.js";
 
 type Binary = (left: unknown, right: unknown) => unknown;
 

@@ -1,9 +1,10 @@
 /** Python's `%` on a string. */
+
+import { formatNumber, formatText, pad, type Spec, signOf, sizeOf } from "../../../support/python/format-spec.js";
+import { getItem } from "../../../support/python/lookup.js";
+import { integerDigits } from "../../../support/python/numbers.js";
+import { ascii, checkLength, isInt, isNumeric, repr, str, typeName } from "../../../support/python/values.js";
 import { isPlain } from "../../../support/values.js";
-import { formatNumber, formatText, pad, type Spec, signOf, sizeOf } from "./format-spec.js";
-import { getItem } from "./lookup.js";
-import { integerDigits } from "./numbers.js";
-import { ascii, checkLength, isInt, isNumeric, repr, str, typeName } from "./values.js";
 
 const CONVERSION = /%(?:\(([^()]*)\))?([-+ #0]*)(\d+)?(?:\.(\d*))?[hlL]?(.?)/gs;
 const PRINTERS = new Map<string, (value: unknown) => string>(Object.entries({ s: str, r: repr, a: ascii }));

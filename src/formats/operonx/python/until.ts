@@ -4,12 +4,12 @@
  */
 import { type MillraceError, shorten } from "../../../support/errors.js";
 import { suggest } from "../../../support/names.js";
+import { contains, getAttribute, getItem } from "../../../support/python/lookup.js";
+import { isTruthy } from "../../../support/python/values.js";
 import type { Fields } from "../../../support/values.js";
 import { specError } from "../../registry.js";
-import { contains, getAttribute, getItem } from "./lookup.js";
 import { callMethod, METHOD_NAMES } from "./methods.js";
 import { ARITHMETIC, COMPARISONS, UNARY } from "./operators.js";
-import { isTruthy } from "./values.js";
 
 type Evaluate = (outputs: Fields) => unknown;
 type Binary = (left: unknown, right: unknown) => unknown;

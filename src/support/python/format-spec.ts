@@ -1,5 +1,5 @@
 /** Python's `format(value, spec)`: the part of a replacement field after its colon. */
-import { shorten } from "../../../support/errors.js";
+import { shorten } from "../errors.js";
 import { floatDigits, integerDigits } from "./numbers.js";
 import { isInt, isNumeric, str, typeName } from "./values.js";
 

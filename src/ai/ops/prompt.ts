@@ -1,10 +1,9 @@
-/** `prompt`: fills a template to make chat messages. The rules for fields are in `python/template.ts`. */
+/** `prompt`: fills a template to make chat messages. The rules for fields are in `support/python/template.ts`. */
 
-import { op } from "../../graph/op.js";
-import type { Op } from "../../graph/types.js";
+import { type Op, op } from "../../index.js";
 import { describe, messageOf, NodeFailure } from "../../support/errors.js";
+import { formatTemplate, json } from "../../support/python/template.js";
 import { deeper, type Fields, isPlain } from "../../support/values.js";
-import { formatTemplate, json } from "./python/template.js";
 
 export type PromptMessage = Record<string, unknown>;
 

@@ -1,12 +1,11 @@
 /** `parse`: picks typed fields out of JSON, YAML or XML text. Bad text is reported in its `error` output. */
 
-import { op } from "../../graph/op.js";
-import type { Op } from "../../graph/types.js";
+import { type Op, op } from "../../index.js";
 import { describe, messageOf, NodeFailure } from "../../support/errors.js";
+import { equals, isNone, isNumeric, isTruthy, repr, str, strip, typeName } from "../../support/python/values.js";
 import { type Fields, isPlain } from "../../support/values.js";
-import { equals, isNone, isNumeric, isTruthy, repr, str, strip, typeName } from "./python/values.js";
-import { readXml } from "./xml.js";
-import { readYaml } from "./yaml.js";
+import { readXml } from "../text/xml.js";
+import { readYaml } from "../text/yaml.js";
 
 export interface ParseInput {
   readonly text: string;

@@ -1,6 +1,6 @@
 /** Python's `in`, indexing and attributes. Only own fields are read, so nothing can reach a prototype. */
-import { shorten } from "../../../support/errors.js";
-import { isPlain } from "../../../support/values.js";
+import { shorten } from "../errors.js";
+import { isPlain } from "../values.js";
 import { equals, isInt, mismatch, repr, typeName } from "./values.js";
 
 export function hasKey(fields: object, key: unknown): key is string {

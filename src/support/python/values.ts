@@ -2,7 +2,7 @@
  * Python's view of JSON values: truth, equality, order and printing.
  * JavaScript has one kind of number, so a safe integer counts as an `int` and any other number as a `float`.
  */
-import { deeper, type Fields, isPlain } from "../../../support/values.js";
+import { deeper, type Fields, isPlain } from "../values.js";
 
 /** The longest string or list that an operator or a template may build. */
 export const LONGEST = 2 ** 26;

@@ -1,6 +1,6 @@
 /** Python's `str.format`. A template is read once from left to right, so what is put into it is never expanded. */
-import { shorten } from "../../../support/errors.js";
-import type { Fields } from "../../../support/values.js";
+import { shorten } from "../errors.js";
+import type { Fields } from "../values.js";
 import { formatValue } from "./format-spec.js";
 import { getAttribute, getItem } from "./lookup.js";
 import { ascii, checkLength, repr, str } from "./values.js";
