@@ -11,6 +11,7 @@ export type {
   StoreBackend,
   StoredRecord,
 } from "./backend.js";
+export type { RunDetails, SavedResult } from "./details.js";
 export type { ForkOptions, UpdateOptions } from "./edits.js";
 export type { Pruned, PruneOptions } from "./prune.js";
 export { createStore, type RunFilter, type RunName, type Store } from "./store.js";

@@ -9,6 +9,7 @@ import { MillraceError } from "../support/errors.js";
 import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../support/options.js";
 import { Archive, escapeName, logOf } from "./archive.js";
 import { FAR, type RunQuery, type RunRow, type RunStatus, type StoreBackend } from "./backend.js";
+import { detailsOf, type RunDetails } from "./details.js";
 import { abandon, type ForkOptions, fork, type UpdateOptions, updateState } from "./edits.js";
 import { memoryIn } from "./memory.js";
 import { type Pruned, type PruneOptions, prune } from "./prune.js";
@@ -32,6 +33,10 @@ export interface Store extends Connectable, AsyncDisposable {
   readonly memory: Memory;
   /** Newest first. */
   runs(filter?: RunFilter): Promise<RunInfo[]>;
+  /** Gives undefined if there is no such run. It reads none of the run's records. */
+  find(run: RunName): Promise<RunInfo | undefined>;
+  /** The run's graph, its input and all that its nodes have saved. */
+  inspect(run: RunName): Promise<RunDetails>;
   getState<State = Record<string, unknown>>(run: RunName): Promise<RunState<State>>;
   /** Newest first, 100 by default. `before` is the last checkpoint on the page before. A thread's spans its runs. */
   history<State = Record<string, unknown>>(
@@ -67,12 +72,12 @@ const PRUNE_RULES: Rules = {
   ...SCOPE_RULES,
 };
 
+const isThread = (run: RunName): run is Exclude<RunName, string> =>
+  typeof run === "object" && typeof run?.thread === "string";
+
 function scopeOf({ graph, thread }: RunFilter): Omit<RunQuery, "limit"> {
   return { graph: graph && escapeName(graph), log: thread && logOf("", thread) };
 }
-
-/** For the viewer, which shows more of a journal than a store's own methods give. */
-export const archives = new WeakMap<Store, Archive>();
 
 /** Makes a store on a backend of your own. */
 export function createStore(backend: StoreBackend): Store {
@@ -82,13 +87,13 @@ export function createStore(backend: StoreBackend): Store {
   let engines = 0;
 
   async function find(run: RunName): Promise<RunRow> {
-    if (typeof run !== "object" || typeof run?.thread !== "string") return archive.row(run as string);
+    if (!isThread(run)) return archive.row(run);
     const row = await archive.newestIn(logOf("", run.thread));
     if (row !== undefined) return row;
     throw new MillraceError("RUN_NOT_FOUND", `The store (${backend.name}) has no thread "${run.thread}".`);
   }
 
-  const store: Store = {
+  return {
     memory,
     async runs(filter = {}) {
       requireOptions("store.runs()", filter, { ...SCOPE_RULES, status, limit: wholeNumber(1), before: someText });
@@ -96,6 +101,11 @@ export function createStore(backend: StoreBackend): Store {
       const query = { ...scopeOf(filter), status: filter.status, before, limit: filter.limit ?? 100 };
       return (await archive.use(() => backend.runs(query))).map(infoOf);
     },
+    async find(run) {
+      const row = await (isThread(run) ? archive.newestIn(logOf("", run.thread)) : archive.find(run));
+      return row && infoOf(row);
+    },
+    inspect: async (run) => detailsOf(archive, await find(run)),
     getState: async (run) => stateOf(archive, await find(run)) as never,
     async history(run, options = {}) {
       requireOptions("store.history()", options, { limit: wholeNumber(1), before: wholeNumber(0) });
@@ -140,6 +150,4 @@ export function createStore(backend: StoreBackend): Store {
       };
     },
   };
-  archives.set(store, archive);
-  return store;
 }

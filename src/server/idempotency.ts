@@ -1,7 +1,6 @@
 /** Gives a POST that is sent again with the same `Idempotency-Key` the run that it first started. */
 import type { MemoryEntry } from "../graph/types.js";
 import type { Store } from "../journal/index.js";
-import { archives } from "../journal/store.js";
 import { isPlain } from "../support/values.js";
 import type { Lookup } from "./lookup.js";
 import type { RunRecord } from "./record.js";
@@ -68,9 +67,7 @@ export class Idempotency {
     this.lastSwept = entries[SWEPT_PER_KEY - 1];
     for (const { key, value, updatedAt } of entries) {
       if (Date.now() - updatedAt.getTime() < STALE_MS) continue;
-      const archive = archives.get(store);
-      if (archive !== undefined && (await archive.find(value.id)) === undefined)
-        await store.memory.delete(NAMESPACE, key);
+      if ((await store.find(value.id)) === undefined) await store.memory.delete(NAMESPACE, key);
     }
   }
 

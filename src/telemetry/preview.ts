@@ -2,6 +2,7 @@
 
 import type { Attributes } from "../graph/types.js";
 import { messageOf } from "../support/errors.js";
+import { aFunction, names, type Rules, requireOptions, wholeNumber } from "../support/options.js";
 import { isSecret, keyOf, SECRET_KEY, SECRET_WORDS } from "../support/secrets.js";
 import type { SpanRecord } from "./span.js";
 
@@ -144,12 +145,33 @@ export function attributesOf(given: Attributes): Attributes {
   return Object.fromEntries(kept);
 }
 
-/** The result is about `size` characters at most. A list of keys must be in lower case. */
-export function preview(value: unknown, size: number, redaction: Redaction): string {
-  try {
-    const writer = new Preview(size, redaction);
-    return writer.write(typeof redaction === "function" ? redaction("", value) : value, undefined, 0);
-  } catch (error) {
-    return JSON.stringify(`(not recorded: ${errorOf(error).message.slice(0, 100)})`);
-  }
+/** Options of `previewValue`, and of a tracer that records values. */
+export interface PreviewOptions {
+  /** About how many characters of JSON one value may take. 4,096 by default. */
+  readonly maxValueSize?: number;
+  /** What to hide, besides what looks like a key, a token or a password. */
+  readonly redact?: Redaction;
+}
+
+export const PREVIEW_RULES: Rules = {
+  maxValueSize: wholeNumber(64),
+  redact: { accepts: (value) => names.accepts(value) || aFunction.accepts(value), expected: "keys, or a function" },
+};
+
+export function previewer({ maxValueSize = 4096, redact = [] }: PreviewOptions): (value: unknown) => string {
+  const redaction = typeof redact === "function" ? redact : redact.map((key) => key.toLowerCase());
+  return (value) => {
+    try {
+      const writer = new Preview(maxValueSize, redaction);
+      return writer.write(writer.redact("", value), undefined, 0);
+    } catch (error) {
+      return JSON.stringify(`(not recorded: ${errorOf(error).message.slice(0, 100)})`);
+    }
+  };
+}
+
+/** Writes any value as a tracer records it: as JSON, cut down to size and with its secrets hidden. */
+export function previewValue(value: unknown, options: PreviewOptions = {}): string {
+  requireOptions("previewValue()", options, PREVIEW_RULES);
+  return previewer(options)(value);
 }

@@ -80,10 +80,3 @@ export interface LiveBackend {
 }
 
 export const LIVE = Symbol("millrace.live");
-
-export const PEEK = Symbol("millrace.peek");
-
-/** Gives traces without copying their spans, for a reader that asks often and changes nothing. */
-export interface Peekable {
-  [PEEK](): RecordedTrace[];
-}

@@ -8,7 +8,8 @@
  */
 
 import type { GraphDescription } from "../plan/description/description.js";
-import { MillraceError } from "../support/errors.js";
+import { describe, MillraceError } from "../support/errors.js";
+import { requireOptions, someText } from "../support/options.js";
 import { isPlain } from "../support/values.js";
 import type { RecordedTrace, SpanRecord, Trace } from "./span.js";
 
@@ -27,13 +28,33 @@ const isSpan = ({ id, parent, start, end = start, kind, name, status }: Line): b
 const isGraph = (graph: unknown): graph is GraphDescription =>
   isPlain(graph) && [graph.nodes, graph.edges, graph.order].every(Array.isArray);
 
-/** Takes a file a piece at a time, so that one that is large or still growing can be followed. */
-export class TraceReader {
+/** Takes a trace file a piece at a time, so that one that is large or still growing can be followed. */
+export interface TraceReader {
+  /** A piece may end anywhere, even inside a character. */
+  push(piece: string | Uint8Array): void;
+  /** Reads a last line that has no line break. */
+  end(): void;
+  /** Those so far, oldest first. */
+  traces(): RecordedTrace[];
   /** Lines that could not be used, such as one that a crash cut short. */
+  readonly skipped: number;
+}
+
+/** Options of `readTraces` and `traceReader`. */
+export interface TraceReaderOptions {
+  /** Names the file in errors. */
+  readonly file?: string;
+}
+
+/** The whole of a file may be longer than a string can be. */
+const BYTES_AT_ONCE = 2 ** 24;
+
+class LineReader implements TraceReader {
   skipped = 0;
   private readonly file: string;
   private readonly graphs = new Map<unknown, GraphDescription>();
   private readonly found = new Map<unknown, { trace: Trace; spans: SpanRecord[] }>();
+  private decoder: TextDecoder | undefined;
   private rest = "";
   private hasHeader = false;
 
@@ -41,14 +62,23 @@ export class TraceReader {
     this.file = file;
   }
 
-  push(text: string): void {
+  push(piece: string | Uint8Array): void {
+    if (typeof piece === "string") return this.split(piece);
+    if (!(piece instanceof Uint8Array))
+      throw new MillraceError("INVALID_ARGUMENT", `A trace is read from text or bytes, not ${describe(piece)}.`);
+    for (let at = 0; at < piece.length; at += BYTES_AT_ONCE) {
+      this.decoder ??= new TextDecoder(piece[0] === 0xff ? "utf-16le" : piece[0] === 0xfe ? "utf-16be" : "utf-8");
+      this.split(this.decoder.decode(piece.subarray(at, at + BYTES_AT_ONCE), { stream: true }));
+    }
+  }
+
+  private split(text: string): void {
     const lines = text.split("\n");
     lines[0] = this.rest + lines[0];
     this.rest = lines.pop()!;
     for (const line of lines) this.read(line);
   }
 
-  /** Reads a last line that has no line break. */
   end(): void {
     this.push("\n");
   }
@@ -89,10 +119,15 @@ export class TraceReader {
     return true;
   }
 
-  /** Oldest first. */
   traces(): RecordedTrace[] {
     return Array.from(this.found.values(), ({ trace, spans }) => ({ ...trace, spans: Object.values(spans) }));
   }
+}
+
+/** Starts reading a trace file in pieces. */
+export function traceReader(options: TraceReaderOptions = {}): TraceReader {
+  requireOptions("traceReader()", options, { file: someText });
+  return new LineReader(options.file ?? "the trace");
 }
 
 /**
@@ -102,17 +137,11 @@ export class TraceReader {
  */
 export function readTraces(
   source: string | Uint8Array,
-  file = "the trace",
+  options: TraceReaderOptions = {},
 ): { traces: RecordedTrace[]; skipped: number } {
-  const reader = new TraceReader(file);
-  if (typeof source === "string") reader.push(source);
-  else {
-    const encoding = source[0] === 0xff ? "utf-16le" : source[0] === 0xfe ? "utf-16be" : "utf-8";
-    const decoder = new TextDecoder(encoding);
-    // The whole may be longer than a string can be.
-    for (let at = 0; at < source.length; at += 2 ** 24)
-      reader.push(decoder.decode(source.subarray(at, at + 2 ** 24), { stream: true }));
-  }
+  requireOptions("readTraces()", options, { file: someText });
+  const reader = traceReader(options);
+  reader.push(source);
   reader.end();
   return { traces: reader.traces(), skipped: reader.skipped };
 }

@@ -3,21 +3,17 @@ import { describeDefinition } from "../plan/description/describe.js";
 import type { GraphDescription } from "../plan/description/description.js";
 import type { Plan } from "../plan/plan.js";
 import { TRACE, type Tracing } from "../runtime/trace.js";
-import { aFunction, between, flag, limit, names, type Rules, requireOptions, wholeNumber } from "../support/options.js";
+import { aFunction, between, flag, limit, type Rules, requireOptions } from "../support/options.js";
 import { Delivery, type TracerHealth } from "./delivery.js";
-import { preview, type Redaction } from "./preview.js";
+import { PREVIEW_RULES, type PreviewOptions, previewer } from "./preview.js";
 import { clock, Recording, Site } from "./recording.js";
 import { SpanTrace } from "./run-trace.js";
 import type { TraceBackend } from "./span.js";
 
-export interface TracerOptions {
+export interface TracerOptions extends PreviewOptions {
   readonly backends: readonly TraceBackend[];
   /** Whether to record inputs and outputs. */
   readonly values?: boolean;
-  /** About how many characters of JSON one value may take. 4,096 by default. */
-  readonly maxValueSize?: number;
-  /** What to hide in recorded values, besides what looks like a key, a token or a password. */
-  readonly redact?: Redaction;
   /** How many items, turns or super-steps of a node are all kept in one run, before they are sampled. 1,000 by default. */
   readonly maxItems?: number;
   /** The share of runs to trace, from 0 to 1. */
@@ -41,8 +37,7 @@ const RULES: Rules = {
     expected: "an array of backends, such as fileBackend(path) or await otelBackend()",
   },
   values: flag,
-  maxValueSize: wholeNumber(64),
-  redact: { accepts: (value) => names.accepts(value) || aFunction.accepts(value), expected: "keys, or a function" },
+  ...PREVIEW_RULES,
   maxItems: limit,
   sample: between(0, 1),
   onError: aFunction,
@@ -68,11 +63,10 @@ function shapeOf({ name, graph }: Plan): Shape {
  */
 export function createTracer(options: TracerOptions): Tracer {
   requireOptions("createTracer()", { ...options, backends: options?.backends ?? null }, RULES);
-  const { values, maxValueSize = 4096, redact = [], maxItems = 1000, sample = 1 } = options;
+  const { values, maxItems = 1000, sample = 1 } = options;
   const delivery = new Delivery(options.backends, options.onError);
   for (const backend of delivery.live) backend.onError = delivery.fail;
-  const redaction = typeof redact === "function" ? redact : redact.map((key) => key.toLowerCase());
-  const show = values ? (value: unknown): string => preview(value, maxValueSize, redaction) : undefined;
+  const show = values ? previewer(options) : undefined;
   const shapes = new WeakMap<Plan, Shape>();
   // An edge runtime gives no random numbers until it has a request.
   let prefix: string | undefined;

@@ -79,7 +79,7 @@ describe("a file", () => {
       "My notes",
       expect.stringContaining("not a trace"),
     ]);
-    expect((await failure(() => readTraces("My notes", "notes.txt"))).message).toMatch(
+    expect((await failure(() => readTraces("My notes", { file: "notes.txt" }))).message).toMatch(
       /notes\.txt.*not a Millrace trace/,
     );
     expect((await failure(() => readTraces('{"millrace":"trace","version":2}'))).code).toBe("UNSUPPORTED");

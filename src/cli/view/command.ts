@@ -36,7 +36,7 @@ async function exportChrome(sources: Sources, out: string): Promise<void> {
     if (dev === target?.dev && ino === target.ino)
       throw new UsageError(`--chrome would write over ${place}. Name another file.`);
   }
-  const { traces, skipped } = readTraces(readFileSync(trace), trace);
+  const { traces, skipped } = readTraces(readFileSync(trace), { file: trace });
   if (skipped > 0) warn(`Damaged lines of ${trace} that were passed over: ${skipped}.`);
   const { traceEvents, displayTimeUnit } = toChromeTrace(traces);
   // In pieces, since the whole may be longer than a string can be.

@@ -1,8 +1,7 @@
 /** Reads a trace file, and then what is added to it. A file that is replaced or cut short is read afresh. */
 import { open } from "node:fs/promises";
 import { messageOf } from "../../support/errors.js";
-import type { RecordedTrace } from "../../telemetry/span.js";
-import { TraceReader } from "../../telemetry/trace-file.js";
+import { type RecordedTrace, type TraceReader, traceReader } from "../../telemetry/index.js";
 
 const CHUNK_BYTES = 2 ** 20;
 /** How much of what was last read is compared, to notice a file that was written over. */
@@ -12,7 +11,6 @@ export class FollowedFile {
   private readonly path: string;
   private readonly chunk = Buffer.alloc(CHUNK_BYTES);
   private reader: TraceReader;
-  private decoder: TextDecoder | undefined;
   private position = 0;
   private tail = Buffer.alloc(0);
   private cached: RecordedTrace[] | undefined;
@@ -20,7 +18,7 @@ export class FollowedFile {
 
   constructor(path: string) {
     this.path = path;
-    this.reader = new TraceReader(path);
+    this.reader = traceReader({ file: path });
   }
 
   traces(runId?: string): RecordedTrace[] {
@@ -43,8 +41,7 @@ export class FollowedFile {
       for (;;) {
         const bytes = chunk.subarray(0, (await file.read(chunk, 0, CHUNK_BYTES, this.position)).bytesRead);
         if (bytes.length === 0) return;
-        this.decoder ??= new TextDecoder(bytes[0] === 0xff ? "utf-16le" : bytes[0] === 0xfe ? "utf-16be" : "utf-8");
-        this.take(this.decoder.decode(bytes, { stream: true }));
+        this.take(bytes);
         this.position += bytes.length;
         this.tail = Buffer.from(bytes.subarray(-TAIL_BYTES));
         this.cached = undefined;
@@ -55,9 +52,9 @@ export class FollowedFile {
   }
 
   /** What could not be read must not be left in the reader, since the file may yet be replaced by a good one. */
-  private take(text: string): void {
+  private take(bytes: Uint8Array): void {
     try {
-      this.reader.push(text);
+      this.reader.push(bytes);
     } catch (error) {
       this.startAgain();
       throw error;
@@ -65,8 +62,8 @@ export class FollowedFile {
   }
 
   private startAgain(): void {
-    this.reader = new TraceReader(this.path);
-    this.decoder = this.cached = undefined;
+    this.reader = traceReader({ file: this.path });
+    this.cached = undefined;
     this.position = 0;
     this.tail = Buffer.alloc(0);
   }

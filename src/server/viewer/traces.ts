@@ -1,10 +1,11 @@
 /** Reads recorded traces for the page, a piece at a time. */
-import { PEEK, type Peekable, type RecordedTrace, type SpanRecord } from "../../telemetry/span.js";
+import type { RecordedTrace, SpanRecord } from "../../telemetry/index.js";
 import { firstWhere } from "./analysis/search.js";
 import type { RunEntry, SpanPage, SpanQuery } from "./protocol.js";
 
 export interface TraceSource {
   traces(runId?: string): RecordedTrace[];
+  peek?(runId?: string): RecordedTrace[];
 }
 
 /** Few enough that neither side is held up for long by writing or parsing them. */
@@ -25,7 +26,7 @@ const wasRefused = ({ spans }: RecordedTrace): boolean =>
 
 /** The page asks several times a second, so the spans are not copied if that can be helped. */
 export function tracesOf(source: TraceSource | undefined, runId?: string): RecordedTrace[] {
-  const traces = (source as Partial<Peekable> | undefined)?.[PEEK]?.() ?? source?.traces(runId) ?? [];
+  const traces = source?.peek?.(runId) ?? source?.traces(runId) ?? [];
   return traces
     .filter((trace) => (runId === undefined || trace.runId === runId) && !wasRefused(trace))
     .sort((a, b) => a.time - b.time);

@@ -1,10 +1,12 @@
 /** The backend that keeps the latest traces in memory. */
 import { requireOptions, wholeNumber } from "../../support/options.js";
-import { PEEK, type Peekable, type RecordedTrace, type Span, type Trace, type TraceBackend } from "../span.js";
+import type { RecordedTrace, Span, Trace, TraceBackend } from "../span.js";
 
 export interface MemoryBackend extends TraceBackend {
   /** Oldest first. With `runId`, only that run's. */
   traces(runId?: string): RecordedTrace[];
+  /** The same without copying a span, for a reader that asks often. The spans change as their runs go on. */
+  peek(runId?: string): RecordedTrace[];
 }
 
 export interface MemoryBackendOptions {
@@ -32,8 +34,13 @@ export function memoryBackend(options: MemoryBackendOptions = {}): MemoryBackend
     }
   }
 
-  const backend: MemoryBackend & Peekable = {
-    [PEEK]: () => Array.from(kept, ([trace, spans]) => ({ ...trace, spans })),
+  function peek(runId?: string): (Trace & { spans: Span[] })[] {
+    const chosen = [...kept].filter(([trace]) => runId === undefined || trace.runId === runId);
+    return chosen.map(([trace, spans]) => ({ ...trace, spans }));
+  }
+
+  return {
+    peek,
     write(batch) {
       for (const span of batch) {
         if (span.parent === 0 && !kept.has(span.trace)) kept.set(span.trace, []);
@@ -46,9 +53,6 @@ export function memoryBackend(options: MemoryBackendOptions = {}): MemoryBackend
       makeRoom();
     },
     traces: (runId) =>
-      [...kept]
-        .filter(([trace]) => runId === undefined || trace.runId === runId)
-        .map(([trace, spans]) => ({ ...trace, spans: spans.map(({ trace: _, ...record }) => record) })),
+      peek(runId).map((one) => ({ ...one, spans: one.spans.map(({ trace: _, ...record }) => record) })),
   };
-  return backend;
 }

@@ -1,14 +1,9 @@
-/** Draws what it can of a graph from the fingerprint in its journal. A router's targets are not in that. */
+/** Describes what it can of a graph from the fingerprint in its journal. A router's targets are not in that. */
 
-import { START } from "../../graph/state.js";
-import type {
-  EdgeDescription,
-  GraphDescription,
-  NodeDescription,
-  NodeKind,
-} from "../../plan/description/description.js";
-import { sortTopologically } from "../../plan/description/order.js";
-import { obtain } from "../../support/maps.js";
+import { START } from "../graph/state.js";
+import type { EdgeDescription, GraphDescription, NodeDescription, NodeKind } from "../plan/description/description.js";
+import { sortTopologically } from "../plan/description/order.js";
+import { obtain } from "../support/maps.js";
 
 type Nodes = ReadonlyMap<string, readonly [kind: string, ...wiredTo: string[]]>;
 
