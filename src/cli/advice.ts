@@ -1,6 +1,6 @@
 /** Tells a person how to go on with a run that has stopped. */
 
-import { isBreakpoint } from "../formats/documents/breakpoints.js";
+import { isBreakpoint } from "../support/breakpoints.js";
 import { stringify } from "../support/documents/stringify.js";
 import type { Interrupt } from "../support/errors.js";
 import type { RunningOptions } from "./commands/run.js";

@@ -1,9 +1,9 @@
 /** Reads the documents that a command line names, and writes the files that it asks for. */
 import { closeSync, existsSync, mkdirSync, openSync, readSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
-import { withTypes } from "../formats/documents/typed.js";
 import { MAX_SIZE } from "../support/documents/limits.js";
 import { parseDocument } from "../support/documents/parse.js";
+import { withTypes } from "../support/documents/typed.js";
 import { describe, MillraceError, messageOf } from "../support/errors.js";
 import { type Fields, isPlain } from "../support/values.js";
 import { UsageError } from "./exit.js";

@@ -1,5 +1,6 @@
 /** Typed arrays that live in the arena, and how they are found in a kernel's result. */
 import type { NumberArray } from "../runtime/compute.js";
+import { NUMBER_ARRAYS } from "../support/number-arrays.js";
 import type { Block } from "./arena.js";
 
 export interface ArrayType<T extends NumberArray = NumberArray> {
@@ -10,16 +11,7 @@ export interface ArrayType<T extends NumberArray = NumberArray> {
   readonly name: string;
 }
 
-export const ARRAY_TYPES: Readonly<Record<string, ArrayType>> = {
-  Float32Array,
-  Float64Array,
-  Int8Array,
-  Int16Array,
-  Int32Array,
-  Uint8Array,
-  Uint16Array,
-  Uint32Array,
-};
+export const ARRAY_TYPES: Readonly<Record<string, ArrayType>> = NUMBER_ARRAYS;
 
 /** An array in the arena. It passes from kernel to kernel, and is copied before any other code sees it. */
 export class ArenaArray<T extends NumberArray = NumberArray> {

@@ -1,11 +1,13 @@
 /** `loadGraph`: recognises a document's format, and loads it. */
+
+import { specError } from "../support/documents/spec-error.js";
 import { describe } from "../support/errors.js";
 import { aFunction, anObject, requireOptions, someText } from "../support/options.js";
 import { type Fields, isPlain } from "../support/values.js";
 import { importNeoGraph, isNeoGraph } from "./neograph/index.js";
 import { MODEL_OPTION_RULES } from "./neograph/model-context.js";
 import { importOperonx, isOperonx } from "./operonx/index.js";
-import { type LoadedOp, type LoadOptions, specError } from "./registry.js";
+import type { LoadedOp, LoadOptions } from "./registry.js";
 import { loadSpec } from "./spec/load.js";
 
 export type Format = "millrace" | "operonx" | "neograph";

@@ -4,9 +4,9 @@ import type { OpDefinition } from "../graph/definition.js";
 import { definitionOf } from "../graph/op.js";
 import type { NodeDefaults, OpContext } from "../graph/types.js";
 import type { Matrix } from "../ops/index.js";
+import { specError } from "../support/documents/spec-error.js";
 import { MillraceError } from "../support/errors.js";
 import type { Fields } from "../support/values.js";
-import { specError } from "./registry.js";
 
 export type ModelCall<Result> = (input: Fields, context: OpContext) => Result;
 

@@ -3,7 +3,8 @@
 import { each } from "../graph/each.js";
 import { isOp, op } from "../graph/op.js";
 import type { Op } from "../graph/types.js";
-import { describe, MillraceError, shorten } from "../support/errors.js";
+import { specError } from "../support/documents/spec-error.js";
+import { describe, shorten } from "../support/errors.js";
 import { obtain } from "../support/maps.js";
 import { suggest } from "../support/names.js";
 
@@ -27,15 +28,6 @@ export interface LoadOptions {
   readonly instructions?: string;
   /** What NeoGraph's `llm_call` offers and its `tool_dispatch` runs: tools, or ops with an input schema. */
   readonly tools?: readonly unknown[];
-}
-
-/** `path` says where in the document, as in `nodes.load.input`. */
-export function specError(
-  path: string,
-  message: string,
-  code: "INVALID_SPEC" | "UNKNOWN_NAME" | "UNSUPPORTED" = "INVALID_SPEC",
-): MillraceError {
-  return new MillraceError(code, path === "" ? message : `At ${path}: ${message}`);
 }
 
 export class Resolver {

@@ -2,8 +2,8 @@
 
 import { START } from "../graph/state.js";
 import type { EdgeDescription, GraphDescription, NodeDescription, NodeKind } from "../plan/description/description.js";
-import { sortTopologically } from "../plan/description/order.js";
 import { obtain } from "../support/maps.js";
+import { sortTopologically } from "../support/topology.js";
 
 type Nodes = ReadonlyMap<string, readonly [kind: string, ...wiredTo: string[]]>;
 

@@ -2,6 +2,7 @@
 
 import { START } from "../graph/state.js";
 import type { FaultCode, GraphFault } from "../support/errors.js";
+import { walkDepthFirst } from "../support/topology.js";
 import type { Exits, NodePlan, StatePlan, Target } from "./state-plan.js";
 
 /** Everywhere that it is declared to lead. */
@@ -23,20 +24,14 @@ export function reachableFrom(start: Exits): Set<NodePlan> {
 /** The nodes on each cycle of plain edges and joins that no command can leave. A join always goes on in the end. */
 function unconditionalCycles(nodes: readonly NodePlan[]): NodePlan[][] {
   const cycles: NodePlan[][] = [];
-  const onPath = new Map<NodePlan, boolean>();
-  for (const root of nodes) {
-    const path = onPath.has(root) ? [] : [{ node: root, edge: 0 }];
-    for (let top = path.at(-1); top !== undefined; top = path.at(-1)) {
-      const { node } = top;
-      const goesOn = node.goto.length === 0 && top.edge < node.targets.length + node.joins.length;
-      onPath.set(node, goesOn);
-      const edge = top.edge++;
-      const next = goesOn ? (node.joins[edge - node.targets.length]?.target ?? node.targets[edge]) : void path.pop();
-      if (next === undefined) continue;
-      if (!onPath.has(next)) path.push({ node: next, edge: 0 });
-      else if (onPath.get(next)) cycles.push(path.slice(path.findIndex((at) => at.node === next)).map((at) => at.node));
-    }
-  }
+  walkDepthFirst(
+    nodes,
+    ({ goto, targets, joins }) =>
+      goto.length > 0
+        ? []
+        : [...targets.filter((target) => target !== undefined), ...joins.map(({ target }) => target)],
+    (path, to) => cycles.push(path.slice(path.indexOf(to))),
+  );
   return cycles;
 }
 

@@ -1,6 +1,6 @@
 /** Reads and checks what a client sends. */
 
-import { withTypes } from "../formats/documents/typed.js";
+import { withTypes } from "../support/documents/typed.js";
 import { messageOf, shorten } from "../support/errors.js";
 import { optionProblems, type Rule, type Rules } from "../support/options.js";
 import { type Fields, isPlain } from "../support/values.js";

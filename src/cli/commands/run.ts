@@ -1,10 +1,10 @@
 /** `millrace run` and `millrace resume`. */
 import { createEngine } from "../../create-engine.js";
-import { withTypes } from "../../formats/documents/typed.js";
 import { definitionOf } from "../../graph/op.js";
 import type { Engine, EngineOptions, Outcome, ResumeOptions } from "../../index.js";
 import type { Store } from "../../journal/index.js";
 import { parseDocument } from "../../support/documents/parse.js";
+import { withTypes } from "../../support/documents/typed.js";
 import { MillraceError } from "../../support/errors.js";
 import type { Fields } from "../../support/values.js";
 import { sayHowToResume, sayPaused } from "../advice.js";

@@ -1,5 +1,5 @@
 /** Writes a figure in Graphviz's DOT language. */
-import type { Arrow, Box, Figure, Shape, Stroke } from "./figure.js";
+import type { Arrow, Box, Figure, Shape, Stroke } from "../../support/diagrams/figure.js";
 
 const SHAPES: Readonly<Record<Shape, string>> = {
   terminal: "shape=oval",

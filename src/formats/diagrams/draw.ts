@@ -2,10 +2,11 @@
 
 import type { Runnable } from "../../graph/types.js";
 import { describeGraph } from "../../plan/description/describe.js";
+import { type Limits, printable } from "../../support/diagrams/figure.js";
+import { layOut } from "../../support/diagrams/layout.js";
 import { describe, MillraceError } from "../../support/errors.js";
 import { toDot } from "./dot.js";
-import { figureOf, type Limits, printable } from "./figure.js";
-import { layOut } from "./layout.js";
+import { figureOf } from "./figure.js";
 import { toMermaid } from "./mermaid.js";
 import { toSvg } from "./svg.js";
 

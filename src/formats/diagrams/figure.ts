@@ -4,43 +4,19 @@
  */
 
 import type { EdgeKind, GraphDescription, NodeDescription, NodeKind } from "../../plan/description/description.js";
-import { MillraceError } from "../../support/errors.js";
-
-export type Shape = "terminal" | "op" | "compute" | "decision" | "form";
-export type Stroke = "solid" | "dashed" | "dotted" | "thick";
-
-export interface Box {
-  readonly id: string;
-  readonly shape: Shape;
-  /** A title, and perhaps a note below it. */
-  readonly lines: readonly string[];
-  readonly inner: Figure | undefined;
-}
-
-export interface Arrow {
-  readonly from: Box;
-  readonly to: Box;
-  readonly stroke: Stroke;
-  readonly label: string;
-  readonly back: boolean;
-}
-
-export interface Figure {
-  /** In topological order. */
-  readonly boxes: readonly Box[];
-  readonly arrows: readonly Arrow[];
-}
-
-export interface Limits {
-  readonly format: string;
-  readonly nodes: number;
-  readonly edges: number;
-  readonly advice: string;
-}
+import {
+  type Arrow,
+  type Box,
+  type Figure,
+  type Limits,
+  printable,
+  type Shape,
+  type Stroke,
+  tooLarge,
+} from "../../support/diagrams/figure.js";
 
 /** Graphs nested deeper are drawn as single nodes. */
 export const DEEPEST_DRAWN = 32;
-const LONGEST_LINE = 60;
 
 const SHAPES: Readonly<Record<NodeKind, Shape>> = {
   input: "terminal",
@@ -73,13 +49,6 @@ const STROKES: Readonly<Record<EdgeKind, Stroke>> = {
 
 const CAPTIONS: Readonly<Partial<Record<EdgeKind, string>>> = { order: "after", goto: "goto" };
 
-/** One short line, without the characters that XML forbids or that would reorder the text around them. */
-export function printable(text: string): string {
-  const spaced = text.replace(/\s+/g, " ").slice(0, 2 * LONGEST_LINE + 2);
-  const characters = [...spaced.replace(/[\p{Cc}\p{Cs}\p{Bidi_Control}\ufffe\uffff]/gu, "\ufffd")];
-  return characters.length > LONGEST_LINE ? `${characters.slice(0, LONGEST_LINE - 1).join("")}…` : characters.join("");
-}
-
 function linesOf({ name, kind, op, yields, expression }: NodeDescription): string[] {
   if (kind === "start" || kind === "end" || kind === "merge") return [kind];
   if (kind === "expr") return [expression!];
@@ -89,10 +58,6 @@ function linesOf({ name, kind, op, yields, expression }: NodeDescription): strin
     yields && "yields",
   ].filter(Boolean);
   return notes.length > 0 ? [name, notes.join(", ")] : [name];
-}
-
-export function tooLarge({ format, advice }: Limits, excess: string): MillraceError {
-  return new MillraceError("UNSUPPORTED", `The graph is too large to draw as ${format}: ${excess}. ${advice}`);
 }
 
 /** A graph is drawn once for each node that calls it, so the limits are checked as the figure grows. */

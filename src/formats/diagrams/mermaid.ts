@@ -1,5 +1,5 @@
 /** Writes a figure as a Mermaid flowchart. */
-import type { Figure, Shape, Stroke } from "./figure.js";
+import type { Figure, Shape, Stroke } from "../../support/diagrams/figure.js";
 
 const BRACKETS: Readonly<Record<Shape, readonly [string, string]>> = {
   terminal: ["([", "])"],

@@ -9,7 +9,7 @@ import {
   type Point,
   type Size,
   TITLE_SIZE,
-} from "./layout.js";
+} from "../../support/diagrams/layout.js";
 
 const THEMES = {
   light: {

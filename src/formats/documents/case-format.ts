@@ -1,9 +1,10 @@
 /** The shape of a conformance case. A misspelt field is refused, since it would make a case pass that tests nothing. */
+
+import { specError } from "../../support/documents/spec-error.js";
+import { withTypes } from "../../support/documents/typed.js";
 import { describe, shorten } from "../../support/errors.js";
 import { suggest } from "../../support/names.js";
 import { type Fields, isPlain } from "../../support/values.js";
-import { specError } from "../registry.js";
-import { withTypes } from "./typed.js";
 
 export type Expectation = { readonly output: unknown } | { readonly error: string };
 

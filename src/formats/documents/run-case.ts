@@ -2,13 +2,13 @@
 
 import type { Engine } from "../../runtime/engine-types.js";
 import type { ResumeOptions } from "../../runtime/run-options.js";
+import { isBreakpoint } from "../../support/breakpoints.js";
 import { differenceOf } from "../../support/documents/difference.js";
 import { stringify } from "../../support/documents/stringify.js";
 import { type Interrupt, MillraceError, messageOf } from "../../support/errors.js";
 import { type Fields, isPlain } from "../../support/values.js";
 import { loadGraph } from "../load.js";
 import type { LoadedOp, LoadOptions } from "../registry.js";
-import { isBreakpoint } from "./breakpoints.js";
 import { type CaseRun, type Expectation, readCase } from "./case-format.js";
 
 export interface CaseOptions extends LoadOptions {

@@ -1,6 +1,7 @@
 /** A place in a definition, and what can be said about it: an error, a warning, or whichever its version calls for. */
+
+import { specError } from "../../support/documents/spec-error.js";
 import { type MillraceError, shorten } from "../../support/errors.js";
-import { specError } from "../registry.js";
 
 export class Place {
   readonly path: string;

@@ -2,9 +2,10 @@
 
 import { createOp } from "../../graph/op.js";
 import { entryPlanOf } from "../../plan/compile.js";
+import { specError } from "../../support/documents/spec-error.js";
 import { quoted, shorten } from "../../support/errors.js";
 import { importedFrom } from "../imported.js";
-import { type LoadedOp, type LoadOptions, Resolver, specError } from "../registry.js";
+import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
 import { isOperonx, isOperonxGraph } from "./detect.js";
 import { Place } from "./place.js";
 import { readRoot } from "./read.js";

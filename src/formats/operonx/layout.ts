@@ -4,9 +4,10 @@
  * Operonx keeps a fresh set of counts for each item, so one op can start in several contexts: once per item of a
  * generator in one arm of a branch, say, and once after the other arm. Each such place is an instance.
  */
+
+import { specError } from "../../support/documents/spec-error.js";
 import { quoted } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
-import { specError } from "../registry.js";
 import { ASYNC_ROUNDS } from "./emission.js";
 import { type GraphSpec, type OpSpec, PARENT } from "./spec.js";
 

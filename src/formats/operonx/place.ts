@@ -1,7 +1,8 @@
 /** A value in a document together with its path, so that each check can say where it failed. */
+
+import { specError } from "../../support/documents/spec-error.js";
 import { describe, type MillraceError, shorten } from "../../support/errors.js";
 import { copy, type Fields, isPlain } from "../../support/values.js";
-import { specError } from "../registry.js";
 
 /** Null and absent are the same: a check given `absent` returns that for either. */
 export class Place {

@@ -1,9 +1,10 @@
 /** Checks a graph in either of Operonx's dialects, serialised or hand-written, and gives it in the form of `spec.ts`. */
+
+import { specError } from "../../support/documents/spec-error.js";
 import { shorten } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
 import { suggest } from "../../support/names.js";
 import { isPlain } from "../../support/values.js";
-import { specError } from "../registry.js";
 import type { Place } from "./place.js";
 import {
   type BranchSpec,

@@ -1,10 +1,11 @@
 /** Compiles a ref's chain of transforms into a closure. What each one means is in `python/`. */
+
+import { specError } from "../../support/documents/spec-error.js";
 import { shorten } from "../../support/errors.js";
 import { suggest } from "../../support/names.js";
 import { contains, getAttribute, getItem } from "../../support/python/lookup.js";
 import { isTruthy, repr } from "../../support/python/values.js";
 import { isPlain } from "../../support/values.js";
-import { specError } from "../registry.js";
 import { callMethod, METHOD_NAMES } from "./python/methods.js";
 import { ARITHMETIC, COMPARISONS, UNARY } from "./python/operators.js";
 import type { RefSpec, TransformSpec } from "./spec.js";

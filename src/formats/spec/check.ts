@@ -1,9 +1,9 @@
 /** Checks one part of a spec against its schema, and says in its author's terms what is wrong and where. */
 import type * as z from "zod/mini";
+import { specError } from "../../support/documents/spec-error.js";
 import { describe, quoted, shorten } from "../../support/errors.js";
 import { suggest } from "../../support/names.js";
 import { isPlain } from "../../support/values.js";
-import { specError } from "../registry.js";
 
 type Issue = z.core.$ZodIssue;
 

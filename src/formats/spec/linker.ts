@@ -1,10 +1,11 @@
 /** What the graphs of one spec resolve names against: the registry, and one another. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
+import { specError } from "../../support/documents/spec-error.js";
 import { describe, shorten } from "../../support/errors.js";
 import { suggest } from "../../support/names.js";
 import { DEFAULT_RULES, OP_RULES } from "../../support/options.js";
 import { type Fields, isPlain } from "../../support/values.js";
-import { type LoadedOp, type Resolver, specError } from "../registry.js";
+import type { LoadedOp, Resolver } from "../registry.js";
 import { at } from "./check.js";
 import { readValue } from "./read-value.js";
 import type { CalleeSpec, OptionsSpec } from "./schema.js";

@@ -1,7 +1,9 @@
 /** Loads a spec in Millrace's own format. Every name is resolved now, and nothing in the spec is ever run as code. */
+
+import { specError } from "../../support/documents/spec-error.js";
 import { describe } from "../../support/errors.js";
 import { type Fields, isPlain } from "../../support/values.js";
-import { type LoadedOp, type LoadOptions, Resolver, specError } from "../registry.js";
+import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
 import { at, check, requireBounded } from "./check.js";
 import { Linker } from "./linker.js";
 import { loadDataflow } from "./load-dataflow.js";

@@ -3,12 +3,12 @@
 import { recipes } from "../../ai/ops/recipes.js";
 import type { OpDefinition } from "../../graph/definition.js";
 import { builtInGraphs, definitionOf, isOp } from "../../graph/op.js";
+import { simplify } from "../../support/documents/literals.js";
 import { describe, MillraceError } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
 import { isSecret, keyOf } from "../../support/secrets.js";
 import { deeper, type Fields, isPlain } from "../../support/values.js";
 import { type Registry, Resolver } from "../registry.js";
-import { simplify } from "./literals.js";
 import { escapeDollar } from "./refs.js";
 import type { CalleeSpec, ModelSpec, OptionsSpec } from "./schema.js";
 

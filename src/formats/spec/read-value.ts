@@ -1,9 +1,11 @@
 /** Turns a value in a spec into an argument: literals, with refs and inline forms wherever they are allowed. */
+
+import { revive } from "../../support/documents/literals.js";
+import { specError } from "../../support/documents/spec-error.js";
 import { shorten } from "../../support/errors.js";
 import { type Fields, isPlain } from "../../support/values.js";
-import { type Resolver, specError } from "../registry.js";
+import type { Resolver } from "../registry.js";
 import { at } from "./check.js";
-import { revive } from "./literals.js";
 import { NOT_IN_SHORT_REF, readRef, type SpecRef, unescapeDollar } from "./refs.js";
 
 /** What a value may hold inside a dataflow graph. */

@@ -1,9 +1,9 @@
 /** Describes one state graph, from its plan. */
 import { END, START } from "../../graph/state.js";
+import { sortTopologically } from "../../support/topology.js";
 import type { Exits, NodePlan, StatePlan, Target } from "../state-plan.js";
 import { type Contents, describeCall, type Nest, type NodeDescription } from "./description.js";
 import { Edges } from "./edges.js";
-import { sortTopologically } from "./order.js";
 
 function nameOf(target: Target): string {
   return target?.name ?? END;

@@ -1,9 +1,9 @@
 /** The viewer's routes, on web-standard APIs alone. Whoever mounts it puts a guard in front. */
 
-import { withTypes } from "../../formats/documents/typed.js";
 import type { Runnable } from "../../graph/types.js";
 import type { Outcome } from "../../index.js";
 import type { Store } from "../../journal/index.js";
+import { withTypes } from "../../support/documents/typed.js";
 import { MillraceError } from "../../support/errors.js";
 import { type Fields, isPlain } from "../../support/values.js";
 import type { RecordedTrace } from "../../telemetry/span.js";

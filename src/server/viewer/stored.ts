@@ -1,8 +1,8 @@
 /** Reads a stored run for the page. */
 
-import { isBreakpoint } from "../../formats/documents/breakpoints.js";
 import type { Store } from "../../journal/index.js";
 import type { GraphDescription } from "../../plan/description/description.js";
+import { isBreakpoint } from "../../support/breakpoints.js";
 import { previewValue } from "../../telemetry/index.js";
 import type { StoredNode, StoredResult, StoredRun } from "./protocol.js";
 

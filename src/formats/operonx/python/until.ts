@@ -2,12 +2,13 @@
  * Compiles a loop's `until`, a Python expression, into a closure. The subset has literals, lists and tuples, the loop's
  * outputs, arithmetic, comparisons, `in`, `is`, `and`, `or`, `not`, `if`/`else`, indexing and the methods in `methods.ts`.
  */
+
+import { specError } from "../../../support/documents/spec-error.js";
 import { type MillraceError, shorten } from "../../../support/errors.js";
 import { suggest } from "../../../support/names.js";
 import { contains, getAttribute, getItem } from "../../../support/python/lookup.js";
 import { isTruthy } from "../../../support/python/values.js";
 import type { Fields } from "../../../support/values.js";
-import { specError } from "../../registry.js";
 import { callMethod, METHOD_NAMES } from "./methods.js";
 import { ARITHMETIC, COMPARISONS, UNARY } from "./operators.js";
 

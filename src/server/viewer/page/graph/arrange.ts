@@ -1,6 +1,6 @@
 /** Gets a figure laid out without freezing the page: by dagre in a worker, or in plain rows if that cannot cope. */
-import type { Box, Figure } from "../../../../formats/diagrams/figure.js";
-import type { Layout, PlacedBox } from "../../../../formats/diagrams/layout.js";
+import type { Box, Figure } from "../../../../support/diagrams/figure.js";
+import type { Layout, PlacedBox } from "../../../../support/diagrams/layout.js";
 
 /** The bundled source of `layout-worker.ts`, put here by the build. */
 declare const LAYOUT_WORKER: string;

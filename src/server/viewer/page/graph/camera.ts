@@ -1,5 +1,5 @@
 /** Pans and zooms the drawing in its pane. */
-import type { Point, Size } from "../../../../formats/diagrams/layout.js";
+import type { Point, Size } from "../../../../support/diagrams/layout.js";
 import { clamp } from "../dom.js";
 
 const MARGIN = 24;

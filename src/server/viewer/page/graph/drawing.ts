@@ -1,5 +1,5 @@
 /** Draws a layout as SVG: an element for each node, and one path for all the edges of a style. */
-import type { Layout, Point, Size } from "../../../../formats/diagrams/layout.js";
+import type { Layout, Point, Size } from "../../../../support/diagrams/layout.js";
 import { svg } from "../dom.js";
 import { isWork, type Shown } from "./figure.js";
 

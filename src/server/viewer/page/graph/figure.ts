@@ -1,7 +1,7 @@
 /** Chooses what the graph pane shows: the nodes of the run's graph, and of each nested graph that is open. */
 
-import { type Box, type Figure, printable, type Stroke } from "../../../../formats/diagrams/figure.js";
 import type { EdgeKind, GraphDescription, NodeDescription } from "../../../../plan/description/description.js";
+import { type Box, type Figure, printable, type Stroke } from "../../../../support/diagrams/figure.js";
 import { prefixOf } from "../../analysis/places.js";
 
 export interface Shown {

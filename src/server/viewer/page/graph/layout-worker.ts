@@ -1,6 +1,6 @@
 /** Runs dagre in a worker, since on a large graph it takes seconds. */
-import type { Figure } from "../../../../formats/diagrams/figure.js";
-import { layOut } from "../../../../formats/diagrams/layout.js";
+import type { Figure } from "../../../../support/diagrams/figure.js";
+import { layOut } from "../../../../support/diagrams/layout.js";
 
 const LIMITS = { format: "the viewer", nodes: Infinity, edges: Infinity, advice: "" };
 

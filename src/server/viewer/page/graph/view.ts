@@ -1,7 +1,7 @@
 /** The graph pane. To a keyboard and a screen reader it is a tree, in the graph's order. */
 
-import type { Layout } from "../../../../formats/diagrams/layout.js";
 import type { GraphDescription } from "../../../../plan/description/description.js";
+import type { Layout } from "../../../../support/diagrams/layout.js";
 import { sum } from "../../analysis/totals.js";
 import type { StoredNode } from "../../protocol.js";
 import { button, clamp, html, onKeys, setAttributes, setText, svg } from "../dom.js";

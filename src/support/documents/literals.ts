@@ -1,23 +1,12 @@
 /** How a spec writes the values that JSON lacks: `{ "$type": name, "value": … }`. */
-import { describe } from "../../support/errors.js";
-import { suggest } from "../../support/names.js";
-import { specError } from "../registry.js";
+import { describe } from "../errors.js";
+import { suggest } from "../names.js";
+import { NUMBER_ARRAYS } from "../number-arrays.js";
+import { specError } from "./spec-error.js";
 
 type Numbers = { from(items: readonly never[]): ArrayBufferView };
 
-const NUMBER_ARRAYS = new Map<string, Numbers>(
-  Object.entries({
-    Float32Array,
-    Float64Array,
-    Int8Array,
-    Int16Array,
-    Int32Array,
-    Uint8Array,
-    Uint8ClampedArray,
-    Uint16Array,
-    Uint32Array,
-  }),
-);
+const ARRAYS = new Map<string, Numbers>(Object.entries({ ...NUMBER_ARRAYS, Uint8ClampedArray }));
 const ODD_NUMBERS = /^(NaN|-?Infinity|-0)$/;
 
 /** The type's name and a simpler value that stands for it, or undefined if a spec has no such type. */
@@ -28,7 +17,7 @@ export function simplify(value: unknown): [type: string, simpler?: unknown] | un
   const type = String(Object.getPrototypeOf(value)?.constructor?.name);
   if (type === "Date" && value instanceof Date && !Number.isNaN(value.getTime())) return [type, value.toISOString()];
   if ((type === "Map" && value instanceof Map) || (type === "Set" && value instanceof Set)) return [type, [...value]];
-  return NUMBER_ARRAYS.has(type) && ArrayBuffer.isView(value) ? [type, Array.from(value as Uint8Array)] : undefined;
+  return ARRAYS.has(type) && ArrayBuffer.isView(value) ? [type, Array.from(value as Uint8Array)] : undefined;
 }
 
 function numberArray(Type: Numbers, items: readonly unknown[]): ArrayBufferView | undefined {
@@ -56,13 +45,13 @@ function make(type: string, simpler: unknown): unknown {
   if (type === "Set") return new Set(simpler);
   if (type === "Map")
     return simpler.every((pair) => Array.isArray(pair) && pair.length === 2) ? new Map(simpler) : undefined;
-  return NUMBER_ARRAYS.has(type) ? numberArray(NUMBER_ARRAYS.get(type)!, simpler) : undefined;
+  return ARRAYS.has(type) ? numberArray(ARRAYS.get(type)!, simpler) : undefined;
 }
 
 export function revive(type: string, simpler: unknown, path: string): unknown {
   const made = make(type, simpler);
   if (made !== undefined || (type === "undefined" && simpler === undefined)) return made;
-  const types = ["undefined", "number", "BigInt", "Date", "Map", "Set", ...NUMBER_ARRAYS.keys()];
+  const types = ["undefined", "number", "BigInt", "Date", "Map", "Set", ...ARRAYS.keys()];
   throw specError(
     path,
     types.includes(type)

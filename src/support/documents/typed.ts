@@ -1,7 +1,7 @@
 /** Lets an input hold what JSON lacks, written as in a spec: `{ "$type": "Float32Array", "value": [1, 2] }`. */
-import { shorten } from "../../support/errors.js";
-import { isPlain } from "../../support/values.js";
-import { revive } from "../spec/literals.js";
+import { shorten } from "../errors.js";
+import { isPlain } from "../values.js";
+import { revive } from "./literals.js";
 
 /** Other programs' data has "$type" keys of its own, and stays as it is. */
 const TYPES = /^(number|BigInt|Date|Map|Set|(Float|Int|Uint)\d+(Clamped)?Array)$/;
