@@ -48,9 +48,7 @@ export function execute(frame: Frame, step: Step): Step | undefined {
     case StepKind.Import:
       return importValue(frame, step);
     case StepKind.Candidate:
-      if (step.rank >= 0 && frame.call.run.journal?.loses(frame, step)) return bypass(frame, step);
-      if (frame.states[step.partner!.slot]! > 0) proceed(frame, settle(frame, step.partner!, readInput(frame, step)));
-      return settle(frame, step, undefined);
+      return offerCandidate(frame, step);
     case StepKind.Compute:
       return callCompute(frame, step);
     case StepKind.Source:
@@ -103,6 +101,17 @@ function bypass(frame: Frame, step: Step): Step | undefined {
     proceed(frame, skip(frame, partner!));
   }
   return skip(frame, step);
+}
+
+function offerCandidate(frame: Frame, step: Step): Step | undefined {
+  if (step.rank >= 0 && frame.call.run.journal?.loses(frame, step)) return bypass(frame, step);
+  const result = step.partner!;
+  const next = frame.states[result.slot]! > 0 ? settle(frame, result, readInput(frame, step)) : undefined;
+  // Nothing waits for a candidate, so this gives a step only if the frame is finished, and then there is no `next`.
+  const retiring = settle(frame, step, undefined);
+  if (frame.call.run.idle) return retiring ?? next;
+  proceed(frame, next);
+  return retiring;
 }
 
 function importValue(frame: Frame, step: Step): Step | undefined {

@@ -13,12 +13,21 @@ export function unknownName(name: string, known: readonly string[]): ExpressionE
   return new ExpressionError(`"${name}" is not defined; ${choices}`);
 }
 
-function compileBinary<Env>(operator: string, left: Evaluator<Env>, right: Evaluator<Env>): Evaluator<Env> {
+function compileBinary<Env>(
+  operator: string,
+  left: Evaluator<Env>,
+  operand: Expression,
+  bind: Binder<Env>,
+): Evaluator<Env> {
+  const right = compileTree(operand, bind);
   if (operator === "&&") return (env) => left(env) && right(env);
   if (operator === "||") return (env) => left(env) || right(env);
   if (operator === "??") return (env) => left(env) ?? right(env);
   const apply = BINARY[operator]!;
-  return (env) => apply(left(env), right(env));
+  if (operand.kind !== "literal") return (env) => apply(left(env), right(env));
+  // Most conditions compare with a literal, and each closure that they call costs more than the comparison.
+  const { value } = operand;
+  return operator === "==" && value != null ? (env) => left(env) === value : (env) => apply(left(env), value);
 }
 
 function compileCall<Env>(name: string, args: Evaluator<Env>[]): Evaluator<Env> {
@@ -57,7 +66,7 @@ function compileTree<Env>(tree: Expression, bind: Binder<Env>): Evaluator<Env> {
       return tree.operator === "!" ? (env) => !operand(env) : (env) => negate(operand(env));
     }
     case "binary":
-      return compileBinary(tree.operator, compileTree(tree.left, bind), compileTree(tree.right, bind));
+      return compileBinary(tree.operator, compileTree(tree.left, bind), tree.right, bind);
     case "choice": {
       const test = compileTree(tree.test, bind);
       const yes = compileTree(tree.yes, bind);
