@@ -6,7 +6,7 @@ export { createEngine, type EngineOptions } from "./create-engine.js";
 export { append, type Channel, merge, overwrite, type Reducer, reducer } from "./graph/channels.js";
 export { each } from "./graph/each.js";
 export { branch, collect, first, iterate, scratch, stream } from "./graph/forms.js";
-export { type OpOptions, op } from "./graph/op.js";
+export { isOp, type OpOptions, op } from "./graph/op.js";
 export type {
   CacheOptions,
   Failure,

@@ -1,5 +1,5 @@
 /** What a command's FILE holds, be it a module or a spec. The code for specs is loaded only for a spec. */
-import type { LoadedOp, Registry } from "../formats/registry.js";
+import type { LoadedOp, Registry } from "../formats/index.js";
 import type { Fields } from "../support/values.js";
 import { chooseExport, graphNames } from "./modules/exports.js";
 import { importModule, isModule } from "./modules/import.js";

@@ -19,7 +19,8 @@ export function createOp<Handle>(definition: OpDefinition): Handle {
   }) as Handle;
 }
 
-export function isOp(value: unknown): boolean {
+/** Whether a value is an op of any kind, graphs included, rather than a plain function. */
+export function isOp(value: unknown): value is Op<Record<string, unknown>, unknown, boolean> {
   return typeof value === "function" && DEFINITION in value;
 }
 

@@ -6,6 +6,8 @@ import type { NodeDefaults, Runnable } from "./types.js";
 
 export interface Signature {
   readonly name: string;
+  /** `"compute"` is a kernel or a worker op, and `"graph"` either kind of graph. */
+  readonly kind: "function" | "compute" | "graph";
   readonly yields: boolean;
   readonly input: StandardSchemaV1 | undefined;
   /** Of the result, or of each item. */
@@ -26,7 +28,7 @@ function schemasOf(definition: OpDefinition): Schemas {
 /** The name and schemas of any op, graph or state graph. */
 export function signatureOf(op: Runnable<never, unknown, boolean>): Signature {
   const definition = definitionOf(op);
-  const { name, yields, defaults } = definition;
+  const { name, kind, yields, defaults } = definition;
   const { input, output } = schemasOf(definition);
-  return { name, yields, input, output, defaults: { ...defaults } };
+  return { name, kind, yields, input, output, defaults: { ...defaults } };
 }

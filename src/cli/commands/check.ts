@@ -1,5 +1,5 @@
 /** `millrace check`: loads and validates graphs without running them, and goes on after one that is wrong. */
-import { describeGraph } from "../../formats/diagrams/index.js";
+import { describeGraph } from "../../formats/index.js";
 import { EXIT, report } from "../exit.js";
 import { printJson } from "../output.js";
 import { openSource, type SourceOptions } from "../source.js";

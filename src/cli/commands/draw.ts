@@ -1,6 +1,6 @@
 /** `millrace draw`. */
 import { extname } from "node:path";
-import { type DiagramFormat, drawGraph } from "../../formats/diagrams/index.js";
+import { type DiagramFormat, drawGraph } from "../../formats/index.js";
 import { EXIT, UsageError } from "../exit.js";
 import { writeText } from "../files.js";
 import { openSource, type SourceOptions } from "../source.js";

@@ -1,7 +1,12 @@
 /** `millrace run` and `millrace resume`. */
-import { createEngine } from "../../create-engine.js";
-import { definitionOf } from "../../graph/op.js";
-import type { Engine, EngineOptions, Outcome, ResumeOptions } from "../../index.js";
+import {
+  createEngine,
+  type Engine,
+  type EngineOptions,
+  type Outcome,
+  type ResumeOptions,
+  signatureOf,
+} from "../../index.js";
 import type { Store } from "../../journal/index.js";
 import { parseDocument } from "../../support/documents/parse.js";
 import { withTypes } from "../../support/documents/typed.js";
@@ -111,7 +116,7 @@ async function remoteFor(
 ): Promise<EngineOptions["remote"]> {
   if (redis === undefined) return undefined;
   if (!isPostgres(place)) throw new UsageError("--redis needs the workers' store. Add --store postgres://….");
-  return (await import("../../queue/remote/index.js")).remoteOps({ redis, store: store!, onWarning: warn });
+  return (await import("../../queue/index.js")).remoteOps({ redis, store: store!, onWarning: warn });
 }
 
 async function perform(
@@ -183,6 +188,6 @@ export async function resume(file: string, id: string, options: AnswerOptions): 
   return perform(file, id, options, resourcesOf(named, source), store, async (engine, common) => {
     const outcome = await engine.resume(graph, id, { ...common, ...answers, ...changes }).outcome;
     if (outcome.status !== "done" || !options.stream) return printOutput(outcome);
-    return printLines(definitionOf(graph).yields ? (outcome.output as unknown[]) : [outcome.output]);
+    return printLines(signatureOf(graph).yields ? (outcome.output as unknown[]) : [outcome.output]);
   });
 }

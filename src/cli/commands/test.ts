@@ -1,6 +1,7 @@
 /** `millrace test`: runs cases. Each has a line on stderr, and the totals go to stdout. */
-import { createEngine } from "../../create-engine.js";
+
 import { type CaseOptions, type CaseResult, runCase } from "../../formats/index.js";
+import { createEngine } from "../../index.js";
 import { memoryStore } from "../../journal/index.js";
 import { differenceOf } from "../../support/documents/difference.js";
 import { messageOf } from "../../support/errors.js";

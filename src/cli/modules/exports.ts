@@ -1,13 +1,13 @@
 /** Finds the graphs among a module's exports. */
-
-import { type LoadedOp, type Registry, Resolver } from "../../formats/registry.js";
-import { definitionOf, isOp } from "../../graph/op.js";
+import type { LoadedOp, Registry } from "../../formats/index.js";
+import { isOp, op, signatureOf } from "../../index.js";
 import { quoted, shorten } from "../../support/errors.js";
 import { suggest } from "../../support/names.js";
+import type { Fields } from "../../support/values.js";
 import { UsageError } from "../exit.js";
 
 export function isGraph(value: unknown): value is LoadedOp {
-  return isOp(value) && definitionOf(value).kind === "graph";
+  return isOp(value) && signatureOf(value).kind === "graph";
 }
 
 /** The export's name for each of its graphs, or for each of its ops if it has no graph. */
@@ -19,7 +19,6 @@ export function graphNames(exports: Registry): string[] {
 
 /** `name` is an export's name or an op's own. Without it: the default export, or else the only graph. */
 export function chooseExport(file: string, exports: Registry, name: string | undefined): LoadedOp {
-  const resolver = new Resolver(exports);
   const names = graphNames(exports);
   const chosen =
     name ?? (typeof exports.default === "function" ? "default" : names.length === 1 ? names[0] : undefined);
@@ -27,6 +26,10 @@ export function chooseExport(file: string, exports: Registry, name: string | und
     if (names.length > 0) throw new UsageError(`${file} exports ${quoted(names)}. Choose one with --graph NAME.`);
     throw new UsageError(`${file} exports no graph. Add "export default" before one, or name a function with --graph.`);
   }
-  if (resolver.has(chosen) && typeof resolver.entry(chosen, "graph", "") === "function") return resolver.op(chosen, "");
+  const found = Object.hasOwn(exports, chosen)
+    ? exports[chosen]
+    : Object.values(exports).find((value) => isOp(value) && value.name === chosen);
+  if (isOp(found)) return found;
+  if (typeof found === "function") return op(chosen, found as (input: Fields) => object);
   throw new UsageError(`${file} exports no graph "${shorten(chosen)}". ${suggest(chosen, names)}`);
 }

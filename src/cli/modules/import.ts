@@ -2,7 +2,7 @@
 import { statSync } from "node:fs";
 import nodeModule from "node:module";
 import { pathToFileURL } from "node:url";
-import type { Registry } from "../../formats/registry.js";
+import type { Registry } from "../../formats/index.js";
 import { isPlain } from "../../support/values.js";
 import { inFile } from "../exit.js";
 import { causeOf, unreadable } from "../files.js";
