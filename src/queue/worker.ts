@@ -44,6 +44,8 @@ export interface WorkerOptions extends QueuePlace {
 }
 
 export interface Worker extends AsyncDisposable {
+  /** The queue that it takes runs from. */
+  readonly name: string;
   /** Resolves once it takes runs. Rejects, with the worker closed, if Redis or the store cannot be reached. */
   readonly ready: Promise<void>;
   /** Takes no more runs, lets those that are going end or hands them back, and frees everything. */
@@ -213,7 +215,7 @@ export function createWorker(options: WorkerOptions): Worker {
     await close();
     throw redisFailure(url, error);
   });
-  return { ready, close, [Symbol.asyncDispose]: close };
+  return { name, ready, close, [Symbol.asyncDispose]: close };
 }
 
 /** Does the chore now, and a tick after each time that it ends. Gives the function that stops it. */

@@ -83,7 +83,7 @@ export async function serve(file: string, options: ServeOptions): Promise<number
   const queue =
     redis === undefined
       ? undefined
-      : (await import("../../queue/client.js")).createQueue({
+      : (await import("../../queue/index.js")).createQueue({
           redis,
           store: store!,
           name: options.queue,

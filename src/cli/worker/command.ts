@@ -1,14 +1,14 @@
 /** `millrace worker`. */
 import { once } from "node:events";
-import { definitionOf, isOp } from "../../graph/op.js";
-import type { AnyOp } from "../../queue/catalogue.js";
-import { DEFAULT_QUEUE } from "../../queue/database.js";
-import { createWorker } from "../../queue/worker.js";
+import { isOp } from "../../graph/op.js";
+import { createWorker } from "../../queue/index.js";
 import { EXIT, UsageError } from "../exit.js";
 import { onInterrupt } from "../interrupt.js";
 import { say, warn } from "../output.js";
 import { type ResourceOptions, readResources, resourcesOf } from "../resources.js";
 import { openSource, type Source, type SourceOptions } from "../source.js";
+
+type AnyOp = ReturnType<Source["load"]>;
 
 interface Options extends SourceOptions, ResourceOptions {
   readonly redis: string;
@@ -28,10 +28,10 @@ interface Options extends SourceOptions, ResourceOptions {
 function graphsOf(source: Source): Record<string, AnyOp> {
   const graphs = new Map<string, AnyOp>(source.names.map((name) => [name, source.load(name)]));
   if (source.format !== "module" && graphs.size === 0) graphs.set("default", source.load(undefined));
-  const taken = new Set(Array.from(graphs.values(), (op) => definitionOf(op).name));
+  const taken = new Set(Array.from(graphs.values(), (op) => op.name));
   for (const [key, value] of Object.entries(source.exports)) {
-    if (!isOp(value) || taken.has(definitionOf(value).name)) continue;
-    taken.add(definitionOf(value).name);
+    if (!isOp(value) || taken.has((value as AnyOp).name)) continue;
+    taken.add((value as AnyOp).name);
     graphs.set(key, value as AnyOp);
   }
   return Object.fromEntries(graphs);
@@ -43,7 +43,7 @@ export async function worker(file: string, options: Options): Promise<number> {
   const graphs = graphsOf(source);
   if (Object.keys(graphs).length === 0) throw new UsageError(`${file} exports no graph or op.`);
   const { redis, store, calls, concurrency, maxTries, compute, threads } = options;
-  const [name = DEFAULT_QUEUE, ...queues] = options.queue ?? [];
+  const [name, ...queues] = options.queue ?? [];
   // The listener stays, so that a second SIGTERM does not cut the drain short.
   const stopped = Promise.race([
     new Promise((resolve) => process.on("SIGTERM", resolve)),
@@ -67,8 +67,8 @@ export async function worker(file: string, options: Options): Promise<number> {
   });
   await running.ready;
   say(
-    `Taking runs from the queue "${name}": ${Object.values(graphs)
-      .map((op) => definitionOf(op).name)
+    `Taking runs from the queue "${running.name}": ${Object.values(graphs)
+      .map((op) => op.name)
       .join(", ")}`,
   );
   await stopped;
