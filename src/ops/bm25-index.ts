@@ -1,8 +1,8 @@
 /** The inverted index that `bm25Index` builds, and how a query is scored against it. */
 import { arrayTypeOf } from "../compute/arrays.js";
 import { NodeFailure } from "../support/errors.js";
+import { splitWords } from "../support/words.js";
 import { invalid } from "./inputs.js";
-import { splitWords } from "./words.js";
 
 /** Plain data, which can be cloned or stored. It does not depend on `k1` or `b`. */
 export interface Bm25Index {

@@ -1,6 +1,7 @@
 /** `bm25` and `bm25Index` in TypeScript. */
+
+import { splitWords } from "../support/words.js";
 import { type Bm25Index, scoreIndex, type Tuning } from "./bm25-index.js";
-import { splitWords } from "./words.js";
 
 /** With `only`, other words count towards a document's length but get no entries. */
 export function buildIndex(texts: readonly string[], only?: readonly string[]): Bm25Index {

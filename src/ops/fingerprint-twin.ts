@@ -1,6 +1,7 @@
 /** `fingerprint` in TypeScript. Every constant and rounding matches `rust-ops/src/fingerprint.rs`. */
+
+import { splitWords } from "../support/words.js";
 import type { Fingerprint, FingerprintInput } from "./fingerprint.js";
-import { splitWords } from "./words.js";
 
 /** MurmurHash3's finaliser: every bit of the input affects every bit of the output. */
 function mix(value: number): number {

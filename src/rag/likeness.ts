@@ -1,5 +1,5 @@
 /** What texts are compared by, when ingestion drops duplicates and when a search folds edited copies together. */
-import { splitWords } from "../ops/words.js";
+import { splitWords } from "../support/words.js";
 
 export const SHINGLE = 3;
 /** Numbers with their signs, and the symbols and operators, none of which words hold. A table's bars are only layout. */

@@ -7,7 +7,7 @@
  * That rule does not depend on the order of ingestion.
  */
 import type { Fingerprint } from "../../ops/index.js";
-import { splitWords } from "../../ops/words.js";
+import { splitWords } from "../../support/words.js";
 import { figuresIn, isNegation, namesIn, SHINGLE, shinglesOf } from "../likeness.js";
 import { hashOf } from "./hash.js";
 

@@ -4,8 +4,8 @@
  * Ingestion cannot drop them safely, as the one word that differs may be what someone looks for. A search knows that.
  */
 
-import { splitWords } from "../../ops/words.js";
 import { obtain } from "../../support/maps.js";
+import { splitWords } from "../../support/words.js";
 import { figuresIn, isNegation, namesIn, shinglesOf } from "../likeness.js";
 import type { Chunk } from "../types.js";
 

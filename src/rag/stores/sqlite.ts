@@ -1,10 +1,10 @@
 /** The vector store in a SQLite file: its queries. The format is in `sqlite-file.ts`. */
 
-import { splitWords } from "../../ops/words.js";
 import { describe } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
 import { flag, requireOptions, someText } from "../../support/options.js";
 import { builtinModule } from "../../support/peers.js";
+import { splitWords } from "../../support/words.js";
 import type { Chunk } from "../types.js";
 import type { Backend, FileRecord, Passage, Scored, Setting } from "./backend.js";
 import { invalid } from "./checks.js";

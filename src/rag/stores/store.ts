@@ -1,8 +1,8 @@
 /** The vector store, on either backend. Calls take turns, so each sees the store as the one before left it. */
 
-import { splitWords } from "../../ops/words.js";
 import { describe, MillraceError } from "../../support/errors.js";
 import { anything, flag, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../../support/options.js";
+import { splitWords } from "../../support/words.js";
 import { type Backend, FORMAT } from "./backend.js";
 import { anyText, checkChunk, checkModel, checkRows, checkVector, claimModel, invalid, wellFormed } from "./checks.js";
 import { clausesOf } from "./filter.js";
