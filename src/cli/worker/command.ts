@@ -1,6 +1,6 @@
 /** `millrace worker`. */
 import { once } from "node:events";
-import { isOp } from "../../graph/op.js";
+import { isOp } from "../../index.js";
 import { createWorker } from "../../queue/index.js";
 import { EXIT, UsageError } from "../exit.js";
 import { onInterrupt } from "../interrupt.js";
