@@ -67,9 +67,18 @@ export interface StateNodeOptions extends Omit<NodeDefaults, "onError" | "concur
   readonly onError?: OnError | "record";
 }
 
+declare const unattainable: unique symbol;
+
+/** No value has this type. Beside a type that is still being inferred, it stops `metric: "dot"` widening to a string. */
+interface KeepsLiterals {
+  readonly [field: string]: "" | 0 | KeepsLiterals;
+  readonly [unattainable]: never;
+}
+
+/** The options of a state graph's node that is an op. */
 export interface OpNodeOptions<State, Update, Input, Output> extends StateNodeOptions {
   /** Makes the op's input. An object names, for each field, the channel that it comes from. */
-  readonly input?: ((state: State) => Input) | { readonly [K in keyof Input]?: string };
+  readonly input?: ((state: State) => Input | KeepsLiterals) | { readonly [K in keyof Input]?: string };
   /** Makes the update. An object names, for each channel, the field of the result that it comes from. */
   readonly output?:
     | ((result: Output, state: State) => Written<Update>)

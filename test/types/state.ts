@@ -17,7 +17,7 @@ import {
   stateGraph,
 } from "millrace";
 import { memoryStore } from "millrace/journal";
-import { matmul } from "millrace/ops";
+import { matmul, topK } from "millrace/ops";
 
 const store = memoryStore();
 const engine = createEngine({ store, defaults: { retry: 2 }, groups: { api: { concurrency: 2 } } });
@@ -54,6 +54,11 @@ export const everything = stateGraph("everything", {
     counter,
     shout: node(shout, { input: (state) => ({ text: state.text }), output: (shouted) => ({ text: shouted.result }) }),
     square: node(matmul, { input: { a: "matrix", b: "matrix" }, output: { matrix: "product" } }),
+    literal: node(topK, { input: (state) => ({ vectors: state.matrix, query: [1], k: 1, metric: "dot" }) }),
+    // @ts-expect-error: not one of the metrics
+    misspelt: node(topK, { input: (state) => ({ vectors: state.matrix, query: [1], k: 1, metric: "dots" }) }),
+    // @ts-expect-error: a field is missing
+    lacking: node(topK, { input: (state) => ({ vectors: state.matrix, k: 1 }) }),
     retried: node(async (state, ctx) => ({ total: [state.text, await ctx.interrupt<string>()] }), {
       retry: 3,
       onError: "record",

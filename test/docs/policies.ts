@@ -1,0 +1,1 @@
+export declare function body(input: { url: string }): Promise<{ html: string }>;
