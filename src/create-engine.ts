@@ -41,7 +41,7 @@ const RULES: Rules = {
   tracer: { accepts: (value) => TRACE in Object(value), expected: "what createTracer() gives" },
   remote: { accepts: (value) => REMOTE in Object(value), expected: "what remoteOps() gives" },
   arenaBytes: wholeNumber(2 ** 16, 2 ** 32),
-  workerHeapMb: wholeNumber(16),
+  workerHeapBytes: wholeNumber(2 ** 24),
   sharedMemory: flag,
 };
 

@@ -11,5 +11,5 @@ export const presets = {
   /** The event loop turns often, and runs are refused or given up rather than served late. */
   lowLatency: { sliceMs: 0.5, maxRuns: 256, maxQueuedRuns: 0, runTimeoutMs: 30_000 },
   /** One worker, a small arena and few runs at once. */
-  lowMemory: { threads: 1, arenaBytes: 268_435_456, workerHeapMb: 256, maxRuns: 8, maxQueuedRuns: 1000 },
+  lowMemory: { threads: 1, arenaBytes: 268_435_456, workerHeapBytes: 268_435_456, maxRuns: 8, maxQueuedRuns: 1000 },
 } as const satisfies Record<string, EngineOptions>;

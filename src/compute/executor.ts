@@ -17,7 +17,7 @@ export interface ComputeOptions extends ThreadOptions {
   /** The most that the arena may grow to: 2 GiB by default, and at most 4 GiB. */
   readonly arenaBytes?: number;
   /** The JavaScript heap limit of each worker. */
-  readonly workerHeapMb?: number;
+  readonly workerHeapBytes?: number;
   /** `false` keeps the arena in ordinary memory, as it is where there are no threads. Kernels then run inline. */
   readonly sharedMemory?: boolean;
 }

@@ -31,7 +31,7 @@ export interface Thread {
 }
 
 export interface ThreadOptions {
-  readonly workerHeapMb?: number | undefined;
+  readonly workerHeapBytes?: number | undefined;
 }
 
 export interface Platform {

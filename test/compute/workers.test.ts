@@ -150,7 +150,7 @@ describe("a task that cannot finish rejects with the cause, and the pool recover
     { op: pooled("count"), code: "MODULE_LOAD_FAILED", says: "Add yields: true" },
     { op: workerOp("lost", { module: new URL("./lost.js", module) }), code: "MODULE_LOAD_FAILED", says: "lost.js" },
   ])("$op.name: $code", async ({ op: doomed, input, code, says }) => {
-    const engine = engineFor({ threads: 2, workerHeapMb: 48 });
+    const engine = engineFor({ threads: 2, workerHeapBytes: 48 * 2 ** 20 });
     for (const error of await Promise.all(range(3).map(() => failure(engine.run(doomed, input))))) {
       expect(error).toMatchObject({ code, node: doomed.name, message: expect.stringContaining(says) });
     }

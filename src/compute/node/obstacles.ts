@@ -18,7 +18,7 @@ export function explainStartFailure(error: unknown): string {
   const { code, name } = (error ?? {}) as { code?: unknown; name?: unknown };
   let fix = `Check that both are installed. ${UNBUNDLE}`;
   if (code === "ERR_ACCESS_DENIED") fix = "Run Node with --allow-worker, and let it read those files.";
-  else if (code === "ERR_WORKER_OUT_OF_MEMORY") fix = "Raise workerHeapMb in createEngine.";
+  else if (code === "ERR_WORKER_OUT_OF_MEMORY") fix = "Raise workerHeapBytes in createEngine.";
   else if (name === "NotCapable") fix = "Run Deno with --allow-read and --allow-env.";
   return `A worker could not start from ${FILES} (${messageOf(error).split("\n")[0]}). ${fix}`;
 }

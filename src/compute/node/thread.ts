@@ -33,7 +33,7 @@ export class PiscinaThread implements Thread {
     this.piscina = this.start(options);
   }
 
-  private async start({ workerHeapMb }: ThreadOptions): Promise<Piscina> {
+  private async start({ workerHeapBytes }: ThreadOptions): Promise<Piscina> {
     const { Piscina } = await import("piscina");
     const piscina = new Piscina({
       filename: new URL("./worker.js", import.meta.url).href,
@@ -43,7 +43,7 @@ export class PiscinaThread implements Thread {
       workerData: this.status.buffer,
       // A worker cannot start with this flag, which `node -e` scripts pass.
       ...(process.execArgv.some((flag) => flag.startsWith("--input-type")) && { execArgv: [] }),
-      ...(workerHeapMb !== undefined && { resourceLimits: { maxOldGenerationSizeMb: workerHeapMb } }),
+      ...(workerHeapBytes !== undefined && { resourceLimits: { maxOldGenerationSizeMb: workerHeapBytes / 2 ** 20 } }),
     });
     const retire = (): void => {
       this.alive = false;
