@@ -21,6 +21,7 @@ import {
   wholeNumber,
 } from "./support/options.js";
 
+/** What `createEngine` takes. None of it is required. */
 export interface EngineOptions extends ComputeOptions, RuntimeOptions {}
 
 const RULES: Rules = {

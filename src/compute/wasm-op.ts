@@ -23,6 +23,7 @@ import { sharedModule } from "./user-modules.js";
 type WasmSource = URL | string | BufferSource | WebAssembly.Module;
 type GlueSource = URL | string | Glue | (() => Promise<Glue>);
 
+/** Where a module is, and how one of its exports is called. */
 export interface WasmOpOptions<Input, Output> extends NodeDefaults {
   /** The module: an absolute URL, its bytes, or a compiled module. */
   readonly wasm: WasmSource;

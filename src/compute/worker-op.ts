@@ -9,6 +9,7 @@ import type { Script } from "./kernel.js";
 import type { WorkerContext } from "./script-worker.js";
 import { absoluteUrl } from "./urls.js";
 
+/** Which export runs on the pool. One that is a generator needs `yields: true`. */
 export type WorkerOpOptions<Yields extends boolean> = NodeDefaults & {
   /** The module's absolute URL, such as `new URL("./ops.js", import.meta.url)`. */
   readonly module: URL | string;

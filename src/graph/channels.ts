@@ -2,6 +2,7 @@
 import { describe, MillraceError } from "../support/errors.js";
 import { type Fields, isPlain } from "../support/values.js";
 
+/** One field of a state graph's state: its first value, and how a write is merged into it. */
 export interface Channel<Value = unknown, Write = Value> {
   readonly initial: Value;
   /** They run in order on each write. Each is given what the one before gave. */

@@ -49,6 +49,7 @@ export function isGeneratorFunction(body: object): boolean {
 
 export type MaybeSchema = StandardSchemaV1 | undefined;
 
+/** An op's schemas, and its defaults for the node options. */
 export interface OpOptions<In extends MaybeSchema = MaybeSchema, Out extends MaybeSchema = MaybeSchema>
   extends NodeDefaults {
   /** Checks and converts the input before the body sees it. */

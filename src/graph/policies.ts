@@ -3,6 +3,7 @@ import type { BreakerOptions } from "../support/breaker.js";
 import type { ErrorCode } from "../support/errors.js";
 import type { Runnable } from "./types.js";
 
+/** How often a failed call is tried again, and after what waits. */
 export interface RetryOptions {
   /** The most calls in all, the first included. 3 by default. */
   readonly attempts?: number;
@@ -18,6 +19,7 @@ export interface RetryOptions {
   readonly when?: (error: unknown, attempt: number) => boolean;
 }
 
+/** How an op's results are kept in memory, by input. */
 export interface CacheOptions {
   /** 1,000 by default. */
   readonly maxEntries?: number;
@@ -43,6 +45,7 @@ export interface HandlerInput<Input = unknown> {
   readonly cause: unknown;
 }
 
+/** What follows a node's last failed attempt: the run fails, the node is skipped, or something stands in. */
 export type OnError =
   "fail" | "skip" | { readonly fallback: object } | { readonly handler: Runnable<never, unknown, false> };
 

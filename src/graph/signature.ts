@@ -4,6 +4,7 @@ import type { OpDefinition, Schemas } from "./definition.js";
 import { definitionOf } from "./op.js";
 import type { NodeDefaults, Runnable } from "./types.js";
 
+/** What can be known of an op without running it. */
 export interface Signature {
   readonly name: string;
   /** `"compute"` is a kernel or a worker op, and `"graph"` either kind of graph. */

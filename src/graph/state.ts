@@ -4,7 +4,9 @@ import type { Channel } from "./channels.js";
 import type { OnError, Policies } from "./policies.js";
 import type { NodeDefaults, OpContext, Runnable } from "./types.js";
 
+/** Where a state graph's first edges come from. */
 export const START = "__start__";
+/** Where a path through a state graph ends. */
 export const END = "__end__";
 
 // Commands and sends are plain data, so that they can be journaled, cached and returned from a worker.
@@ -14,6 +16,7 @@ export const SEND = "millrace:send";
 export const INHERITED = "millrace:inherited";
 export const WRITES = "millrace:writes";
 
+/** What `send` gives: one call of a node, on an input of its own. */
 export interface Send {
   readonly [SEND]: string;
   readonly input: object;
@@ -22,6 +25,7 @@ export interface Send {
 /** Where to go next: a node, `END`, a `send`, or several of those. */
 export type Route = string | Send | readonly (string | Send)[];
 
+/** What `command` gives: an update, and where to go next. */
 export interface Command<Update = object> {
   readonly [COMMAND]: { readonly goto?: Route; readonly update?: Update };
 }
@@ -38,9 +42,12 @@ export function command<Update extends object = Record<never, never>>(
   return { [COMMAND]: order };
 }
 
+/** A state graph's channels, by name. */
 // biome-ignore lint/suspicious/noExplicitAny: a constraint that channels of every type meet
 export type Channels = Readonly<Record<string, Channel<any, any>>>;
+/** The state that these channels hold. */
 export type StateOf<C extends Channels> = { -readonly [K in keyof C]: C[K]["initial"] };
+/** What a node may write to these channels. */
 export type UpdateOf<C extends Channels> = { [K in keyof C]?: Parameters<C[K]["reducers"][number]>[1] };
 
 // biome-ignore lint/suspicious/noConfusingVoidType: a node need not return anything
@@ -58,6 +65,7 @@ export type NodeFunction<Input, Update> = {
     | AsyncGenerator<Update, unknown, undefined>;
 }["run"];
 
+/** The options of a state graph's node. */
 export interface StateNodeOptions extends Omit<NodeDefaults, "onError" | "concurrency"> {
   /** The nodes that its commands may go to, for validation. */
   readonly goto?: readonly string[];
@@ -121,6 +129,7 @@ export function node(run: unknown, options?: unknown): unknown {
 /** A number or a boolean is a label, for a router that has them. */
 export type Router<State> = (state: State) => Route | boolean | number | PromiseLike<Route | boolean | number>;
 
+/** A plain edge, a join that waits for several nodes, or a router. */
 export type Edge<State, Name extends string = string> =
   | readonly [from: Name | typeof START, to: Name | typeof END | readonly (Name | typeof END)[]]
   | readonly [waitFor: readonly Name[], to: Name | typeof END]
@@ -131,6 +140,7 @@ export type Edge<State, Name extends string = string> =
       targets?: readonly (Name | typeof END)[] | Readonly<Record<string, Name | typeof END>>,
     ];
 
+/** A state graph's channels, nodes and edges, and its limits. */
 export interface StateGraphOptions<C extends Channels, Name extends string = string> extends NodeDefaults {
   readonly channels: C;
   /** Within a super-step, writes are merged in this order. */

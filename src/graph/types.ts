@@ -58,6 +58,7 @@ export interface Streamed<out T> {
   readonly [streams]: T;
 }
 
+/** Where a compute op runs: as its size suggests, on the calling thread, or on the pool. */
 export type Placement = "auto" | "inline" | "pool";
 
 /** Options that an op may set as its defaults and a node may override. */
@@ -80,6 +81,7 @@ export interface NodeDefaults extends Policies {
   readonly pauseAfter?: boolean;
 }
 
+/** The second argument of an op that is called in a graph. */
 export interface NodeOptions extends NodeDefaults {
   /** The node's name in errors and events. By default the op's name, numbered from its second use. */
   readonly name?: string;
@@ -90,6 +92,7 @@ export interface NodeOptions extends NodeDefaults {
 /** Nested names, outermost first. A string is one name. */
 export type Namespace = string | readonly string[];
 
+/** One value in a store's memory, with its place. */
 export interface MemoryEntry<Value = unknown> {
   readonly namespace: readonly string[];
   readonly key: string;
@@ -110,6 +113,7 @@ export interface Memory {
   ): Promise<MemoryEntry<Value>[]>;
 }
 
+/** A span's attributes. Those that are undefined are left out. */
 export type Attributes = Readonly<Record<string, string | number | boolean | undefined>>;
 
 /** A span inside an op's own. If that ends first, this one is cancelled. */

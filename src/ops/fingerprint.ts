@@ -7,6 +7,7 @@ import { checkValue } from "./inputs.js";
 import { textModule } from "./modules.js";
 import { checkText } from "./text-inputs.js";
 
+/** A text, and how to fingerprint it. */
 export interface FingerprintInput {
   text: string;
   /** Words per shingle. 3 by default. */
@@ -17,6 +18,7 @@ export interface FingerprintInput {
   dimensions?: number;
 }
 
+/** What `fingerprint` gives: signatures by which texts can be compared. */
 export interface Fingerprint {
   /** The share of positions at which two signatures agree estimates the Jaccard similarity of the texts' shingles. */
   signature: Uint32Array;

@@ -5,6 +5,7 @@ import type { NumberArray } from "../runtime/compute.js";
 import { describe, NodeFailure } from "../support/errors.js";
 import type { Rule } from "../support/options.js";
 
+/** f32 or f64 numbers. */
 export type FloatArray = Float32Array | Float64Array;
 
 /** `rows` × `cols` numbers, in row order. */

@@ -12,6 +12,7 @@ import { type Clustering, lloyd, type Progress } from "./lloyd.js";
 import { vectorModule } from "./modules.js";
 import { callsByRows } from "./rows.js";
 
+/** What `kMeans` gives. */
 export interface Clusters extends Progress {
   centroids: Matrix;
   /** For each row, the index of its centroid. */

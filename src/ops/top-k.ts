@@ -19,6 +19,7 @@ import { vectorModule } from "./modules.js";
 import { searchAll } from "./top-k-twin.js";
 
 export const METRICS = ["cosine", "dot", "l2"] as const;
+/** How two vectors are compared. */
 export type Metric = (typeof METRICS)[number];
 
 export interface Search {
@@ -29,6 +30,7 @@ export interface Search {
   readonly metric: Metric;
 }
 
+/** The nearest rows, best first. */
 export interface Found<Indices, Scores> {
   indices: Indices;
   scores: Scores;

@@ -5,6 +5,7 @@ import { installArguments } from "../support/peers.js";
 
 /** In the order of `Encoding::ALL` in `rust-ops/src/bpe/mod.rs`. */
 export const ENCODINGS = ["cl100k_base", "o200k_base"] as const;
+/** The vocabularies that `countTokens` and `encodeTokens` know. */
 export type TokenEncoding = (typeof ENCODINGS)[number];
 
 /** The package's way of saying that one run of tokens follows, numbered from 0. */

@@ -2,12 +2,14 @@
 import type { ComputeSpec } from "../graph/definition.js";
 import type { OpContext, Placement } from "../graph/types.js";
 
+/** The typed arrays that kernels work on. */
 export type NumberArray =
   Float32Array | Float64Array | Int8Array | Int16Array | Int32Array | Uint8Array | Uint16Array | Uint32Array;
 
 /** An array placed in the arena by `engine.share`. It must not be used after `dispose`. */
 export type Shared<T extends NumberArray> = T & Disposable & { dispose(): void };
 
+/** What an engine uses on this runtime. */
 export interface Capabilities {
   readonly compute: "wasm" | "ts";
   /** How many workers the pool may use. With 0, everything runs on the calling thread. */

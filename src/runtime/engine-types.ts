@@ -7,12 +7,14 @@ import type { EventKind, EventOptions, RunEvent } from "./events.js";
 import type { ResumeOptions, RunOptions, StepReport } from "./run-options.js";
 import type { RunStats } from "./stats.js";
 
+/** How a run ended. A paused one can be resumed with answers. */
 export type Outcome<Output> =
   | { readonly status: "done"; readonly output: Output }
   | { readonly status: "paused"; readonly interrupts: readonly Interrupt[] }
   | { readonly status: "failed"; readonly error: MillraceError }
   | { readonly status: "cancelled" };
 
+/** A run that has been started or resumed. */
 export interface RunHandle<Output> {
   readonly id: string;
   /** Never rejects. */
@@ -23,6 +25,7 @@ export interface RunHandle<Output> {
   ): AsyncIterableIterator<Extract<RunEvent, { type: Kind | "missed" }>>;
   /** The counts and times so far, for a run that was given `stats: true`. */
   stats(): RunStats;
+  /** Ends the run as cancelled. `reason` becomes the `cause` of what its signals abort with. */
   cancel(reason?: unknown): void;
 }
 
@@ -31,6 +34,7 @@ type Result<Output, Yields> = Yields extends true ? Output[] : Output;
 type RunArguments<Input> =
   Record<never, never> extends Input ? [input?: Input, options?: RunOptions] : [input: Input, options?: RunOptions];
 
+/** Runs ops and graphs. Make one with `createEngine`, and use it for many runs. */
 export interface Engine extends AsyncDisposable {
   readonly capabilities: Capabilities;
   /** Gives the op's output, or an array of its items if it yields. Rejects on failure, pause or cancellation. */
@@ -61,6 +65,7 @@ export interface Engine extends AsyncDisposable {
   ): AsyncIterableIterator<StepReport<State>>;
   /** Copies a long-lived array into the arena, where kernels read it without another copy. */
   share<T extends NumberArray>(array: T): Shared<T>;
+  /** Counts of compute calls, workers and arena use. */
   stats(): ComputeStats;
   /** Cancels unfinished runs, stops the pool and disposes of the resources. */
   close(): Promise<void>;

@@ -14,6 +14,7 @@ export type DebugTopic = "cached" | "replayed" | "super-step";
 
 type Values = Readonly<Record<string, unknown>>;
 
+/** Something that happened in a run, at `node` and `item`. */
 export type RunEvent =
   | (Location & { readonly type: "node"; readonly phase: NodePhase; readonly error?: MillraceError })
   | (Location & { readonly type: "values"; readonly step: number; readonly values: Values })
@@ -23,13 +24,16 @@ export type RunEvent =
   | (Location & { readonly type: "debug"; readonly topic: DebugTopic; readonly data?: unknown })
   | { readonly type: "missed"; readonly count: number };
 
+/** The types of event that a listener may choose. */
 export type EventKind = Exclude<RunEvent["type"], "missed">;
 
+/** Which events to listen to. */
 export interface EventOptions<Kind extends EventKind = EventKind> {
   /** By default, all but `"debug"`. */
   readonly kinds?: readonly Kind[];
 }
 
+/** An event as a sink gets it, with the id of its run. */
 export type SinkEvent = RunEvent & { readonly runId: string };
 
 /** Takes runs' events at its own pace. Nothing that it does or throws reaches a run. */

@@ -2,6 +2,7 @@
 import { isWorkerd } from "../support/event-loop.js";
 import { Queue } from "../support/queue.js";
 
+/** The limits that all the calls in a group share. */
 export interface GroupOptions {
   /** The most calls at once. */
   readonly concurrency?: number;

@@ -58,6 +58,7 @@ interface CommonOptions {
   readonly stats?: boolean;
 }
 
+/** The options of one run. */
 export interface RunOptions extends CommonOptions {
   /** Names the run. A random one is made if it is ever needed. */
   readonly id?: string;
@@ -69,6 +70,7 @@ export interface RunOptions extends CommonOptions {
   readonly durable?: boolean;
 }
 
+/** What `engine.resume` takes. */
 export interface ResumeOptions extends CommonOptions {
   /** By interrupt id. */
   readonly answers?: Readonly<Record<string, unknown>>;

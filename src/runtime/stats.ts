@@ -18,11 +18,13 @@ export interface Counts {
   replayed: number;
 }
 
+/** One node's counts and times in a run. */
 export interface NodeStats extends Counts {
   totalMs: number;
   maxMs: number;
 }
 
+/** What `run.stats()` gives. */
 export interface RunStats extends Counts {
   readonly durationMs: number;
   /** The most ops that were at work at once. */

@@ -4,6 +4,7 @@
  */
 import { NodeFailure } from "./errors.js";
 
+/** When a circuit breaker opens, and how it closes again. */
 export interface BreakerOptions {
   /** Ops with one name share a breaker. By default each op has its own. */
   readonly name?: string;

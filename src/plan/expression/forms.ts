@@ -19,6 +19,7 @@ export function expr<T = any>(source: string, variables: Readonly<Record<string,
   return builder.ref(builder.add(name, { kind: "expr", language, source, names, values }));
 }
 
+/** When a loop stops. */
 export interface LoopOptions extends Pick<NodeOptions, "name" | "after" | "concurrency" | "timeoutMs"> {
   /** An expression over the state's fields, tested after each turn. `state` names the whole state. */
   readonly until: string;
