@@ -1,10 +1,11 @@
 // Installs dependencies and builds `dist`, skipping whatever is up to date. It needs only Node and npm.
 // All output goes to stderr, so that `npm start -- --json` prints nothing but JSON.
 import { spawnSync } from "node:child_process";
-import { cpSync, existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { digest, readStamp, root } from "./digest.mjs";
 import { writeKernelLoaders } from "./kernel-loaders.mjs";
+import { CARRIED } from "./layout.mjs";
 
 /** @param {string} command @param {string[]} args */
 function run(command, args) {
@@ -23,6 +24,11 @@ function readJson(path) {
 /** @param {string} name @param {string} bin @param {string[]} args */
 function tool(name, bin, args) {
   run(process.execPath, [join("node_modules", name, readJson(`node_modules/${name}/package.json`).bin[bin]), ...args]);
+}
+
+/** @param {string} name */
+function script(name) {
+  run(process.execPath, [`scripts/${name}.mjs`]);
 }
 
 /** @param {string} name @param {string[]} inputs @param {() => void} build */
@@ -56,19 +62,14 @@ whenChanged("kernels", ["wasm", "asconfig.json", "node_modules/assemblyscript/pa
 
 whenChanged("loaders", ["dist/.stamps/kernels", "rust-ops/pkg", "scripts/kernel-loaders.mjs"], writeKernelLoaders);
 
-// Under the "node" condition the package is CommonJS, which breaks in an ESM bundle, and reads the environment for every
-// token, which needs a permission on Deno. Its portable build does neither, but its exports hide that from Node.
-whenChanged("yaml", ["node_modules/yaml/package.json"], () => {
-  rmSync(join(root, "dist/yaml"), { recursive: true, force: true });
-  for (const path of ["browser/index.js", "browser/dist", "LICENSE"]) {
-    cpSync(join(root, "node_modules/yaml", path), join(root, "dist/yaml", path), { recursive: true });
-  }
-});
+const carried = CARRIED.map((name) => `node_modules/${name}/package.json`);
+whenChanged("vendor", [...carried, "scripts/vendor.mjs", "scripts/layout.mjs"], () => script("vendor"));
 
-whenChanged("typescript", ["src", "tsconfig.json", "package.json", "scripts/viewer-page.mjs"], () => {
+const steps = ["viewer-page", "bundle", "declarations", "layout"].map((name) => `scripts/${name}.mjs`);
+whenChanged("typescript", ["src", ...steps, "tsconfig.json", "package.json", "dist/.stamps/loaders"], () => {
   for (const name of readdirSync(join(root, "dist"))) {
-    if (![".stamps", "wasm", "yaml"].includes(name)) rmSync(join(root, "dist", name), { recursive: true });
+    if (![".stamps", "wasm", "vendor"].includes(name)) rmSync(join(root, "dist", name), { recursive: true });
   }
   tool("typescript", "tsc", []);
-  run(process.execPath, ["scripts/viewer-page.mjs"]);
+  for (const name of ["viewer-page", "bundle", "declarations"]) script(name);
 });

@@ -2,6 +2,7 @@
 import { readdirSync, readFileSync } from "node:fs";
 import { join, posix, sep } from "node:path";
 import { root } from "./digest.mjs";
+import { entryPoints } from "./layout.mjs";
 
 const CORE = ["graph", "plan", "runtime"];
 
@@ -33,9 +34,6 @@ const PUBLIC_ONLY = {
 const PORTABLE =
   /^(support|graph|plan|runtime|ops|formats|bench)\/|^compute\/(?!node\/)|^journal\/(?!stores\/)|^[^/]+$/;
 
-const { exports } = JSON.parse(readFileSync(join(root, "package.json"), "utf8"));
-const entryPoints = new Set(Object.values(exports).map(({ types }) => types?.replace(/^\.\/dist\/|\.d\.ts$/g, "")));
-
 /** @param {string} path */
 const folderOf = (path) => (path.includes("/") ? path.slice(0, path.indexOf("/")) : ".");
 
@@ -46,7 +44,7 @@ function fault(file, specifier) {
   const [from, to] = [folderOf(file), folderOf(target)];
   if (to === from || to === "support" || INTERNALS[from]?.includes(to)) return undefined;
   if (!PUBLIC_ONLY[from]?.includes(to)) return `${from} may not depend on ${to}`;
-  return entryPoints.has(target) ? undefined : `${from} may use only the public API`;
+  return entryPoints.includes(target) ? undefined : `${from} may use only the public API`;
 }
 
 const chosen = process.argv.slice(2);

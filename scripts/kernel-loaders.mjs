@@ -49,7 +49,7 @@ function identifier({ name }) {
 function loader(module, target) {
   const { name, plain, shared, glue } = module;
   const embedded = (kind) => `compileEmbedded("${module[kind]}", import("./${name}.${kind}.js"))`;
-  let imported = 'import { compileEmbedded } from "../../compute/compile.js";';
+  let imported = 'import { compileEmbedded } from "../../modules/compute/compile.js";';
   let compile = `() => ${embedded("plain")}`;
   let url = "undefined";
   if (target === "workerd") {
@@ -89,7 +89,7 @@ export function writeKernelLoaders() {
     );
   }
   write("index.d.ts", [
-    'import type { WasmModule } from "../../compute/kernel.js";',
+    'import type { WasmModule } from "../../../src/compute/kernel.js";',
     ...modules.map((module) => `export declare const ${identifier(module)}: WasmModule;`),
   ]);
 }

@@ -4,8 +4,9 @@ import { readFileSync, rmSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { build } from "rolldown";
 import { root } from "./digest.mjs";
+import { COMPILED } from "./layout.mjs";
 
-const compiled = join(root, "dist/server/viewer/page");
+const compiled = join(root, COMPILED, "server/viewer/page");
 /** @param {string} path */
 const read = (path) => readFileSync(join(root, path), "utf8").replaceAll("\r\n", "\n");
 /** @param {string} text */
@@ -44,5 +45,5 @@ const policy = [
 ].join("; ");
 
 const module = `export const HTML = ${JSON.stringify(html)};\nexport const POLICY = ${JSON.stringify(policy)};\n`;
-writeFileSync(join(root, "dist/server/viewer/html.js"), module);
+writeFileSync(join(root, COMPILED, "server/viewer/html.js"), module);
 rmSync(compiled, { recursive: true });
