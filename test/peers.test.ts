@@ -1,6 +1,6 @@
 import { readFileSync } from "node:fs";
 import { expect, test } from "vitest";
-import { loadPeer, PEERS } from "../dist/support/peers.js";
+import { loadPeer, PEERS } from "../dist/.compiled/support/peers.js";
 
 const { peerDependencies } = JSON.parse(readFileSync(new URL("../package.json", import.meta.url), "utf8"));
 

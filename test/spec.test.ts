@@ -2,7 +2,7 @@ import { readdirSync, readFileSync } from "node:fs";
 import { loadGraph, packGraph, parseDocument, runCase } from "millrace/spec";
 import { afterAll, describe, expect, test } from "vitest";
 import { z } from "zod";
-import { jsonSchema } from "../dist/formats/spec/schema.js";
+import { jsonSchema } from "../dist/.compiled/formats/spec/schema.js";
 import { engineOn, PATHS, problemsIn, registry } from "../spec/conformance.mjs";
 import { engineFor } from "./helpers.js";
 

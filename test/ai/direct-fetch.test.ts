@@ -2,7 +2,7 @@ import type { RequestListener } from "node:http";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { getGlobalDispatcher, MockAgent, setGlobalDispatcher } from "undici";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { directFetch } from "../../dist/ai/resources/direct-fetch.js";
+import { directFetch } from "../../dist/.compiled/ai/resources/direct-fetch.js";
 import { gate, sleep } from "../helpers.js";
 import { listen } from "./agent-helpers.js";
 

@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { urlWithoutPassword, withoutPasswords } from "../../dist/cli/passwords.js";
+import { urlWithoutPassword, withoutPasswords } from "../../dist/.compiled/cli/passwords.js";
 import { project } from "./project.js";
 
 const { folder, millrace, json, paste } = project({

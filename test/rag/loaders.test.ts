@@ -11,7 +11,7 @@ import { Parser } from "htmlparser2";
 import { createEngine } from "millrace";
 import { type Document, type LoadOptions, listSources, loadDocument, loadDocuments } from "millrace/rag";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { packagesFor } from "../../dist/rag/loaders/formats.js";
+import { packagesFor } from "../../dist/.compiled/rag/loaders/formats.js";
 import { failure } from "../helpers.js";
 import { docx, paragraph, pdf, xlsx, zip } from "./load-files.js";
 

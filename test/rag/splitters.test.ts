@@ -16,7 +16,7 @@ import {
 } from "millrace/rag";
 import { get_encoding } from "tiktoken";
 import { afterAll, describe, expect, test } from "vitest";
-import { settingsOf } from "../../dist/rag/splitters/settings.js";
+import { settingsOf } from "../../dist/modules/rag/splitters/settings.js";
 import { engineFor, failure, range } from "../helpers.js";
 
 /** An embedder that puts each text on a circle, of radius 3 so that its vectors need normalising. */

@@ -4,7 +4,7 @@ import { createEngine, graph, op } from "millrace";
 import { memoryStore } from "millrace/journal";
 import { createTracer, memoryBackend } from "millrace/trace";
 import { expect, test, vi } from "vitest";
-import { createViewer } from "../../dist/server/viewer/index.js";
+import { createViewer } from "../../dist/.compiled/server/viewer/index.js";
 import { project } from "../cli/project.js";
 
 const post = (body: object) => ({
