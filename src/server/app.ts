@@ -9,7 +9,6 @@ import { MillraceError } from "../support/errors.js";
 import {
   aFunction,
   anObject,
-  anything,
   duration,
   flag,
   names,
@@ -17,26 +16,27 @@ import {
   requireOptions,
   wholeNumber,
 } from "../support/options.js";
-import type { MemoryBackend } from "../telemetry/index.js";
+import type { TraceSource } from "./viewer/traces.js";
 import { Catalog, type Graphs, schemaOf } from "./catalog.js";
 import { Censor } from "./censor.js";
-import { createGuard, type GuardOptions, TOKEN_PROTOCOL } from "./guard.js";
+import { ACCESS_RULES, type AccessOptions, guardOf, originOf, TOKEN_PROTOCOL } from "./guard.js";
 import { Idempotency } from "./idempotency.js";
 import { LiveSession } from "./live.js";
 import { Lookup } from "./lookup.js";
 import { mcpHandler } from "./mcp.js";
 import { openApi } from "./openapi.js";
 import { queueRunner } from "./queue-runner.js";
-import { Refusal } from "./refusals.js";
+import { type Log, logTo, Refusal, refusalFor } from "./refusals.js";
 import { Registry } from "./registry.js";
 import * as routes from "./run-routes.js";
 import { engineRunner } from "./runner.js";
-import { type Log, Runs } from "./runs.js";
-import { json, requireConnectionRoom, respondTo, type Service } from "./service.js";
+import { Runs } from "./runs.js";
+import { json, requireConnectionRoom, type Service } from "./service.js";
 import { events } from "./sse.js";
 import { viewerOf } from "./viewing.js";
 
-export interface AppOptions extends GuardOptions {
+/** The options of `createApp`. */
+export interface AppOptions extends AccessOptions {
   /** By their names in URLs, or an array to use their own. */
   readonly graphs: Graphs;
   /** The app never closes it. */
@@ -48,7 +48,7 @@ export interface AppOptions extends GuardOptions {
   /** The runtime's own, from its Hono adapter. Without it there is no WebSocket route. */
   readonly upgradeWebSocket?: UpgradeWebSocket<never, never> | UpgradeWebSocket | undefined;
   /** A `memoryBackend` of the engine's tracer, for the viewer. */
-  readonly traces?: Pick<MemoryBackend, "traces"> | undefined;
+  readonly traces?: TraceSource | undefined;
   /** `false` leaves out `/viewer`. */
   readonly viewer?: boolean | undefined;
   /** `false` leaves out `/mcp`. */
@@ -58,7 +58,7 @@ export interface AppOptions extends GuardOptions {
   /** The most runs going or queued, and the most streams and sockets. 1,024 by default. */
   readonly maxPendingRuns?: number | undefined;
   /** How many finished runs stay in memory. 10,000 by default. */
-  readonly keepRuns?: number | undefined;
+  readonly maxKeptRuns?: number | undefined;
   /** The longest that a stream or socket stays silent. 15,000 by default. */
   readonly keepAliveMs?: number | undefined;
   /** Sends clients the messages of thrown errors, redacted. By default they go only to `onError`. */
@@ -69,9 +69,16 @@ export interface AppOptions extends GuardOptions {
   readonly onError?: Log | undefined;
 }
 
-export interface App extends Hono {
-  /** Refuses new runs, waits for the accepted ones, and ends streams and sockets. Runs left after `timeoutMs` (30,000) are cancelled. */
-  drain(options?: { readonly timeoutMs?: number }): Promise<void>;
+/** The options of `app.close`. */
+export interface CloseOptions {
+  /** How long runs may go on before they are cancelled. 30,000 by default. */
+  readonly timeoutMs?: number | undefined;
+}
+
+/** A Hono app that serves graphs. Give its `fetch` to a server, or mount it in another app. */
+export interface App extends Hono, AsyncDisposable {
+  /** Refuses new runs, waits for the accepted ones, and ends streams and sockets. */
+  close(options?: CloseOptions): Promise<void>;
 }
 
 type Handler = (service: Service, c: Context) => Response | Promise<Response>;
@@ -85,36 +92,31 @@ const RULES: Rules = {
   traces: anObject,
   viewer: flag,
   mcp: flag,
-  // The guard checks these, without quoting the token.
-  token: anything,
-  hosts: anything,
-  origins: anything,
+  ...ACCESS_RULES,
   maxBodyBytes: wholeNumber(1),
   maxPendingRuns: wholeNumber(1),
-  keepRuns: wholeNumber(1),
+  maxKeptRuns: wholeNumber(1),
   keepAliveMs: duration,
   showErrors: flag,
   secrets: names,
   onError: aFunction,
 };
 
-const PUBLIC = { isPublic: true };
+const PUBLIC = true;
+const EXPOSED_HEADERS = ["location", "retry-after", "idempotent-replayed", "mcp-session-id"];
+/** Without it a browser asks again after five seconds. */
+const PREFLIGHT_SECONDS = 600;
 const NOT_FOUND = new Refusal(404, "NOT_FOUND", "There is no such route. GET /openapi.json lists them.");
 
-function logToConsole(error: unknown, { runId }: { runId?: string }): void {
-  console.error("%s", runId === undefined ? "A request failed:" : `The run ${runId} failed:`, error);
-}
-
 function serviceOf(options: AppOptions): Service {
-  const { store, queue, token, secrets = [], onError = logToConsole } = options;
-  const { maxBodyBytes = 2 ** 20, maxPendingRuns = 1024, keepRuns = 10_000, keepAliveMs = 15_000 } = options;
-  // Nothing that a logger does may change an answer.
-  const log: Log = (error, about) => void (async () => onError(error, about))().catch(() => {});
+  const { store, queue, token, secrets = [] } = options;
+  const { maxBodyBytes = 2 ** 20, maxPendingRuns = 1024, maxKeptRuns = 10_000, keepAliveMs = 15_000 } = options;
+  const log = logTo(options.onError);
   const catalog = new Catalog(options.graphs, store !== undefined);
   const censor = new Censor(token === undefined ? secrets : [token, ...secrets], options.showErrors ?? false);
   const local = engineRunner(options.engine);
   const runner = queue === undefined ? local : queueRunner(queue, local, log);
-  const registry = new Registry(keepRuns);
+  const registry = new Registry(maxKeptRuns);
   const runs = new Runs({ runner, registry, censor, log, maxPendingRuns, isStored: store !== undefined });
   const lookup = new Lookup({ store, registry, catalog, censor, runs, queue });
   const idempotency = new Idempotency(registry, lookup, store);
@@ -151,6 +153,16 @@ async function live(service: Service, c: Context, upgrade: UpgradeWebSocket | un
   return response;
 }
 
+function noRoute({ router }: Hono, path: string): Response {
+  const allow = ["GET", "POST"].filter((method) => router.match(method, path)[0].length > 0).join(", ");
+  if (allow === "") throw NOT_FOUND;
+  return wrongMethod(allow);
+}
+
+function wrongMethod(allow: string): Response {
+  return new Refusal(405, "METHOD_NOT_ALLOWED", `This route takes ${allow}.`).toResponse({ allow });
+}
+
 /** Makes a Hono app that serves graphs over HTTP. It starts no timer and opens nothing until a request comes. */
 export function createApp(options: AppOptions): App {
   requireOptions("createApp()", options ?? null, RULES);
@@ -160,21 +172,29 @@ export function createApp(options: AppOptions): App {
   if (options.queue !== undefined && options.store === undefined) {
     throw new MillraceError("INVALID_ARGUMENT", 'createApp() needs the "store" that its "queue" uses.');
   }
-  const guard = createGuard(options);
+  const guard = guardOf(options);
   const service = serviceOf(options);
   const app = new Hono();
-  const origin = options.origins?.map((page) => new URL(page).origin) ?? [];
-  const share = cors({ origin, exposeHeaders: ["location", "retry-after", "idempotent-replayed", "mcp-session-id"] });
+  const origin = options.allowOrigins?.map(originOf) ?? [];
+  const share = cors({ origin, exposeHeaders: EXPOSED_HEADERS, maxAge: PREFLIGHT_SECONDS });
 
-  function route(method: string, path: string, handler: Handler, access?: typeof PUBLIC): void {
-    if (origin.length > 0 && !path.endsWith("/live")) app.on([method, "OPTIONS"], path, share);
-    app.on(method, path, async (c) => {
+  const refuse = (thrown: unknown): Response => refusalFor(thrown, service.log).toResponse();
+
+  function guarded(handler: Handler, isPublic = false): (c: Context) => Response | Promise<Response> {
+    return (c) => {
       try {
-        return guard(c.req.raw, access) ?? (await handler(service, c));
-      } catch (error) {
-        return respondTo(service, error);
+        guard(c.req.raw, isPublic);
+        const response = handler(service, c);
+        return response instanceof Promise ? response.catch(refuse) : response;
+      } catch (thrown) {
+        return refuse(thrown);
       }
-    });
+    };
+  }
+
+  function route(method: string, path: string, handler: Handler, isPublic?: boolean): void {
+    if (origin.length > 0 && !path.endsWith("/live")) app.on([method, "OPTIONS"], path, share);
+    app.on(method, path, guarded(handler, isPublic));
   }
 
   route("GET", "/health", health, PUBLIC);
@@ -197,20 +217,21 @@ export function createApp(options: AppOptions): App {
     route("POST", "/mcp", (_, c) => mcp(c.req.raw));
     // No session is held, so there is no stream to open and nothing to end.
     for (const method of ["GET", "DELETE"])
-      route(method, "/mcp", () => new Response(null, { status: 405, headers: { allow: "POST" } }));
+      route(method, "/mcp", () => wrongMethod("POST"));
   }
   if (options.viewer !== false) {
     const viewer = viewerOf(service, options.traces);
-    const view: Handler = (_, c) => viewer.fetch(c.req.raw, c.req.param("rest") ?? "");
+    const view: Handler = (_, c) => viewer(c.req.raw);
     for (const page of ["/viewer", "/viewer/"]) route("GET", page, view, PUBLIC);
-    for (const method of ["GET", "POST"]) route(method, "/viewer/:rest{.+}", view);
+    for (const method of ["GET", "POST"]) route(method, "/viewer/api/:route", view);
   }
-  app.notFound((c) => guard(c.req.raw) ?? respondTo(service, NOT_FOUND));
+  app.notFound(guarded((_, c) => noRoute(app, c.req.path)));
 
-  return Object.assign(app, {
-    async drain(given: { readonly timeoutMs?: number } = {}) {
-      requireOptions("app.drain()", given, { timeoutMs: duration });
-      await service.runs.drain(given.timeoutMs ?? 30_000);
-    },
-  });
+  async function close(given: CloseOptions = {}): Promise<void> {
+    requireOptions("app.close()", given, { timeoutMs: duration });
+    await service.runs.drain(given.timeoutMs ?? 30_000);
+  }
+
+  const dispose = (Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")) as typeof Symbol.asyncDispose;
+  return Object.assign(app, { close, [dispose]: () => close() }) as App;
 }

@@ -1,11 +1,12 @@
 /** The graphs that a server offers: their names, their JSON Schemas, and the check of an input. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import { type Signature, signatureOf } from "../graph/signature.js";
-import type { Runnable } from "../graph/types.js";
+import { type Signature, signatureOf } from "../index.js";
+import type { Runnable } from "../index.js";
 import { describe, MillraceError, quoted, shorten } from "../support/errors.js";
 import { type Issue, Refusal } from "./refusals.js";
 
 export type AnyGraph = Runnable<never, unknown, boolean>;
+/** Graphs by their names in URLs, or an array of them to use their own names. */
 export type Graphs = Readonly<Record<string, AnyGraph>> | readonly AnyGraph[];
 export type JsonSchema = Record<string, unknown>;
 

@@ -1,63 +1,67 @@
 /** Decides who may talk to a server: the Host, the Origin and the token of each request. */
 
 import { MillraceError } from "../support/errors.js";
+import { isLoopback } from "../support/hosts.js";
+import { anything, names, type Rules } from "../support/options.js";
+import { Refusal } from "./refusals.js";
 
-export interface GuardOptions {
+/** Who may call a server or a viewer. By default, programs on the same machine may, and web pages may not. */
+export interface AccessOptions {
   /** If given, a request must carry `Authorization: Bearer TOKEN`. */
   readonly token?: string | undefined;
-  /** The host names that the server answers to, besides the loopback ones. `"*"` is any. */
-  readonly hosts?: readonly string[] | undefined;
-  /** The origins whose pages may call the server, besides its own, such as `https://app.example.com`. */
-  readonly origins?: readonly string[] | undefined;
+  /** The host names that it answers to, besides the loopback ones. `"*"` is any. */
+  readonly allowHosts?: readonly string[] | undefined;
+  /** The origins whose pages may call it, besides its own, such as `https://app.example.com`. */
+  readonly allowOrigins?: readonly string[] | undefined;
 }
 
-/** Gives the refusal of a request, or nothing if it may pass. `isPublic` skips only the token check. */
-export type Guard = (request: Request, options?: { readonly isPublic?: boolean }) => Response | undefined;
+/** Throws the refusal of a request that may not pass. `isPublic` skips only the token check. */
+export type Guard = (request: Request, isPublic: boolean) => void;
+
+/** `guardOf` checks the token, since a rule would quote it. */
+export const ACCESS_RULES: Rules = { token: anything, allowHosts: names, allowOrigins: names };
 
 /** A browser cannot set a header on a WebSocket, so it offers the token as a subprotocol with this prefix. */
 export const TOKEN_PROTOCOL = "bearer.";
 
-const LOOPBACK = /^(?:localhost|127(?:\.(?:25[0-5]|2[0-4]\d|1?\d?\d)){3}|::1|\[::1\])$/i;
 const ADDRESS = /^(?:\d{1,3}(?:\.\d{1,3}){3}|\[[\da-f:.]+\])$/;
 
-/** Whether a host name or address, without a port, can only mean this machine. */
-export function isLoopback(host: string): boolean {
-  return LOOPBACK.test(host);
-}
+const WRONG_HOST = new Refusal(
+  403,
+  "FORBIDDEN_HOST",
+  "This server does not answer to that Host. Name it in `allowHosts` or --allow-host.",
+);
+const WRONG_ORIGIN = new Refusal(
+  403,
+  "FORBIDDEN_ORIGIN",
+  "Pages of that Origin may not call this server. Name it in `allowOrigins` or --allow-origin.",
+);
+const WRONG_TOKEN = new Refusal(401, "UNAUTHORIZED", "This server needs its token, as `Authorization: Bearer TOKEN`.");
 
-export function createGuard({ token, hosts = [], origins = [] }: GuardOptions = {}): Guard {
+export function guardOf({ token, allowHosts = [], allowOrigins = [] }: AccessOptions): Guard {
   if (token !== undefined && (typeof token !== "string" || !/^[\x21-\x7e]+$/.test(token))) {
-    throw invalid("The token must be printable ASCII without spaces, and not empty.");
+    throw new MillraceError("INVALID_ARGUMENT", "The token must be printable ASCII without spaces, and not empty.");
   }
-  const names = new Set(listOf("hosts", hosts).map((host) => withoutPort(host.toLowerCase())));
-  const pages = new Set(listOf("origins", origins).map(originOf));
+  const hosts = new Set(allowHosts.map(nameIn));
+  const pages = new Set(allowOrigins.map(originOf));
+  /** Nearly every request has the same Host as the one before. */
+  let lastGoodHost: string | undefined;
 
   // A page can point a name of its own at this machine (DNS rebinding), but not an address.
-  const answersTo = (name: string) =>
-    isLoopback(name) || names.has(name) || names.has("*") || (token !== undefined && ADDRESS.test(name));
+  const answersTo = (name: string): boolean =>
+    isLoopback(name) || hosts.has(name) || hosts.has("*") || (token !== undefined && ADDRESS.test(name));
 
-  return (request, options) => {
+  const mayCall = (origin: string, host: string): boolean =>
+    origin === `http://${host}` || origin === `https://${host}` || pages.has(origin);
+
+  return (request, isPublic) => {
     const { headers } = request;
-    const host = (headers.get("host") ?? new URL(request.url).host).toLowerCase();
-    if (!answersTo(withoutPort(host))) {
-      return refusal(
-        403,
-        "FORBIDDEN_HOST",
-        "This server does not answer to that Host. Name it in `hosts` or --allow-host.",
-      );
-    }
+    const host = headers.get("host") ?? new URL(request.url).host;
+    if (host !== lastGoodHost && !answersTo(nameIn(host))) throw WRONG_HOST;
+    lastGoodHost = host;
     const origin = headers.get("origin");
-    if (origin !== null && origin !== `http://${host}` && origin !== `https://${host}` && !pages.has(origin)) {
-      return refusal(
-        403,
-        "FORBIDDEN_ORIGIN",
-        "Pages of that Origin may not call this server. Name it in `origins` or --allow-origin.",
-      );
-    }
-    if (token === undefined || options?.isPublic || isSame(tokenOf(headers), token)) return undefined;
-    const response = refusal(401, "UNAUTHORIZED", "This server needs its token, as `Authorization: Bearer TOKEN`.");
-    response.headers.set("www-authenticate", "Bearer");
-    return response;
+    if (origin !== null && !mayCall(origin, host.toLowerCase())) throw WRONG_ORIGIN;
+    if (token !== undefined && !isPublic && !isSame(tokenOf(headers), token)) throw WRONG_TOKEN;
   };
 }
 
@@ -77,25 +81,12 @@ function isSame(given: string, token: string): boolean {
   return difference === 0;
 }
 
-function withoutPort(host: string): string {
-  return host.replace(/:\d*$/, "");
+function nameIn(host: string): string {
+  return host.toLowerCase().replace(/:\d*$/, "");
 }
 
-function listOf(option: string, list: readonly string[]): readonly string[] {
-  if (Array.isArray(list) && list.every((entry) => typeof entry === "string")) return list;
-  throw invalid(`\`${option}\` must be a list of strings.`);
-}
-
-function originOf(text: string): string {
+export function originOf(text: string): string {
   const origin = URL.canParse(text) ? new URL(text).origin : "null";
-  if (origin === "null") throw invalid(`"${text}" is not an origin. Write one such as https://app.example.com.`);
-  return origin;
-}
-
-function invalid(message: string): MillraceError {
-  return new MillraceError("INVALID_ARGUMENT", message);
-}
-
-function refusal(status: number, code: string, message: string): Response {
-  return Response.json({ error: { code, message } }, { status });
+  if (origin !== "null") return origin;
+  throw new MillraceError("INVALID_ARGUMENT", `"${text}" is not an origin. Write one such as https://app.example.com.`);
 }

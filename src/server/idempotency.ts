@@ -1,5 +1,5 @@
 /** Gives a POST that is sent again with the same `Idempotency-Key` the run that it first started. */
-import type { MemoryEntry } from "../graph/types.js";
+import type { MemoryEntry } from "../index.js";
 import type { Store } from "../journal/index.js";
 import { isPlain } from "../support/values.js";
 import type { Lookup } from "./lookup.js";

@@ -8,10 +8,10 @@ import { isPlain } from "../support/values.js";
 import { checkInput, type Served } from "./catalog.js";
 import { Inbox } from "./inbox.js";
 import type { RunRecord } from "./record.js";
-import { BUSY, badRequest, CLOSING, Refusal } from "./refusals.js";
+import { BUSY, badRequest, CLOSING, Refusal, refusalFor } from "./refusals.js";
 import { aName, parseFields } from "./requests.js";
 import type { Outlet } from "./runs.js";
-import { refusalFor, type Service } from "./service.js";
+import { type Service } from "./service.js";
 
 /** What some runtimes' sockets offer beyond the standard. */
 interface RawSocket {
@@ -201,7 +201,7 @@ export class LiveSession implements Outlet {
   }
 
   private refuse(thrown: unknown): void {
-    const error = refusalFor(this.service, thrown);
+    const error = refusalFor(thrown, this.service.log);
     this.send(JSON.stringify({ type: "error", error }));
     this.close(error === CLOSING ? 1001 : ({ 413: 1009, 500: 1011, 503: 1013 }[error.status] ?? 1008));
   }

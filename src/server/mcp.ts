@@ -8,9 +8,9 @@ import { isPlain } from "../support/values.js";
 import { checkInput, type Served, schemaOf } from "./catalog.js";
 import { withBase } from "./openapi.js";
 import type { RunRecord } from "./record.js";
-import { Refusal } from "./refusals.js";
+import { Refusal, refusalFor } from "./refusals.js";
 import { parseJson, readText, revived } from "./requests.js";
-import { attend, refusalFor, type Service } from "./service.js";
+import { attend, type Service } from "./service.js";
 
 const SESSION = "mcp-session-id";
 
@@ -64,7 +64,7 @@ export function mcpHandler(service: Service): (request: Request) => Promise<Resp
       await attend(request, record);
       return resultOf(record);
     } catch (error) {
-      return { content: [{ type: "text" as const, text: refusalFor(service, error).message }], isError: true };
+      return { content: [{ type: "text" as const, text: refusalFor(error, service.log).message }], isError: true };
     } finally {
       calls.delete(key);
     }

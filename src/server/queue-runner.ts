@@ -3,11 +3,9 @@
 import type { Outcome } from "../index.js";
 import type { Queue, QueuedRun } from "../queue/index.js";
 import { MillraceError } from "../support/errors.js";
-import { Refusal } from "./refusals.js";
+import { type Log, UNAVAILABLE } from "./refusals.js";
 import type { Job, Runner } from "./runner.js";
-import type { Log } from "./runs.js";
 
-const UNAVAILABLE = new Refusal(503, "UNAVAILABLE", "The run could not be queued. Try again later.");
 const LEFT: Outcome<unknown> = {
   status: "failed",
   error: new MillraceError("ENGINE_CLOSED", "The server has closed."),

@@ -7,14 +7,43 @@ export interface Issue {
   readonly message: string;
 }
 
+/** Besides the codes of Millrace's own errors, a server refuses a request with these. */
+export type RefusalCode =
+  | ErrorCode
+  | "BODY_TOO_LARGE"
+  | "FORBIDDEN_HOST"
+  | "FORBIDDEN_ORIGIN"
+  | "INTERNAL"
+  | "INVALID_REQUEST"
+  | "KEY_REUSED"
+  | "METHOD_NOT_ALLOWED"
+  | "NOT_A_WEBSOCKET"
+  | "NOT_FOUND"
+  | "NOT_JSON"
+  | "SHUTTING_DOWN"
+  | "UNAUTHORIZED"
+  | "UNAVAILABLE"
+  | "UNKNOWN_GRAPH"
+  | "UNSUPPORTED";
+
+/** Gets the whole of a failure, of which a client is told little. */
+export type Log = (error: unknown, about: { readonly runId?: string }) => void;
+
+/** What HTTP asks of an answer with each status. */
+const HEADERS: Readonly<Record<number, Record<string, string>>> = {
+  401: { "www-authenticate": "Bearer" },
+  426: { upgrade: "websocket", connection: "upgrade" },
+  503: { "retry-after": "1" },
+};
+
 /** Its message is written for the client. It is no `Error`, since shedding load must not cost a stack trace each time. */
 export class Refusal {
   readonly status: number;
-  readonly code: string;
+  readonly code: RefusalCode;
   readonly message: string;
   readonly issues: readonly Issue[] | undefined;
 
-  constructor(status: number, code: string, message: string, issues?: readonly Issue[]) {
+  constructor(status: number, code: RefusalCode, message: string, issues?: readonly Issue[]) {
     this.status = status;
     this.code = code;
     this.message = message;
@@ -24,10 +53,17 @@ export class Refusal {
   toJSON(): object {
     return { code: this.code, message: this.message, issues: this.issues };
   }
+
+  toResponse(more?: Record<string, string>): Response {
+    const headers = { "content-type": "application/json", ...HEADERS[this.status], ...more };
+    return new Response(JSON.stringify({ error: this }), { status: this.status, headers });
+  }
 }
 
 export const BUSY = new Refusal(503, "QUEUE_FULL", "The server has as much work as it can take. Try again later.");
 export const CLOSING = new Refusal(503, "SHUTTING_DOWN", "The server is shutting down. Try again later.");
+export const UNAVAILABLE = new Refusal(503, "UNAVAILABLE", "The server's store or queue is down. Try again later.");
+const INTERNAL = new Refusal(500, "INTERNAL", "The server could not do that. Its log says why.");
 export const ID_TAKEN = new Refusal(
   409,
   "RUN_EXISTS",
@@ -67,4 +103,21 @@ export function refusalOf(error: unknown): Refusal | undefined {
   if (code === "RUN_NOT_FOUND") return noSuchRun();
   const status = STATUSES[code];
   return status === undefined ? undefined : new Refusal(status, code, message);
+}
+
+/** What a client is told of anything that was thrown. What it is not told is logged. */
+export function refusalFor(thrown: unknown, log: Log): Refusal {
+  const refusal = refusalOf(thrown);
+  if (refusal !== undefined) return refusal;
+  log(thrown, {});
+  return thrown instanceof MillraceError && thrown.code === "STORE_FAILED" ? UNAVAILABLE : INTERNAL;
+}
+
+function logToConsole(error: unknown, { runId }: { runId?: string }): void {
+  console.error("%s", runId === undefined ? "A request failed:" : `The run ${runId} failed:`, error);
+}
+
+/** Nothing that a user's logger does may change an answer. */
+export function logTo(onError: Log = logToConsole): Log {
+  return (error, about) => void (async () => onError(error, about))().catch(() => {});
 }

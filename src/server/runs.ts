@@ -6,11 +6,9 @@ import { within } from "../support/event-loop.js";
 import { invalidInput } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import { RunRecord } from "./record.js";
-import { BUSY, CLOSING, ID_TAKEN, Refusal, refusalOf } from "./refusals.js";
+import { BUSY, CLOSING, ID_TAKEN, type Log, Refusal, refusalOf } from "./refusals.js";
 import type { Registry } from "./registry.js";
 import type { Job, Observer, Runner } from "./runner.js";
-
-export type Log = (error: unknown, about: { readonly runId?: string }) => void;
 
 /** Where a live run's items and events go. Its items are not kept. */
 export interface Outlet {

@@ -7,9 +7,9 @@ import type { Censor } from "./censor.js";
 import type { Idempotency } from "./idempotency.js";
 import type { Lookup } from "./lookup.js";
 import type { RunRecord } from "./record.js";
-import { BUSY, Refusal, refusalOf } from "./refusals.js";
+import { BUSY, type Log } from "./refusals.js";
 import type { Registry } from "./registry.js";
-import type { Log, Runs } from "./runs.js";
+import type { Runs } from "./runs.js";
 
 export interface Service {
   readonly catalog: Catalog;
@@ -25,22 +25,8 @@ export interface Service {
   readonly keepAliveMs: number;
 }
 
-const INTERNAL = new Refusal(500, "INTERNAL", "The server could not do that. Its log says why.");
-
 export function json(body: string, status = 200, more?: Record<string, string>): Response {
   return new Response(body, { status, headers: { "content-type": "application/json", ...more } });
-}
-
-/** What a client is told of anything that was thrown. What it is not told is logged. */
-export function refusalFor({ log }: Service, thrown: unknown): Refusal {
-  const refusal = refusalOf(thrown);
-  if (refusal === undefined) log(thrown, {});
-  return refusal ?? INTERNAL;
-}
-
-export function respondTo(service: Service, thrown: unknown): Response {
-  const error = refusalFor(service, thrown);
-  return json(JSON.stringify({ error }), error.status, error.status === 503 ? { "retry-after": "1" } : undefined);
 }
 
 export function requireConnectionRoom({ runs, maxConnections }: Service): void {

@@ -1,26 +1,19 @@
 /** Mounts the viewer on the server's runs. It is for whoever runs the server, so it shows errors, but redacted. */
 
 import type { ResumeOptions } from "../index.js";
-import { type ErrorCode, MillraceError } from "../support/errors.js";
-import type { MemoryBackend } from "../telemetry/index.js";
-import { refusalFor, type Service } from "./service.js";
-import { createViewer, type Viewer } from "./viewer/index.js";
+import type { Service } from "./service.js";
+import { answerViewer, type ViewerSources } from "./viewer/routes.js";
 
 /** What an agent's tool threw, inside a value that the viewer gives as JSON text, which may be cut short. */
 const THROWN_TEXT = /"Error: (?:[^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-f]{4})*/gu;
 
-export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces"> | undefined): Viewer {
-  const { catalog, censor, lookup, maxBodyBytes, runs, store } = service;
+export function viewerOf(service: Service, traces: ViewerSources["traces"]): (request: Request) => Promise<Response> {
+  const { catalog, censor, log, lookup, maxBodyBytes, runs, store } = service;
 
   async function resume(id: string, options: ResumeOptions): Promise<void> {
-    try {
-      const earlier = await lookup.get(id);
-      const job = { graph: catalog.get(earlier.graph), id, resume: options };
-      await runs.accepted(runs.launch(job, earlier), job);
-    } catch (error) {
-      const { code, message } = refusalFor(service, error);
-      throw new MillraceError(code as ErrorCode, message);
-    }
+    const earlier = await lookup.get(id);
+    const job = { graph: catalog.get(earlier.graph), id, resume: options };
+    await runs.accepted(runs.launch(job, earlier), job);
   }
 
   function redacted(key: string, value: unknown): unknown {
@@ -30,15 +23,12 @@ export function viewerOf(service: Service, traces: Pick<MemoryBackend, "traces">
     return value.replace(THROWN_TEXT, (open) => JSON.stringify(censor.redact(JSON.parse(`${open}"`))).slice(0, -1));
   }
 
-  const graphs = Object.fromEntries(catalog.all.map(({ name, op }) => [name, op]));
-  const viewer = createViewer({ traces, store, graphs, maxBodyBytes, ...(store && { resume }) });
-  return {
-    async fetch(request, subpath) {
-      const response = await viewer.fetch(request, subpath);
-      if (!response.headers.get("content-type")?.includes("json")) return response;
-      const text = await response.text();
-      const safe = /"message":|"Error: |"problems":\["/.test(text) ? JSON.stringify(JSON.parse(text), redacted) : text;
-      return new Response(safe, { status: response.status, headers: response.headers });
-    },
+  const sources = { traces, store, graphs: catalog.all.map(({ op }) => op), maxBodyBytes, resume: store && resume };
+  return async (request) => {
+    const response = await answerViewer(sources, request, log);
+    if (!response.headers.get("content-type")?.includes("json")) return response;
+    const text = await response.text();
+    const safe = /"message":|"Error: |"problems":\["/.test(text) ? JSON.stringify(JSON.parse(text), redacted) : text;
+    return new Response(safe, { status: response.status, headers: response.headers });
   };
 }

@@ -99,7 +99,7 @@ describe("a WebSocket", () => {
     const [busy, idle] = [await socketTo(`${url}/graphs/amplify/live`), await socketTo(`${url}/graphs/amplify/live`)];
     busy.say(START);
     await expect.poll(() => busy.messages.length).toBe(1);
-    await app.drain();
+    await app.close();
     expect([await busy.closed, busy.messages.at(-1).status, await idle.closed]).toEqual([1000, "done", 1001]);
   });
 });

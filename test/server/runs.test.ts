@@ -153,7 +153,7 @@ test("a client that is too late is told how many events it missed", async () => 
 });
 
 test("only the latest finished runs are kept, and one that is going always is", async () => {
-  const { post, get } = await served({ graphs: [greet, held().wait], keepRuns: 2 });
+  const { post, get } = await served({ graphs: [greet, held().wait], maxKeptRuns: 2 });
   await post("/graphs/wait/runs", { id: "going", background: true });
   for (const id of "abc") await post("/graphs/greet/runs", { ...ada, id });
   expect((await get("/runs")).body.runs).toMatchObject([{ id: "c" }, { id: "b" }, { id: "going" }]);
@@ -328,7 +328,7 @@ describe("bad requests", () => {
   });
 
   test("every route checks Host, Origin and the token, and the host's own routes are left alone", async () => {
-    const { app, send, get, url } = await served({ graphs: [greet], token: "s3cret", origins: ["https://app.test"] });
+    const { app, send, get, url } = await served({ graphs: [greet], token: "s3cret", allowOrigins: ["https://app.test"] });
     const authorization = "Bearer s3cret";
     for (const { method, path } of app.routes.filter(({ method }) => method !== "OPTIONS")) {
       const target = path.replace(/:[^/]+/, "greet");
@@ -443,7 +443,7 @@ test("draining refuses new runs, finishes accepted ones, and cancels them at the
   const { app, post, get } = await served({ graphs: { quick: quick.wait, stuck: stuck.wait } });
   const answers = [post("/graphs/quick/runs"), post("/graphs/stuck/runs")];
   await Promise.all([quick.started, stuck.started]);
-  const drained = app.drain({ timeoutMs: 50 });
+  const drained = app.close({ timeoutMs: 50 });
   quick.release();
   expect([(await post("/graphs/quick/runs")).status, (await get("/health")).status]).toEqual([503, 503]);
   await drained;

@@ -4,7 +4,7 @@ import { createEngine, graph, op } from "millrace";
 import { memoryStore } from "millrace/journal";
 import { createTracer, memoryBackend } from "millrace/trace";
 import { expect, test, vi } from "vitest";
-import { createViewer } from "../../dist/.compiled/server/viewer/index.js";
+import { viewerHandler } from "millrace/viewer";
 import { project } from "../cli/project.js";
 
 const post = (body: object) => ({
@@ -20,15 +20,15 @@ test("the routes show a run from its trace and its store, and resume it", async 
   const [store, traces] = [memoryStore(), memoryBackend()];
   const tracer = createTracer({ backends: [traces], values: true });
   const engine = createEngine({ store, tracer, threads: 0 });
-  const both = createViewer({ store, traces, resume: (id, options) => engine.resume(flow, id, options) });
+  const both = viewerHandler({ store, traces, resume: (id, options) => engine.resume(flow, id, options) });
   const call = (path: string, init?: RequestInit, viewer = both) =>
-    viewer.fetch(new Request(`http://localhost/any/${path}`, init), path.replace(/\?.*/, ""));
+    viewer(new Request(`http://localhost/any/${path}`, init));
   const json = async (...args: Parameters<typeof call>) => (await call(...args)).json();
   await engine.start(flow, { x: 1 }, { id: "r" }).outcome;
   await tracer.flush();
 
   expect((await call("")).headers.get("content-security-policy")).toMatch(/default-src 'none'.*frame-ancestors 'none'/);
-  const { stored, graph: shape } = await json("api/run?id=r", undefined, createViewer({ store }));
+  const { stored, graph: shape } = await json("api/run?id=r", undefined, viewerHandler({ store }));
   expect(stored).toMatchObject({ status: "paused", input: '{"x":1}', interrupts: [{ value: '"Sure?"' }] });
   expect(shape.edges).toMatchObject([{ from: "first", to: "ask" }]);
   expect(await json("api/results?id=r&node=flow/first")).toMatchObject([{ value: '{"n":1}' }]);
@@ -48,7 +48,7 @@ test("the routes show a run from its trace and its store, and resume it", async 
   ).outcome;
   await tracer.flush();
   // What was refused left the run as it was.
-  expect((await json("api/runs", undefined, createViewer({ traces }))).runs).toMatchObject([{ status: "paused" }]);
+  expect((await json("api/runs", undefined, viewerHandler({ traces }))).runs).toMatchObject([{ status: "paused" }]);
   expect(await json("api/resume?id=r", post({ answers: { [stored.interrupts[0].id]: "yes" } }))).toEqual({});
   await engine.close();
   expect((await json("api/runs?filter=FLOW")).runs).toMatchObject([{ id: "r", status: "done", traces: 2 }]);

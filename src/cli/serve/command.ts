@@ -1,8 +1,8 @@
 /** `millrace serve`: serves a file's graphs until a signal comes, and then drains. */
 import { inspect } from "node:util";
-import { createEngine } from "../../create-engine.js";
-import type { LoadedOp } from "../../formats/registry.js";
-import { createGuard, isLoopback } from "../../server/guard.js";
+import { createEngine } from "../../index.js";
+import type { LoadedOp } from "../../formats/index.js";
+import { bareHost, hostInUrl, isLoopback } from "../../support/hosts.js";
 import { isSecret } from "../../support/secrets.js";
 import { EXIT, UsageError } from "../exit.js";
 import { print, say } from "../output.js";
@@ -54,8 +54,8 @@ function signalled(): Promise<void> {
 }
 
 export async function serve(file: string, options: ServeOptions): Promise<number> {
-  const { port, maxRuns, maxQueuedRuns, maxBody = 2 ** 20, compute, threads } = options;
-  const host = options.host.replace(/^\[(.*)\]$/, "$1");
+  const { port, maxRuns, maxQueuedRuns, maxBodyBytes = 2 ** 20, compute, threads } = options;
+  const host = bareHost(options.host);
   const named = await readResources(options);
   // Reading resources loads .env, which may set it.
   const token = (options.token ?? process.env.MILLRACE_TOKEN) || undefined;
@@ -68,9 +68,6 @@ export async function serve(file: string, options: ServeOptions): Promise<number
   if (redis === undefined ? options.queue !== undefined : !isPostgres(options.store ?? "")) {
     throw new UsageError("To hand runs to workers, give both --redis URL and --store postgres://...");
   }
-  const access = { token, hosts: [host, ...(options.allowHost ?? [])], origins: options.allowOrigin };
-  // A mistake in these is reported before a store is made.
-  createGuard(access);
   const packages = await loadPackages();
   const { createApp } = await import("../../server/index.js");
   const source = await openSource(file, options);
@@ -90,34 +87,36 @@ export async function serve(file: string, options: ServeOptions): Promise<number
           runTimeoutMs: options.timeout,
         });
   try {
-    await queue?.connect();
-    // A store that does not work should stop the start, not the first run.
-    await store?.runs({ limit: 1 });
     const app = createApp({
       graphs,
       engine,
       store,
       queue,
       traces,
-      ...access,
+      token,
+      allowHosts: [hostInUrl(host), ...(options.allowHost ?? [])],
+      allowOrigins: options.allowOrigin,
       upgradeWebSocket: packages.node.upgradeWebSocket,
       viewer: options.viewer,
-      maxBodyBytes: maxBody,
+      maxBodyBytes,
       maxPendingRuns: maxRuns + maxQueuedRuns,
       showErrors: options.showErrors,
       secrets: secretsOf(options.store, options.redis),
       onError: (error, { runId }) =>
         say(`${runId === undefined ? "A request" : `Run ${runId}`} failed: ${inspect(error)}`),
     });
+    await queue?.connect();
+    // A store that does not work should stop the start, not the first run. This is what makes its file.
+    await store?.runs({ limit: 1 });
     const stopping = signalled();
     // One op's stray promise must not take every other client's run with it.
     process.on("unhandledRejection", (reason) => say(`A promise that nothing awaits was rejected: ${inspect(reason)}`));
-    const listener = await listen(packages, app, { host, port, maxPayload: maxBody });
+    const listener = await listen(packages, app, { host, port, maxPayload: maxBodyBytes });
     await print(`Listening on ${listener.url}`);
     if (options.viewer) say(`The viewer is at ${listener.url}/viewer${token === undefined ? "" : "#token=YOUR_TOKEN"}`);
     await stopping;
     say("Finishing the accepted runs. Another signal stops at once.");
-    await app.drain({ timeoutMs: options.drain });
+    await app.close({ timeoutMs: options.drain });
     await listener.close(LAST_ANSWERS_MS);
     return EXIT.done;
   } finally {

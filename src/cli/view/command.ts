@@ -1,11 +1,9 @@
 /** `millrace view`. */
 import { createWriteStream, readFileSync, statSync } from "node:fs";
 import { pipeline } from "node:stream/promises";
-import { createEngine } from "../../create-engine.js";
-import { definitionOf } from "../../graph/op.js";
-import type { Engine } from "../../index.js";
+import { createEngine, type Engine, signatureOf } from "../../index.js";
 import type { Store } from "../../journal/index.js";
-import type { ViewerOptions } from "../../server/viewer/index.js";
+import type { ViewerSources } from "../../server/viewer/index.js";
 import { MillraceError, messageOf } from "../../support/errors.js";
 import type { Fields } from "../../support/values.js";
 import { createTracer, memoryBackend, readTraces, toChromeTrace } from "../../telemetry/index.js";
@@ -63,12 +61,12 @@ async function withModule(
   trace: string | undefined,
   store: Store | undefined,
   options: ViewOptions,
-): Promise<ViewerOptions & { engine?: Engine }> {
+): Promise<ViewerSources & { engine?: Engine }> {
   const named = await readResources(options);
   const source = await openSource(file, options);
   const names = options.graph === undefined && source.names.length > 0 ? source.names : [options.graph];
   const loaded = names.map((name) => source.load(name));
-  const graphs = Object.fromEntries(loaded.map((graph) => [definitionOf(graph).name, graph]));
+  const graphs = Object.fromEntries(loaded.map((graph) => [signatureOf(graph).name, graph]));
   if (store === undefined) {
     warn("Paused runs can be answered only with their store. Name that too.");
     return { graphs };
@@ -104,9 +102,9 @@ export async function view(places: string[], options: ViewOptions): Promise<numb
   file?.follow();
   if (sources.store !== undefined) await requireStore(sources.store);
   const store = sources.store === undefined ? undefined : await openStore(sources.store);
-  const own = sources.module === undefined ? {} : await withModule(sources.module, sources.trace, store, options);
+  const { engine, ...own } = sources.module === undefined ? { engine: undefined } : await withModule(sources.module, sources.trace, store, options);
   try {
-    const viewer: ViewerOptions = {
+    const viewer: ViewerSources = {
       traces: file,
       store,
       problems: () => file?.problems() ?? [],
@@ -115,7 +113,7 @@ export async function view(places: string[], options: ViewOptions): Promise<numb
     };
     await serveViewer(viewer, options, print);
   } finally {
-    await own.engine?.close();
+    await engine?.close();
     await store?.close();
   }
   return EXIT.done;

@@ -4,8 +4,8 @@ import { once } from "node:events";
 import { createServer, type IncomingMessage, type ServerResponse } from "node:http";
 import type { AddressInfo } from "node:net";
 import { Readable } from "node:stream";
-import { createGuard, isLoopback } from "../../server/guard.js";
-import { createViewer, type ViewerOptions } from "../../server/viewer/index.js";
+import { bareHost, hostInUrl, isLoopback } from "../../support/hosts.js";
+import { viewerHandler, type ViewerSources } from "../../server/viewer/index.js";
 import { messageOf } from "../../support/errors.js";
 import { UsageError } from "../exit.js";
 import { onInterrupt } from "../interrupt.js";
@@ -37,20 +37,17 @@ function openBrowser(url: string): void {
 
 /** `announce` is given the page's address. */
 export async function serveViewer(
-  sources: ViewerOptions,
+  sources: ViewerSources,
   { port = 0, host = "127.0.0.1", open = true }: ServeOptions,
   announce: (url: string) => unknown = (url) => say(`The viewer is at ${url}`),
 ): Promise<void> {
   if (host === "") throw new UsageError("--host needs an address, such as 127.0.0.1.");
   const token = isLoopback(host) ? undefined : crypto.randomUUID();
-  const name = host.includes(":") ? `[${host}]` : host;
-  const guard = createGuard({ token, hosts: [name] });
-  const viewer = createViewer(sources);
+  const name = hostInUrl(host);
+  const viewer = viewerHandler({ ...sources, token, allowHosts: [name] });
 
   async function answer(incoming: IncomingMessage, outgoing: ServerResponse): Promise<void> {
-    const request = requestOf(incoming);
-    const subpath = new URL(request.url).pathname.slice(1);
-    const response = guard(request, { isPublic: subpath === "" }) ?? (await viewer.fetch(request, subpath));
+    const response = await viewer(requestOf(incoming));
     const body = Buffer.from(await response.arrayBuffer());
     outgoing.writeHead(response.status, Object.fromEntries(response.headers)).end(body);
   }
@@ -58,12 +55,12 @@ export async function serveViewer(
   const server = createServer((incoming, outgoing) => {
     answer(incoming, outgoing).catch(() => outgoing.writeHead(400).end());
   });
-  await once(server.listen(port, host), "listening").catch((error) => {
+  await once(server.listen(port, bareHost(host)), "listening").catch((error) => {
     const fix = error.code === "EADDRINUSE" ? "Choose another --port, or leave it out." : "Check --host and --port.";
     throw new UsageError(`Cannot serve the viewer: ${messageOf(error)}. ${fix}`);
   });
   const stopped = once(onInterrupt(), "abort");
-  const shown = host === "0.0.0.0" || host === "::" ? "localhost" : name;
+  const shown = host === "0.0.0.0" || name === "[::]" ? "localhost" : name;
   const url = `http://${shown}:${(server.address() as AddressInfo).port}/${token ? `#token=${token}` : ""}`;
   await announce(url);
   say("Press Ctrl-C to stop.");

@@ -1,9 +1,9 @@
 /** Joins what the traces and the store each know of runs. */
 
-import { definitionOf } from "../../graph/op.js";
-import { describeGraph } from "../../plan/description/describe.js";
+import { signatureOf } from "../../index.js";
+import { describeGraph } from "../../formats/index.js";
 import { MillraceError } from "../../support/errors.js";
-import type { ViewerOptions } from "./index.js";
+import type { ViewerSources } from "./routes.js";
 import type { RunDetail, RunList } from "./protocol.js";
 import { readStored } from "./stored.js";
 import { entriesOf, tracesOf } from "./traces.js";
@@ -12,20 +12,13 @@ const MOST_LISTED = 1000;
 /** How far back in a store a filter looks. */
 const MOST_SEARCHED = 10_000;
 
-/** Only our own errors' words are fit for a client. */
-export function explain(error: unknown): { code: string; message: string } {
-  const { code, message } =
-    error instanceof MillraceError ? error : { code: "INTERNAL", message: "The viewer failed." };
-  return { code, message };
-}
-
 /** Newest first. Each word of `filter` must be in a run's id, name or status. */
-export async function listRuns({ traces, store, problems: own }: ViewerOptions, filter: string): Promise<RunList> {
+export async function listRuns({ traces, store, problems: own }: ViewerSources, filter: string): Promise<RunList> {
   const words = filter.toLowerCase().split(/\s+/).filter(Boolean);
   const entries = entriesOf(tracesOf(traces));
   const problems = [...(own?.() ?? [])];
   const stored = await store?.runs({ limit: words.length > 0 ? MOST_SEARCHED : MOST_LISTED + 1 }).catch((error) => {
-    problems.push(explain(error).message);
+    problems.push(error instanceof MillraceError ? error.message : "The store cannot be read.");
   });
   for (const { id, graph, status, createdAt, updatedAt } of stored ?? []) {
     const { duration, traces = 0 } = entries.get(id) ?? {};
@@ -37,16 +30,16 @@ export async function listRuns({ traces, store, problems: own }: ViewerOptions, 
   return { runs: runs.slice(0, MOST_LISTED), hasMore: runs.length > MOST_LISTED, problems };
 }
 
-export async function runDetail(options: ViewerOptions, id: string): Promise<RunDetail> {
-  const { store, graphs = {}, resume, command } = options;
+export async function runDetail(sources: ViewerSources, id: string): Promise<RunDetail> {
+  const { store, graphs = {}, resume, command } = sources;
   const stored =
     store &&
     (await readStored(store, id).catch((error) => {
-      if (tracesOf(options.traces, id).length === 0) throw error;
+      if (tracesOf(sources.traces, id).length === 0) throw error;
       return undefined;
     }));
-  const traces = tracesOf(options.traces, id);
-  const known = Object.values(graphs).find((graph) => definitionOf(graph).name === stored?.graph.name);
+  const traces = tracesOf(sources.traces, id);
+  const known = Object.values(graphs).find((graph) => signatureOf(graph).name === stored?.graph.name);
   const graph = traces.at(-1)?.graph ?? (known ? describeGraph(known) : stored?.graph);
   if (graph === undefined) throw new MillraceError("RUN_NOT_FOUND", `There is no run "${id}".`);
   return {

@@ -3,8 +3,11 @@ import type { RecordedTrace, SpanRecord } from "../../telemetry/index.js";
 import { firstWhere } from "./analysis/search.js";
 import type { RunEntry, SpanPage, SpanQuery } from "./protocol.js";
 
+/** Where a viewer gets traces from. */
 export interface TraceSource {
+  /** With `runId`, it may give only that run's. */
   traces(runId?: string): RecordedTrace[];
+  /** The same without copying, which the viewer prefers. */
   peek?(runId?: string): RecordedTrace[];
 }
 

@@ -1,5 +1,5 @@
 /** Links a run's spans into trees, on one axis of time along which its traces follow one another without the pauses. */
-import type { SpanRecord } from "../../../telemetry/span.js";
+import type { SpanRecord } from "../../../telemetry/index.js";
 import type { Place, Places } from "./places.js";
 
 export interface TraceSpans {

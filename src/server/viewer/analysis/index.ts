@@ -1,5 +1,5 @@
 /** Works out all that the page shows of a run's spans. */
-import type { GraphDescription } from "../../../plan/description/description.js";
+import type { GraphDescription } from "../../../formats/index.js";
 import { type Call, linkCalls, type TraceSpans } from "./calls.js";
 import { criticalPath, type Step } from "./critical-path.js";
 import { Places } from "./places.js";

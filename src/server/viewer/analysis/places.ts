@@ -1,5 +1,5 @@
 /** Finds a node in a graph's description by the path that its spans have. */
-import type { GraphDescription, NodeDescription } from "../../../plan/description/description.js";
+import type { GraphDescription, NodeDescription } from "../../../formats/index.js";
 import { obtain } from "../../../support/maps.js";
 
 export interface Place {

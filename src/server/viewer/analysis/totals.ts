@@ -1,6 +1,6 @@
 /** Adds up each node's calls: its state, its time by where it was spent, its share of the critical path, its cost. */
 import { obtain } from "../../../support/maps.js";
-import type { SpanStatus } from "../../../telemetry/span.js";
+import type { SpanStatus } from "../../../telemetry/index.js";
 import { amount, type Call } from "./calls.js";
 import type { Step } from "./critical-path.js";
 import type { Place } from "./places.js";

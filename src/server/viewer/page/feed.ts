@@ -1,7 +1,7 @@
 /** Keeps one run up to date, by fetching only the spans that are new or have ended. */
-import type { GraphDescription } from "../../../plan/description/description.js";
+import type { GraphDescription } from "../../../formats/index.js";
 import { obtain } from "../../../support/maps.js";
-import type { SpanRecord } from "../../../telemetry/span.js";
+import type { SpanRecord } from "../../../telemetry/index.js";
 import { type Analysis, analyse } from "../analysis/index.js";
 import type { RunDetail, RunEntry, SpanPage } from "../protocol.js";
 import { ask } from "./api.js";

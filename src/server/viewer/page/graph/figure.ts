@@ -1,6 +1,6 @@
 /** Chooses what the graph pane shows: the nodes of the run's graph, and of each nested graph that is open. */
 
-import type { EdgeKind, GraphDescription, NodeDescription } from "../../../../plan/description/description.js";
+import type { EdgeKind, GraphDescription, NodeDescription } from "../../../../formats/index.js";
 import { type Box, type Figure, printable, type Stroke } from "../../../../support/diagrams/figure.js";
 import { prefixOf } from "../../analysis/places.js";
 

@@ -1,6 +1,6 @@
 /** The graph pane. To a keyboard and a screen reader it is a tree, in the graph's order. */
 
-import type { GraphDescription } from "../../../../plan/description/description.js";
+import type { GraphDescription } from "../../../../formats/index.js";
 import type { Layout } from "../../../../support/diagrams/layout.js";
 import { sum } from "../../analysis/totals.js";
 import type { StoredNode } from "../../protocol.js";
