@@ -16,7 +16,6 @@ import {
   requireOptions,
   wholeNumber,
 } from "../support/options.js";
-import type { TraceSource } from "./viewer/traces.js";
 import { Catalog, type Graphs, schemaOf } from "./catalog.js";
 import { Censor } from "./censor.js";
 import { ACCESS_RULES, type AccessOptions, guardOf, originOf, TOKEN_PROTOCOL } from "./guard.js";
@@ -33,6 +32,7 @@ import { engineRunner } from "./runner.js";
 import { Runs } from "./runs.js";
 import { json, requireConnectionRoom, type Service } from "./service.js";
 import { events } from "./sse.js";
+import type { TraceSource } from "./viewer/traces.js";
 import { viewerOf } from "./viewing.js";
 
 /** The options of `createApp`. */
@@ -102,6 +102,7 @@ const RULES: Rules = {
   onError: aFunction,
 };
 
+const ASYNC_DISPOSE: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose");
 const PUBLIC = true;
 const EXPOSED_HEADERS = ["location", "retry-after", "idempotent-replayed", "mcp-session-id"];
 /** Without it a browser asks again after five seconds. */
@@ -216,8 +217,7 @@ export function createApp(options: AppOptions): App {
     const mcp = mcpHandler(service);
     route("POST", "/mcp", (_, c) => mcp(c.req.raw));
     // No session is held, so there is no stream to open and nothing to end.
-    for (const method of ["GET", "DELETE"])
-      route(method, "/mcp", () => wrongMethod("POST"));
+    for (const method of ["GET", "DELETE"]) route(method, "/mcp", () => wrongMethod("POST"));
   }
   if (options.viewer !== false) {
     const viewer = viewerOf(service, options.traces);
@@ -232,6 +232,5 @@ export function createApp(options: AppOptions): App {
     await service.runs.drain(given.timeoutMs ?? 30_000);
   }
 
-  const dispose = (Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")) as typeof Symbol.asyncDispose;
-  return Object.assign(app, { close, [dispose]: () => close() }) as App;
+  return Object.assign(app, { close, [ASYNC_DISPOSE]: () => close() });
 }

@@ -1,7 +1,7 @@
 /** The graphs that a server offers: their names, their JSON Schemas, and the check of an input. */
 import type { StandardJSONSchemaV1, StandardSchemaV1 } from "@standard-schema/spec";
-import { type Signature, signatureOf } from "../index.js";
 import type { Runnable } from "../index.js";
+import { type Signature, signatureOf } from "../index.js";
 import { describe, MillraceError, quoted, shorten } from "../support/errors.js";
 import { type Issue, Refusal } from "./refusals.js";
 

@@ -11,7 +11,7 @@ import type { RunRecord } from "./record.js";
 import { BUSY, badRequest, CLOSING, Refusal, refusalFor } from "./refusals.js";
 import { aName, parseFields } from "./requests.js";
 import type { Outlet } from "./runs.js";
-import { type Service } from "./service.js";
+import type { Service } from "./service.js";
 
 /** What some runtimes' sockets offer beyond the standard. */
 interface RawSocket {

@@ -328,7 +328,11 @@ describe("bad requests", () => {
   });
 
   test("every route checks Host, Origin and the token, and the host's own routes are left alone", async () => {
-    const { app, send, get, url } = await served({ graphs: [greet], token: "s3cret", allowOrigins: ["https://app.test"] });
+    const { app, send, get, url } = await served({
+      graphs: [greet],
+      token: "s3cret",
+      allowOrigins: ["https://app.test"],
+    });
     const authorization = "Bearer s3cret";
     for (const { method, path } of app.routes.filter(({ method }) => method !== "OPTIONS")) {
       const target = path.replace(/:[^/]+/, "greet");

@@ -3,8 +3,8 @@ import { join } from "node:path";
 import { createEngine, graph, op } from "millrace";
 import { memoryStore } from "millrace/journal";
 import { createTracer, memoryBackend } from "millrace/trace";
-import { expect, test, vi } from "vitest";
 import { viewerHandler } from "millrace/viewer";
+import { expect, test, vi } from "vitest";
 import { project } from "../cli/project.js";
 
 const post = (body: object) => ({

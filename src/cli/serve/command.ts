@@ -1,7 +1,7 @@
 /** `millrace serve`: serves a file's graphs until a signal comes, and then drains. */
 import { inspect } from "node:util";
-import { createEngine } from "../../index.js";
 import type { LoadedOp } from "../../formats/index.js";
+import { createEngine } from "../../index.js";
 import { bareHost, hostInUrl, isLoopback } from "../../support/hosts.js";
 import { isSecret } from "../../support/secrets.js";
 import { EXIT, UsageError } from "../exit.js";

@@ -42,7 +42,11 @@ export function withServing(command: Command): Command {
     .option("--allow-origin <origin>", "another origin whose pages may call it (repeatable)", repeated)
     .option("--max-runs <count>", "the most runs at once", wholeNumber(1), 256)
     .option("--max-queued-runs <count>", "the most that may wait; one more gets 503", wholeNumber(0), 768)
-    .option("--max-body-bytes <count>", "the largest request or WebSocket message (default: 1 MiB)", wholeNumber(1, 2 ** 28))
+    .option(
+      "--max-body-bytes <count>",
+      "the largest request or WebSocket message (default: 1 MiB)",
+      wholeNumber(1, 2 ** 28),
+    )
     .option("--timeout <duration>", "fail a run after this long, as in 30s", wait)
     .addOption(
       new Option("--drain <duration>", "how long shutdown waits for runs").argParser(wait).default(30_000, "30s"),

@@ -102,7 +102,10 @@ export async function view(places: string[], options: ViewOptions): Promise<numb
   file?.follow();
   if (sources.store !== undefined) await requireStore(sources.store);
   const store = sources.store === undefined ? undefined : await openStore(sources.store);
-  const { engine, ...own } = sources.module === undefined ? { engine: undefined } : await withModule(sources.module, sources.trace, store, options);
+  const { engine, ...own } =
+    sources.module === undefined
+      ? { engine: undefined }
+      : await withModule(sources.module, sources.trace, store, options);
   try {
     const viewer: ViewerSources = {
       traces: file,

@@ -1,7 +1,7 @@
 /** What the viewer's routes and its page say to each other. A user's values travel as JSON text of bounded size. */
 
-import type { RunStatus } from "../../journal/index.js";
 import type { GraphDescription } from "../../formats/index.js";
+import type { RunStatus } from "../../journal/index.js";
 import type { SpanRecord, Trace } from "../../telemetry/index.js";
 
 export interface RunEntry {

@@ -100,7 +100,8 @@ async function bodyOf(request: Request, limit = LARGEST_BODY): Promise<Fields> {
 
 /** The routes are below the page, wherever that is mounted. Any other path is the page, which holds no data. */
 export function routeIn(url: string): string | undefined {
-  return /\/(api\/[^/]*)$/.exec(new URL(url).pathname)?.[1];
+  const path = /\/(api\/\w+)$/.exec(new URL(url).pathname)?.[1];
+  return `GET ${path}` in ROUTES || `POST ${path}` in ROUTES ? path : undefined;
 }
 
 /** Whoever has the viewer runs the graphs, and so is told what Millrace's own errors say. */

@@ -1,10 +1,10 @@
 /** Joins what the traces and the store each know of runs. */
 
-import { signatureOf } from "../../index.js";
 import { describeGraph } from "../../formats/index.js";
+import { signatureOf } from "../../index.js";
 import { MillraceError } from "../../support/errors.js";
-import type { ViewerSources } from "./routes.js";
 import type { RunDetail, RunList } from "./protocol.js";
+import type { ViewerSources } from "./routes.js";
 import { readStored } from "./stored.js";
 import { entriesOf, tracesOf } from "./traces.js";
 

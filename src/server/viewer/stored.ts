@@ -1,7 +1,7 @@
 /** Reads a stored run for the page. */
 
-import type { Store } from "../../journal/index.js";
 import type { GraphDescription } from "../../formats/index.js";
+import type { Store } from "../../journal/index.js";
 import { isBreakpoint } from "../../support/breakpoints.js";
 import { previewValue } from "../../telemetry/index.js";
 import type { StoredNode, StoredResult, StoredRun } from "./protocol.js";
