@@ -70,7 +70,7 @@ export function requireNodes(plan: Plan, options: Options): void {
       .join(", ");
     throw new MillraceError(
       "UNKNOWN_NODE",
-      `"${name}" names "${unknown}", which is not a node. The graph has: ${some}.`,
+      `"${name}" names "${unknown}", which is not a node. ${some ? `The graph has: ${some}.` : "The run is of one op, which has none."}`,
     );
   }
 }

@@ -53,6 +53,6 @@ export function marksIn(text: string) {
 
 /** The calls whose results are in the store, found in its raw bytes. */
 export async function storedCalls(site: Site) {
-  const rows = await site.sql("SELECT data FROM millrace_records ORDER BY log, seq");
+  const rows = await site.sql("SELECT data FROM millrace_records ORDER BY seq");
   return [...new Set(rows.flatMap(({ data }) => marksIn(Buffer.from(data as Uint8Array).toString("latin1"))))];
 }

@@ -15,11 +15,15 @@ export interface Claim {
 
 export interface Database {
   readonly types: { readonly name: string; readonly bytes: string };
+  /** Whether it keeps records in blocks: see `records.ts`. */
+  readonly hasBlocks?: true;
   /** An expression for the database's own time, in milliseconds. */
   readonly now: string;
   /** A query that gives a row if there is a table `millrace_format`. */
   readonly findsFormatTable: string;
   query(sql: string, parameters?: readonly Parameter[]): Promise<Row[]>;
+  /** The same for a change that a power cut may undo, where that is quicker. */
+  queryUnsynced?(sql: string, parameters: readonly Parameter[]): Promise<Row[]>;
   transact(statements: readonly Statement[]): Promise<void>;
   append(lease: Lease, batch: Batch): Appended | Promise<Appended>;
   /** What makes a query lock its rows, where the database has such locks. */

@@ -3,14 +3,21 @@ import { MillraceError } from "../../support/errors.js";
 import type { Database } from "./database.js";
 
 /** Each takes a store from the version that is its index to the next. One that has been released never changes. */
-const MIGRATIONS: readonly ((types: Database["types"]) => string[])[] = [
-  ({ name, bytes }) => [
+const MIGRATIONS: readonly ((database: Database) => string[])[] = [
+  ({ types: { name, bytes }, hasBlocks }) => [
     `CREATE TABLE millrace_runs (id ${name} PRIMARY KEY, log ${name} NOT NULL, graph ${name} NOT NULL, status TEXT NOT NULL,
        first_seq BIGINT NOT NULL, origin_seq BIGINT NOT NULL, last_seq BIGINT NOT NULL,
        created_at DOUBLE PRECISION NOT NULL, updated_at DOUBLE PRECISION NOT NULL, header ${bytes} NOT NULL)`,
     "CREATE INDEX millrace_runs_by_time ON millrace_runs (created_at, id)",
     "CREATE INDEX millrace_runs_by_log ON millrace_runs (log, created_at, id)",
-    `CREATE TABLE millrace_records (log ${name} NOT NULL, seq BIGINT NOT NULL, data ${bytes} NOT NULL, PRIMARY KEY (log, seq))`,
+    ...(hasBlocks
+      ? [
+          "CREATE TABLE millrace_blocks (id INTEGER PRIMARY KEY, log TEXT NOT NULL, block BIGINT NOT NULL, UNIQUE (log, block))",
+          "CREATE TABLE millrace_records (place INTEGER PRIMARY KEY, seq BIGINT NOT NULL, data BLOB NOT NULL)",
+        ]
+      : [
+          `CREATE TABLE millrace_records (log ${name} NOT NULL, seq BIGINT NOT NULL, data ${bytes} NOT NULL, PRIMARY KEY (log, seq))`,
+        ]),
     `CREATE TABLE millrace_leases (log ${name} PRIMARY KEY, token TEXT NOT NULL, holder TEXT NOT NULL,
        expires_at DOUBLE PRECISION NOT NULL)`,
     `CREATE TABLE millrace_memory (key ${name} PRIMARY KEY, data ${bytes} NOT NULL)`,
@@ -38,7 +45,7 @@ export async function migrate(database: Database, store: string): Promise<void> 
       "CREATE TABLE IF NOT EXISTS millrace_format (version INTEGER PRIMARY KEY)",
       // If two processes migrate at once, this stops the second.
       `INSERT INTO millrace_format (version) VALUES (${version + 1})`,
-      ...MIGRATIONS[version]!(database.types),
+      ...MIGRATIONS[version]!(database),
     ];
     try {
       await database.transact(statements.map((sql) => [sql, []]));

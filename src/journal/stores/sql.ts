@@ -14,6 +14,7 @@ import type {
 import { type Claim, type Database, type Parameter, type Row, RUN_COLUMNS, type Statement } from "./database.js";
 import { type Holder, isDead, liveTokens, thisHolder } from "./holder.js";
 import { lockPatiently, type Refusal } from "./locking.js";
+import { IN_BLOCKS, INDEXED, type RecordLayout } from "./records.js";
 import { migrate } from "./schema.js";
 
 export interface LeaseOptions {
@@ -25,6 +26,8 @@ export const LEASE_RULES: Rules = { leaseMs: duration };
 
 const RENEWED_AT_ONCE = 500;
 const LONE_TICKET_MS = 86_400_000;
+
+const layoutOf = ({ hasBlocks }: Database): RecordLayout => (hasBlocks ? IN_BLOCKS : INDEXED);
 
 function summaryOf(row: Row): RunSummary {
   const { id, log, graph, status } = row as unknown as RunSummary;
@@ -78,6 +81,12 @@ export class SqlBackend implements StoreBackend {
     return (this.database ?? (await this.open())).query(sql, parameters);
   }
 
+  /** A lease means nothing after a power cut, which ends its holder too. */
+  private async changeLease(sql: string, ...parameters: Parameter[]): Promise<Row[]> {
+    const database = this.database ?? (await this.open());
+    return database.queryUnsynced?.(sql, parameters) ?? database.query(sql, parameters);
+  }
+
   lock(log: string, brief: boolean): Promise<Lease | undefined> {
     return lockPatiently(async () => {
       const token = crypto.randomUUID();
@@ -94,13 +103,20 @@ export class SqlBackend implements StoreBackend {
   }
 
   private async lastIn(log: string): Promise<number> {
-    const [{ last }] = (await this.query("SELECT MAX(seq) AS last FROM millrace_records WHERE log = ?", log)) as [Row];
-    return Number(last ?? -1);
+    const database = await this.open();
+    const [row] = await database.query(...layoutOf(database).last(log));
+    return Number(row?.last ?? -1);
   }
 
   private async take(now: string, { log, token, holder, leaseMs }: Claim): Promise<number | undefined> {
     const insert = `INSERT INTO millrace_leases (log, token, holder, expires_at) VALUES (?, ?, ?, ${now} + ?)`;
-    const added = await this.query(`${insert} ON CONFLICT (log) DO NOTHING RETURNING log`, log, token, holder, leaseMs);
+    const added = await this.changeLease(
+      `${insert} ON CONFLICT (log) DO NOTHING RETURNING log`,
+      log,
+      token,
+      holder,
+      leaseMs,
+    );
     return added.length === 0 ? undefined : this.lastIn(log);
   }
 
@@ -124,7 +140,7 @@ export class SqlBackend implements StoreBackend {
         (holder.connection !== undefined && (await database.isGone?.(holder.connection)));
       if (!isFree) return holder.brief ? "held briefly" : "held";
       const takeOver = `UPDATE millrace_leases SET token = ?, holder = ?, expires_at = ${now} + ? WHERE log = ? AND token = ? RETURNING log`;
-      if ((await this.query(takeOver, token, me, this.leaseMs, log, other.token as string)).length === 0)
+      if ((await this.changeLease(takeOver, token, me, this.leaseMs, log, other.token as string)).length === 0)
         return "held briefly";
       last = await this.lastIn(log);
     }
@@ -149,7 +165,7 @@ export class SqlBackend implements StoreBackend {
       // In the order that appends lock them.
       const logs = `SELECT log FROM millrace_leases WHERE token IN (${some.map(() => "?")}) ORDER BY log ${database.forUpdate ?? ""}`;
       const renewal = `UPDATE millrace_leases SET expires_at = ${database.now} + ? WHERE log IN (${logs})`;
-      await this.query(renewal, this.leaseMs, ...some);
+      await this.changeLease(renewal, this.leaseMs, ...some);
     }
   }
 
@@ -163,7 +179,7 @@ export class SqlBackend implements StoreBackend {
     // If this fails, the lease is free at once to this process, and to others when it expires.
     const freeing =
       this.database?.free?.(lease) ??
-      this.query("DELETE FROM millrace_leases WHERE log = ? AND token = ?", lease.log, lease.token);
+      this.changeLease("DELETE FROM millrace_leases WHERE log = ? AND token = ?", lease.log, lease.token);
     await freeing.catch(() => {});
     this.forget(lease);
   }
@@ -179,26 +195,19 @@ export class SqlBackend implements StoreBackend {
   }
 
   async read(log: string, from: number, to: number): Promise<StoredRecord[]> {
-    const rows = await this.query(
-      "SELECT seq, data FROM millrace_records WHERE log = ? AND seq >= ? AND seq <= ? ORDER BY seq",
-      log,
-      from,
-      to,
-    );
+    const database = await this.open();
+    const rows = await database.query(...layoutOf(database).read(log, from, to));
     return rows.map(({ seq, data }) => ({ seq: Number(seq), data: data as Uint8Array }));
   }
 
   async trim({ log }: Lease, before: number, ids: readonly string[], records: readonly StoredRecord[]): Promise<void> {
-    await (await this.open()).transact([
-      ["DELETE FROM millrace_records WHERE log = ? AND seq < ?", [log, before]],
+    const database = await this.open();
+    const layout = layoutOf(database);
+    await database.transact([
+      ...layout.dropBefore(log, before),
       ...ids.map((id): Statement => ["DELETE FROM millrace_runs WHERE id = ?", [id]]),
       ...ids.map((id): Statement => ["DELETE FROM millrace_tickets WHERE id = ? AND outcome IS NOT NULL", [id]]),
-      ...records.map(
-        ({ seq, data }): Statement => [
-          "INSERT INTO millrace_records (log, seq, data) VALUES (?, ?, ?)",
-          [log, seq, data],
-        ],
-      ),
+      ...records.flatMap((record) => layout.add(log, record)),
     ]);
   }
 

@@ -52,6 +52,37 @@ export function describeHistory(newStore: NewStore) {
       expect(await store.history("r", { before: rest[0]!.checkpoint })).toEqual([]);
     });
 
+    test("find gives a run or a thread's latest, and nothing for one that is not there", async () => {
+      const { store, engine } = await setUp(newStore);
+      await engine.run(chat, {}, { id: "one", thread: "t" });
+      await engine.run(chat, {}, { id: "two", thread: "t" });
+      expect(await store.find("one")).toMatchObject({ id: "one", graph: "chat", thread: "t", status: "done" });
+      expect(await store.find({ thread: "t" })).toMatchObject({ id: "two" });
+      expect([await store.find("t"), await store.find({ thread: "one" })]).toEqual([undefined, undefined]);
+    });
+
+    test("inspect gives a run's graph, its input, its nodes' results and where it is paused", async () => {
+      const { store, engine } = await setUp(newStore);
+      const double = op("double", ({ n }: { n: number }) => ({ n: 2 * n }));
+      const flow = graph("flow", (input) => double(double(input), { name: "again" }));
+      await interruptsOf(engine.start(flow, { n: 1 }, { id: "flow", pauseBefore: ["again"] }));
+      expect(await store.inspect("flow")).toMatchObject({
+        graph: { name: "flow", kind: "dataflow", order: ["input", "double", "again"] },
+        input: { n: 1 },
+        results: [{ node: "flow/double", item: [], kind: "result", value: { n: 2 } }],
+        pausedAt: ["flow/again"],
+      });
+
+      await engine.run(counter, { until: 2 }, { id: "counter" });
+      const { results, pausedAt } = await store.inspect("counter");
+      expect(results).toMatchObject([
+        { node: "counter/tick", kind: "step", step: 1, value: { count: { set: 1 } } },
+        { node: "counter/tick", kind: "step", step: 2, value: { count: { set: 2 }, log: { keep: 1, add: [1] } } },
+      ]);
+      expect(pausedAt).toEqual([]);
+      expect((await failure(store.inspect("none"))).code).toBe("RUN_NOT_FOUND");
+    });
+
     test("a failed run shows its error and its last whole step", async () => {
       const { store, engine } = await setUp(newStore);
       await errorOf(engine.start(counter, {}, { id: "r", maxSteps: 2 }));
