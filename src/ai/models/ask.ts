@@ -110,8 +110,10 @@ function stream(
 export function ask(models: Models<"llm">, request: ChatRequest, asker: Asker, listener?: Listener): Promise<Answer> {
   const { resources, signal } = asker;
   const relay = listener && new Relay(listener);
-  const whole = async (resource: Resource<ChatModel>): Promise<Answer> =>
-    answerOf(await resource.call(signal, (model, inner) => model.chat(request, { signal: inner })), resource);
+  const whole = (resource: Resource<ChatModel>): Promise<Answer> =>
+    resource
+      .call(signal, (model, inner) => model.chat(request, { signal: inner }))
+      .then((reply) => answerOf(reply, resource));
   const attempt = (resource: Resource<ChatModel>): Promise<Answer> =>
     inSpan(
       asker,

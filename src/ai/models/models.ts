@@ -80,7 +80,19 @@ export class Models<C extends Category> {
   }
 
   /** `mayGoOn` is asked after each failure, and may throw to end the search. */
-  async use<Result>(
+  use<Result>(
+    resources: Resources,
+    signal: AbortSignal,
+    attempt: (resource: Resource<Instances[C]>) => Promise<Result>,
+    mayGoOn?: (failure: ModelError) => void,
+  ): Promise<Result> {
+    // With nothing to choose, a call that waits need not keep the search's state.
+    const isAlone = this.#shared.length === 1 && this.#fallback.length === 0 && mayGoOn === undefined;
+    if (isAlone) return findResource(resources, this.#category, this.#shared[0]!.name).then(attempt);
+    return this.#search(resources, signal, attempt, mayGoOn);
+  }
+
+  async #search<Result>(
     resources: Resources,
     signal: AbortSignal,
     attempt: (resource: Resource<Instances[C]>) => Promise<Result>,

@@ -3,6 +3,8 @@
  * streams, so a plain POST goes straight to the dispatcher that `fetch` would use. Connections, TLS and any proxy
  * set with `setGlobalDispatcher` are therefore the same. Every other request, and every other runtime, uses `fetch`.
  */
+import { obtain } from "../../support/maps.js";
+import { isPlain } from "../../support/values.js";
 import { Inflow, responseClass } from "./direct-response.js";
 
 /** The first version of undici's dispatcher interface, which later versions keep under the same key. */
@@ -107,20 +109,36 @@ class Exchange {
 function isPlainPost(init: RequestInit | undefined): init is RequestInit {
   if (init?.method !== "POST" || init.redirect !== "manual") return false;
   if (init.signal?.aborted || !(typeof init.body === "string" || init.body instanceof Uint8Array)) return false;
-  return Object.entries(init).every(([key, value]) => value === undefined || KNOWN_OPTIONS.has(key));
+  return Object.keys(init).every((key) => KNOWN_OPTIONS.has(key) || init[key as keyof RequestInit] === undefined);
 }
 
-export const directFetch: typeof fetch = async (address, init) => {
+type HeaderFields = Record<string, string>;
+
+function readHeaders(given: RequestInit["headers"]): HeaderFields {
+  const headers: HeaderFields = { ...DEFAULT_HEADERS };
+  for (const [name, value] of given instanceof Headers ? given : new Headers(given)) headers[name] = value;
+  return headers;
+}
+
+const frozenHeaders = new WeakMap<object, HeaderFields>();
+
+/** A client that sends the same headers with every request freezes them, and they are read once. */
+function headersOf(given: RequestInit["headers"]): HeaderFields {
+  const isFixed = isPlain(given) && Object.isFrozen(given);
+  return isFixed ? obtain(frozenHeaders, given, () => readHeaders(given)) : readHeaders(given);
+}
+
+export const directFetch: typeof fetch = (address, init) => {
   const direct = typeof address === "string" && isPlainPost(init) ? dispatcher() : undefined;
   if (direct === undefined) return usualFetch(address, init);
-  const url = new URL(address as string);
-  const { body, signal, headers: given } = init!;
-  const headers: Record<string, string> = { ...DEFAULT_HEADERS };
-  for (const [name, value] of given instanceof Headers ? given : new Headers(given)) headers[name] = value;
-  const isUsual =
-    headers["content-type"] && !headers.host && headers["accept-encoding"] === DEFAULT_HEADERS["accept-encoding"];
-  if (!isUsual || url.username || url.password || !/^https?:$/.test(url.protocol)) return usualFetch(address, init);
   return new Promise((resolve, reject) => {
+    const url = new URL(address as string);
+    const { body, signal } = init!;
+    const headers = headersOf(init!.headers);
+    const isUsual =
+      headers["content-type"] && !headers.host && headers["accept-encoding"] === DEFAULT_HEADERS["accept-encoding"];
+    if (!isUsual || url.username || url.password || !/^https?:$/.test(url.protocol))
+      return resolve(usualFetch(address, init));
     const request = {
       origin: url.origin,
       path: url.pathname + url.search,

@@ -17,6 +17,9 @@ export interface Client {
   post(path: string, body: object, call: Call): Promise<Response>;
 }
 
+type Options = Parameters<OpenAI["buildRequest"]>[0];
+type Built = Awaited<ReturnType<OpenAI["buildRequest"]>>;
+
 /** The longest that a timer can wait. The resource has a time limit of its own. */
 const NO_TIMEOUT = 2 ** 31 - 1;
 
@@ -25,6 +28,9 @@ export async function connect(site: Site, endpoint: Endpoint, own: Record<string
   const url = new URL(endpoint.url);
 
   class Isolated extends OpenAI {
+    /** The last request built. Its URL and headers serve until the path or the key changes. */
+    #last: { readonly options: Options; readonly built: Built } | undefined;
+
     constructor() {
       // Any of these that was left out would be read from an OPENAI_ variable, and sent to whatever server this is.
       super({
@@ -46,6 +52,24 @@ export async function connect(site: Site, endpoint: Endpoint, own: Record<string
       this._options.defaultHeaders = { authorization: null };
     }
 
+    // Building these afresh, with four `Headers`, was a fifth of what 1,000 agent runs allocated.
+    override async buildRequest(options: Options): Promise<Built> {
+      let last = this.#last;
+      if (last?.options.path !== options.path || last.options.headers !== options.headers) {
+        const bare = { ...options, body: {}, signal: undefined };
+        const built = await super.buildRequest(bare);
+        const headers = Object.freeze(Object.fromEntries(built.req.headers)) as unknown as Headers;
+        last = this.#last = { options: bare, built: { ...built, req: { ...built.req, headers } } };
+      }
+      const req = { ...last.built.req, body: options.body as string, signal: options.signal };
+      return { ...last.built, req };
+    }
+
+    // The call's signal already carries the resource's time limit, so it needs no second signal and timer.
+    override fetchWithTimeout(address: string, init: RequestInit | undefined): Promise<Response> {
+      return site.fetch(address, { ...init, method: "POST" });
+    }
+
     // The SDK's own drops the message of a body that is not in OpenAI's shape.
     protected override makeStatusError(status: number, body: object, text: string | undefined, headers: Headers) {
       return serviceError(body ?? text, { status, headers }) as InstanceType<typeof OpenAI.APIError>;
@@ -54,14 +78,27 @@ export async function connect(site: Site, endpoint: Endpoint, own: Record<string
 
   const sdk = new Isolated();
   const lowered = Object.fromEntries(Object.entries(own).map(([name, value]) => [name.toLowerCase(), value]));
+  let latest = { key: undefined as string | undefined, headers: lowered };
+  /** One object for as long as the key stays the same, which is how `buildRequest` knows that it has. */
   const headers: Client["headers"] = (key) => {
     if (key === undefined) return lowered;
-    return endpoint.usesKeyHeader ? { "api-key": key, ...lowered } : { authorization: `Bearer ${key}`, ...lowered };
+    if (key !== latest.key) {
+      const proof: Record<string, string> = endpoint.usesKeyHeader
+        ? { "api-key": key }
+        : { authorization: `Bearer ${key}` };
+      latest = { key, headers: { ...proof, ...lowered } };
+    }
+    return latest.headers;
   };
   return {
     sdk,
     headers,
-    post: (path, body, call) =>
-      site.withKey(call, (key) => sdk.post(path, { body, headers: headers(key), signal: call.signal }).asResponse()),
+    post(path, fields, call) {
+      // Written at once, so that a call that waits keeps only the text.
+      const body = JSON.stringify(fields);
+      return site.withKey(call, (key) =>
+        sdk.post(path, { body, headers: headers(key), signal: call.signal }).asResponse(),
+      );
+    },
   };
 }

@@ -1,6 +1,6 @@
 /** Chat Completions: one call, and its answer, whole or in chunks. */
 import type { ChatCompletionChunk, CompletionUsage } from "openai/resources";
-import type { ChatModel, ChatReply, FinishReason } from "../../models/types.js";
+import type { ChatCall, ChatModel, ChatReply, FinishReason } from "../../models/types.js";
 import type { Site } from "../../resources/provider.js";
 import { serviceError, unfinished } from "../service-errors.js";
 import { isJson, parseJson, readEvents } from "../stream-reader.js";
@@ -111,36 +111,35 @@ class Completion {
   }
 }
 
+async function read(response: Response, onText: ChatCall["onText"], resource: string): Promise<ChatReply> {
+  const completion = new Completion(onText);
+  // Some servers answer a request for a stream with a whole completion, or an error.
+  if (onText === undefined || isJson(response)) {
+    const text = await response.text();
+    const whole = parseJson<Chunk>(text);
+    completion.add(whole);
+    if (!whole.choices?.[0]) throw new Error(`Its response has no choices: ${text}`);
+  } else {
+    const take = (data: string): boolean => {
+      if (data.startsWith("[DONE]")) return true;
+      completion.add(parseJson(data));
+      return false;
+    };
+    await readEvents(response, take, () => onText(""));
+    if (completion.finish === undefined) throw unfinished();
+  }
+  return completion.reply(resource);
+}
+
 export function completions(client: Client, model: string, site: Site, dialect: Dialect): ChatModel {
   const streaming = { stream: true, stream_options: dialect.streamUsage ? { include_usage: true } : undefined };
   return {
-    async chat(request, call) {
-      const { onText } = call;
-      const body = {
-        model,
-        ...chatFields(request, site.key),
-        [dialect.maxTokensField]: request.maxTokens,
-        ...(onText && streaming),
-        ...request.extra,
-      };
-      const response = await client.post("/chat/completions", body, call);
-      const completion = new Completion(onText);
-      // Some servers answer a request for a stream with a whole completion, or an error.
-      if (onText === undefined || isJson(response)) {
-        const text = await response.text();
-        const whole = parseJson<Chunk>(text);
-        completion.add(whole);
-        if (!whole.choices?.[0]) throw new Error(`Its response has no choices: ${text}`);
-      } else {
-        const take = (data: string): boolean => {
-          if (data.startsWith("[DONE]")) return true;
-          completion.add(parseJson(data));
-          return false;
-        };
-        await readEvents(response, take, () => onText(""));
-        if (completion.finish === undefined) throw unfinished();
-      }
-      return completion.reply(site.key);
+    chat(request, call) {
+      const body = chatFields(request, site.key);
+      body.model = model;
+      body[dialect.maxTokensField] = request.maxTokens;
+      Object.assign(body, call.onText && streaming, request.extra);
+      return client.post("/chat/completions", body, call).then((response) => read(response, call.onText, site.key));
     },
   };
 }
