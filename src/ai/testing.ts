@@ -5,6 +5,7 @@ import { textOf } from "./models/messages.js";
 import { toolCall } from "./models/tool-calls.js";
 import type { ChatCall, ChatModel, ChatReply, ChatRequest } from "./models/types.js";
 
+/** A turn of a script that is more than text. */
 export interface ScriptedReply extends Partial<Omit<ChatReply, "toolCalls">> {
   /** An id is made up for a call that has none. `arguments` may be text, to stand for a model's broken JSON. */
   readonly toolCalls?: readonly { readonly name: string; readonly arguments?: unknown; readonly id?: string }[];
@@ -14,9 +15,10 @@ export interface ScriptedReply extends Partial<Omit<ChatReply, "toolCalls">> {
 
 type Line = string | ScriptedReply | Error;
 
-/** An `Error` is thrown. Give it `status`, `retryable` or `retryAfterMs` to steer retries. */
-export type Turn = Line | ((request: ChatRequest, call: ChatCall) => Line | PromiseLike<Line>);
+/** One answer of a script. An `Error` is thrown. Give it `status`, `retryable` or `retryAfterMs` to steer retries. */
+export type ScriptedTurn = Line | ((request: ChatRequest, call: ChatCall) => Line | PromiseLike<Line>);
 
+/** A chat model that follows a script, and remembers what it was asked. */
 export interface ScriptedModel extends ChatModel {
   /** What it has been asked, in order. */
   readonly requests: readonly ChatRequest[];
@@ -30,7 +32,7 @@ const wordsIn = (text: string): string[] => text.match(/\s*\S+\s*|\s+/g) ?? [];
  * @example
  * const engine = createEngine({ resources: { "llm:main": scriptedModel(["Hello."]) } });
  */
-export function scriptedModel(script: readonly Turn[] | Exclude<Turn, Line>): ScriptedModel {
+export function scriptedModel(script: readonly ScriptedTurn[] | Exclude<ScriptedTurn, Line>): ScriptedModel {
   if (!Array.isArray(script) && typeof script !== "function")
     throw new MillraceError(
       "INVALID_ARGUMENT",
@@ -41,7 +43,7 @@ export function scriptedModel(script: readonly Turn[] | Exclude<Turn, Line>): Sc
     requests,
     async chat(request, call) {
       const number = requests.push(request);
-      const turn: Turn | undefined = typeof script === "function" ? script : script[number - 1];
+      const turn: ScriptedTurn | undefined = typeof script === "function" ? script : script[number - 1];
       const line = typeof turn === "function" ? await turn(request, call) : turn;
       if (line === undefined) throw new ModelError(`Its script has no turn for call ${number}`, { retryable: false });
       if (line instanceof Error) throw line;

@@ -6,7 +6,7 @@ import { tmpdir } from "node:os";
 import { dirname, join } from "node:path";
 import { promisify } from "node:util";
 import { createEngine } from "millrace";
-import { createResources, embed, onnx, type Progress, type ResourceOptions, rerank } from "millrace/ai";
+import { createResources, type DownloadProgress, embed, onnx, type ResourceOptions, rerank } from "millrace/ai";
 import { afterAll, describe, expect, test } from "vitest";
 import { engineFor, failure, gate, range } from "../helpers.js";
 import {
@@ -195,12 +195,17 @@ describe("a model by name", () => {
 
   test("is fetched once with its weights, with progress, and then works offline", async () => {
     const { requests, env } = await hub();
-    const progress: Progress[] = [];
+    const progress: DownloadProgress[] = [];
     const engine = embedder({ model: "tiny/encoder" }, { env, onProgress: (report) => progress.push(report) });
     const [first] = await Promise.all(range(4).map(() => engine.run(once, { texts: ["a"] })));
     expect([first!.model, ...first!.vectors.data]).toEqual(["tiny/encoder", ...unit("[CLS] a [SEP]")]);
     expect(requests.map(({ headers }) => headers.authorization)).toEqual(Array(5).fill("Bearer hf_loopback_token"));
-    expect(progress).toContainEqual({ resource: "embedding:main", file: "onnx/weights.bin", loaded: 256, total: 256 });
+    expect(progress).toContainEqual({
+      resource: "embedding:main",
+      file: "onnx/weights.bin",
+      loadedBytes: 256,
+      totalBytes: 256,
+    });
 
     const offline = await hub((response) => response.destroy());
     const again = embedder({ model: "tiny/encoder", cache_dir: env.MILLRACE_CACHE }, { env: offline.env });

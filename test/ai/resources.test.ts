@@ -3,7 +3,7 @@ import { mkdirSync, writeFileSync } from "node:fs";
 import { createServer } from "node:http";
 import { dirname, join } from "node:path";
 import { inspect } from "node:util";
-import { bootstrap, createResources, llm, loadResources } from "millrace/ai";
+import { bootstrap, createResources, describeResource, llm, loadResources } from "millrace/ai";
 import { memoryStore } from "millrace/journal";
 import { memorySink } from "millrace/sinks";
 import { scriptedModel } from "millrace/testing";
@@ -272,4 +272,17 @@ test("an SDK can be handed over, for a bundle that cannot import it", async () =
   const resources = createResources({ "llm:main": entry(await mirror()) }, { packages: { openai } });
   expect((await call(resources)).finishReason).toBe("stop");
   expect(reads).toBeGreaterThan(0);
+});
+
+test("a resource can be described with no engine and no call, and its set closed", async () => {
+  const entry = { api_type: "tei", base_url: "http://127.0.0.1:1", model: "m", query_prefix: "q: " };
+  await using resources = createResources({ embedding: { main: entry } });
+  expect(await describeResource(resources, "embedding", "main")).toEqual({
+    key: "embedding:main",
+    model: 'm (query_prefix="q: ")',
+    isLocal: false,
+    batchSize: 32,
+  });
+  await expect(describeResource(resources, "llm", "main")).rejects.toMatchObject({ code: "UNKNOWN_RESOURCE" });
+  expect(Object.keys({ ...resources })).toEqual(["embedding:main"]);
 });

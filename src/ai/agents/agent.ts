@@ -16,7 +16,7 @@ import { dispatcher } from "./dispatch.js";
 import { schemaOf } from "./schema.js";
 import { type AnyOp, manners, type Tool, toolsOf, WORKINGS } from "./tool.js";
 
-/** `retry`, `timeoutMs`, `breaker`, `group` and `cache` are for each call of the model. */
+/** Options of `agent`. `retry`, `timeoutMs`, `breaker`, `group` and `cache` are for each call of the model. */
 export interface AgentOptions extends Omit<ModelOptions, "tools" | "buffer" | "placement" | "pure">, TokenOptions {
   /** Ops that have an input schema, other agents, and what `tool` gives. */
   readonly tools?: readonly (Tool | AnyOp)[];
@@ -30,12 +30,13 @@ export interface AgentOptions extends Omit<ModelOptions, "tools" | "buffer" | "p
   readonly maxResultChars?: number;
 }
 
+/** What a run of an agent starts with. */
 export interface AgentInput {
   /** They are added to the thread's, if there is one. */
   readonly messages: MessagesInput;
 }
 
-/** `usage` and `cost` are summed over the whole conversation, sub-agents included. */
+/** What an agent gives. `usage` and `cost` are summed over the whole conversation, sub-agents included. */
 export interface AgentState extends Spending {
   readonly messages: Message[];
   /** The text of the model's last answer. */
@@ -46,6 +47,7 @@ export interface AgentState extends Spending {
   readonly turns: number;
 }
 
+/** A state graph that `agent` made. */
 export type Agent = Op<AgentInput, AgentState>;
 
 const DEFAULT_MAX_TURNS = 25;

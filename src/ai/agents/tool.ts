@@ -1,11 +1,9 @@
 /** `tool`: says how an op is offered to a model. Calling it is the job of `dispatch.ts`. */
 import type { StandardSchemaV1 } from "@standard-schema/spec";
-import type { NodeOptions, Op, Runnable } from "../../index.js";
-import { signatureOf } from "../../index.js";
+import { isOp, type NodeOptions, type Op, type Runnable, signatureOf } from "../../index.js";
 import { describe, MillraceError } from "../../support/errors.js";
 import {
   aFunction,
-  DEFINITION,
   flag,
   INPUT_RULES,
   limit,
@@ -21,6 +19,7 @@ import type { JsonSchema, ToolSpec } from "../models/types.js";
 export type AnyOp = Runnable<never, unknown, boolean>;
 type CallOptions = Omit<NodeOptions, "name" | "after" | "concurrency">;
 
+/** How `tool` offers an op. The node options are for each call. */
 export interface ToolOptions<Arguments = never> extends CallOptions {
   /** What the model calls it. By default, the op's name. */
   readonly name?: string;
@@ -143,12 +142,11 @@ export function tool(op: AnyOp, options: ToolOptions & { readonly input?: Standa
 export function toolsOf(caller: string, listed: readonly (Tool | AnyOp)[]): Tool[] {
   const taken = new Set<string>();
   return listed.map((entry, at) => {
-    const isOp = DEFINITION in Object(entry);
-    if (!isOp && !(WORKINGS in Object(entry))) {
+    if (!isOp(entry) && !(WORKINGS in Object(entry))) {
       const message = `${caller}: "tools[${at}]" must be an op or tool(op, options), not ${describe(entry)}.`;
       throw new MillraceError("INVALID_ARGUMENT", message);
     }
-    const made = isOp ? tool(entry as AnyOp) : (entry as Tool);
+    const made = isOp(entry) ? tool(entry as AnyOp) : (entry as Tool);
     if (taken.has(made.name)) {
       const message = `${caller}: Two tools are named "${made.name}". Rename one with tool(op, { name }).`;
       throw new MillraceError("INVALID_ARGUMENT", message);

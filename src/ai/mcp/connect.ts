@@ -10,8 +10,10 @@ import { Connection } from "./connection.js";
 import { type McpResult, resultOf } from "./results.js";
 import { type McpServer, requireServers } from "./servers.js";
 
+/** An op that calls one tool of an MCP server. */
 export type McpTool = Op<Record<string, unknown>, McpResult>;
 
+/** Open connections to MCP servers. They keep the process alive until they are closed. */
 export interface Mcp extends AsyncDisposable {
   /** Every server's tools. Where two servers use one name, each gets its server's name in front: `files_search`. */
   readonly tools: readonly McpTool[];
@@ -19,6 +21,12 @@ export interface Mcp extends AsyncDisposable {
   tool(name: string): McpTool;
   /** Fails the calls under way, and ends the sessions and the processes. */
   close(): Promise<void>;
+}
+
+/** Options of `connectMcp`. */
+export interface McpOptions {
+  /** Gives up on connecting. It has no effect afterwards. */
+  readonly signal?: AbortSignal;
 }
 
 interface Offer {
@@ -87,10 +95,7 @@ async function openAll(connections: readonly Connection[], outer: AbortSignal | 
  * await using mcp = await connectMcp({ files: { command: "mcp-files", args: ["./notes"] }, crm: { url, headers } });
  * const helper = agent({ resource: "main", tools: mcp.tools });
  */
-export async function connectMcp(
-  servers: Readonly<Record<string, McpServer>>,
-  options?: { readonly signal?: AbortSignal },
-): Promise<Mcp> {
+export async function connectMcp(servers: Readonly<Record<string, McpServer>>, options?: McpOptions): Promise<Mcp> {
   requireServers(servers);
   requireOptions("connectMcp()", options, {
     signal: { accepts: (value) => value instanceof AbortSignal, expected: "an AbortSignal" },

@@ -1,6 +1,7 @@
 /** What an MCP tool gives to a graph, and how that reads as text. */
 import type { CallToolResult, ContentBlock } from "@modelcontextprotocol/sdk/types.js";
 
+/** What an MCP tool gives. */
 export interface McpResult {
   /** All its text, with a line that names each part that is not text. A model is shown this. */
   readonly text: string;

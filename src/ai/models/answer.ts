@@ -11,6 +11,7 @@ export interface Spending {
   readonly cost: number | undefined;
 }
 
+/** A model's whole answer, as `llm` and `chat` give it. */
 export interface Answer extends Spending {
   readonly content: string;
   readonly toolCalls: readonly ToolCall[];

@@ -1,7 +1,8 @@
 /** `ModelError`, and how whatever an SDK throws becomes one. */
 import { MillraceError, messageOf } from "../../support/errors.js";
 
-export interface ModelErrorDetails {
+/** What a `ModelError` knows besides its message. Without `retryable`, the status decides. */
+export interface ModelErrorOptions {
   readonly resource?: string;
   readonly status?: number;
   readonly retryable?: boolean;
@@ -17,7 +18,7 @@ export class ModelError extends MillraceError {
   readonly retryable: boolean;
   readonly retryAfterMs?: number;
 
-  constructor(message: string, details: ModelErrorDetails = {}) {
+  constructor(message: string, details: ModelErrorOptions = {}) {
     super("MODEL_FAILED", message);
     Object.assign(this, details);
     this.retryable = details.retryable ?? isPassing(details.status);
@@ -60,7 +61,7 @@ function explain(thrown: unknown): string {
 const LONGEST_MESSAGE = 1000;
 
 export function toModelError(thrown: unknown, resource: string, redact: (text: string) => string): ModelError {
-  const given = Object(thrown) as ModelErrorDetails & { headers?: HeaderList };
+  const given = Object(thrown) as ModelErrorOptions & { headers?: HeaderList };
   const status = typeof given.status === "number" ? given.status : undefined;
   const text = redact(explain(thrown));
   const shown = text.length > LONGEST_MESSAGE ? `${text.slice(0, LONGEST_MESSAGE)}..` : text;

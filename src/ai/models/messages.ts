@@ -5,7 +5,7 @@ import { lasting } from "./error.js";
 import { toolCall } from "./tool-calls.js";
 import type { ContentPart, Message, Native, ToolCall, ToolMessage } from "./types.js";
 
-/** A string is one user message. */
+/** A conversation, in Millrace's or OpenAI's shape. A string is one user message. */
 export type MessagesInput = string | readonly (Message | Readonly<Fields>)[];
 
 export const CANCELLED_CALL = "This call was cancelled before it gave a result.";

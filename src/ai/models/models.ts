@@ -2,10 +2,11 @@
 import { MillraceError, messageOf } from "../../support/errors.js";
 import { names, type Rule, type Rules, someText } from "../../support/options.js";
 import { findResource, keyIn, type Resources } from "../resources/lookup.js";
-import type { Category, Instances } from "../resources/provider.js";
+import type { Instances, ResourceCategory } from "../resources/provider.js";
 import type { Resource } from "../resources/resource.js";
 import { ModelError } from "./error.js";
 
+/** Which resources an op calls. */
 export interface ModelChoice {
   /** A name in the resource file, or several to share the calls among. */
   readonly resource: string | readonly string[];
@@ -45,7 +46,7 @@ function combine(failures: readonly unknown[]): unknown {
   });
 }
 
-export class Models<C extends Category> {
+export class Models<C extends ResourceCategory> {
   readonly #category: C;
   readonly #shared: readonly { readonly name: string; readonly weight: number }[];
   readonly #fallback: readonly string[];

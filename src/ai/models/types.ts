@@ -1,11 +1,13 @@
 /** What ops ask of a model, whoever provides it. An object with one of these shapes can stand as a resource. */
 import type { Matrix } from "../../ops/index.js";
 
+/** Text or an image within a message. */
 export type ContentPart =
   | { readonly type: "text"; readonly text: string }
   /** `url` may be a `data:` URL. */
   | { readonly type: "image_url"; readonly image_url: { readonly url: string; readonly detail?: string } };
 
+/** A model's request to run a tool. */
 export interface ToolCall {
   readonly id: string;
   readonly name: string;
@@ -20,6 +22,7 @@ export interface Native {
   readonly data: unknown;
 }
 
+/** What a model said, in a conversation. */
 export interface AssistantMessage {
   readonly role: "assistant";
   readonly content: string;
@@ -27,6 +30,7 @@ export interface AssistantMessage {
   readonly native?: Native;
 }
 
+/** The result of a `ToolCall`, in a conversation. */
 export interface ToolMessage {
   readonly role: "tool";
   readonly toolCallId: string;
@@ -34,6 +38,7 @@ export interface ToolMessage {
   readonly isError?: boolean;
 }
 
+/** One entry of a conversation. */
 export type Message =
   | { readonly role: "system" | "user"; readonly content: string | readonly ContentPart[]; readonly name?: string }
   | AssistantMessage
@@ -41,13 +46,14 @@ export type Message =
 
 export type JsonSchema = Readonly<Record<string, unknown>>;
 
+/** A tool as a model is told of it. `parameters` is a JSON Schema. */
 export interface ToolSpec {
   readonly name: string;
   readonly description?: string;
   readonly parameters: JsonSchema;
 }
 
-/** Each is sent only if it is set. */
+/** How a model is to answer. Each is sent only if it is set. */
 export interface ChatSettings {
   readonly temperature?: number;
   readonly maxTokens?: number;
@@ -65,10 +71,12 @@ export interface ChatSettings {
   readonly extra?: Readonly<Record<string, unknown>>;
 }
 
+/** What a `ChatModel` is asked. */
 export interface ChatRequest extends ChatSettings {
   readonly messages: readonly Message[];
 }
 
+/** Counts of tokens. */
 export interface Usage {
   /** All the input, cached or not. */
   readonly inputTokens: number;
@@ -80,8 +88,10 @@ export interface Usage {
   readonly reasoningTokens: number;
 }
 
+/** Why an answer ended. */
 export type FinishReason = "stop" | "length" | "tool_calls" | "content_filter";
 
+/** What a `ChatModel` gives, from which ops make an `Answer`. */
 export interface ChatReply {
   readonly content: string;
   readonly toolCalls?: readonly ToolCall[];
@@ -97,28 +107,35 @@ export interface ChatReply {
   readonly native?: Native;
 }
 
-export interface Call {
+/** What a provider is given with each attempt. */
+export interface ModelCall {
+  /** Aborts when the caller gives up or the resource's time limit passes. */
   readonly signal: AbortSignal;
+  /** Restarts the time limit, for work that is long but has not stalled. A chat model has `onText` for that. */
+  readonly alive?: () => void;
 }
 
-export interface ChatCall extends Call {
+/** What a `ChatModel` is given with each attempt. */
+export interface ChatCall extends ModelCall {
   /** Present when the answer is to be streamed. It takes each piece of text, and `""` for any other sign of life. */
   readonly onText?: (text: string) => void;
 }
 
 /**
- * Makes one attempt. What it throws may have `status`, `headers`, `retryable` and `retryAfterMs`, which decide whether
- * and when it is tried again.
+ * A provider of chat answers. Give one as the resource `"llm:NAME"`. It makes one attempt: what it throws may have
+ * `status`, `headers`, `retryable` and `retryAfterMs`, which decide whether and when it is tried again.
  */
 export interface ChatModel {
   chat(request: ChatRequest, call: ChatCall): Promise<ChatReply>;
 }
 
-export interface EmbedCall extends Call {
+/** What an `Embedder` is given with each attempt. */
+export interface EmbedCall extends ModelCall {
   /** Some models embed a question and a passage differently. */
   readonly purpose: "query" | "document";
 }
 
+/** A provider of embeddings. Give one as the resource `"embedding:NAME"`. */
 export interface Embedder {
   /** Names the space that its vectors are in. Vectors can be compared only if this is the same. */
   readonly model: string;
@@ -128,13 +145,14 @@ export interface Embedder {
   embed(texts: readonly string[], call: EmbedCall): Promise<Matrix<Float32Array>>;
 }
 
+/** A provider of relevance scores. Give one as the resource `"reranking:NAME"`. */
 export interface Reranker {
   /** Gives a score for each document, in their order. Higher is better. */
-  rerank(query: string, documents: readonly string[], call: Call): Promise<ArrayLike<number>>;
+  rerank(query: string, documents: readonly string[], call: ModelCall): Promise<ArrayLike<number>>;
 }
 
 export interface TokenSource {
-  token(call: Call): Promise<string>;
+  token(call: ModelCall): Promise<string>;
   /** Forgets a token that a service has refused. */
   reject?(token: string): void;
 }

@@ -64,11 +64,11 @@ export async function download(
     const isEncoded = (headers.get("content-encoding") ?? "identity") !== "identity";
     const total = Number(headers.get("x-linked-size") ?? (isEncoded ? 0 : headers.get("content-length"))) || undefined;
     let loaded = 0;
-    site.progress({ file, loaded, total });
+    site.progress({ file, loadedBytes: loaded, totalBytes: total });
     for await (const piece of (body ?? []) as AsyncIterable<Uint8Array>) {
       stall.refresh();
       loaded += piece.length;
-      site.progress({ file, loaded, total });
+      site.progress({ file, loadedBytes: loaded, totalBytes: total });
       yield piece;
     }
     if (loaded === 0 || loaded !== (total ?? loaded))

@@ -1,8 +1,9 @@
 /** A local model. It is fetched and loaded on its first call, once for all the calls that wait, and again after a crash. */
 import { z } from "zod";
 import { ModelError } from "../models/error.js";
+import type { ModelCall } from "../models/types.js";
 import { field, provider, type Site } from "../resources/provider.js";
-import { childScript, type LocalCall, ModelProcess } from "./process.js";
+import { childScript, ModelProcess } from "./process.js";
 import type { Jobs } from "./protocol.js";
 import { findSource, type Source, staysWithin } from "./source.js";
 import type { Tensor, TensorModel } from "./tensor.js";
@@ -30,7 +31,7 @@ export class LocalModel {
   readonly #script: string;
   readonly #closing = new AbortController();
   /** The calls that wait for it to load. */
-  readonly #waiting = new Set<LocalCall>();
+  readonly #waiting = new Set<ModelCall>();
   #loading: Promise<ModelProcess> | undefined;
   #process: ModelProcess | undefined;
 
@@ -47,7 +48,7 @@ export class LocalModel {
   async ask<Kind extends keyof Jobs>(
     kind: Kind,
     input: Jobs[Kind]["input"],
-    call: LocalCall,
+    call: ModelCall,
   ): Promise<Jobs[Kind]["output"]> {
     if (this.#process?.hasEnded === false) return this.#process.ask(kind, input, call);
     // No one call's signal stops the load, since others may be waiting for it.

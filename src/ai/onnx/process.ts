@@ -6,17 +6,12 @@
 import type { ChildProcess } from "node:child_process";
 import { MillraceError } from "../../support/errors.js";
 import { ModelError } from "../models/error.js";
-import type { Call } from "../models/types.js";
+import type { ModelCall } from "../models/types.js";
 import { kindOf, node } from "./node.js";
 import type { Jobs, Reply, Request, Setup } from "./protocol.js";
 
-export interface LocalCall extends Call {
-  /** Restarts the call's time limit, which is not meant for a download or for the wait behind other calls. */
-  readonly alive?: () => void;
-}
-
 interface Waiter {
-  readonly call: LocalCall;
+  readonly call: ModelCall;
   settle(output: unknown, error?: unknown): void;
 }
 
@@ -60,7 +55,7 @@ export class ModelProcess {
     return this.#failure !== undefined;
   }
 
-  ask<Kind extends keyof Jobs>(kind: Kind, input: Jobs[Kind]["input"], call: LocalCall): Promise<Jobs[Kind]["output"]> {
+  ask<Kind extends keyof Jobs>(kind: Kind, input: Jobs[Kind]["input"], call: ModelCall): Promise<Jobs[Kind]["output"]> {
     return new Promise((resolve, reject) => {
       call.signal.throwIfAborted();
       if (this.#failure) throw this.#failure;

@@ -1,6 +1,6 @@
 /** Tensors as plain data, and what the `onnx` op asks of a model. */
 import type { Matrix } from "../../ops/index.js";
-import type { Call } from "../models/types.js";
+import type { ModelCall } from "../models/types.js";
 
 export type TensorData =
   | Float32Array
@@ -21,13 +21,14 @@ export interface Tensor {
   readonly dims: readonly number[];
 }
 
-/** A plain array is converted to the type that the model wants. A typed array must be of that type. */
+/** A tensor or a matrix. A plain array is converted to the type that the model wants. A typed array must be of that type. */
 export type TensorInput =
   | { readonly data: TensorData | readonly (number | bigint | boolean)[]; readonly dims: readonly number[] }
   | Matrix<TensorData | readonly number[]>;
 
+/** A provider for the `onnx` op. Give one as the resource `"onnx:NAME"`. */
 export interface TensorModel {
-  run(inputs: Readonly<Record<string, TensorInput>>, call: Call): Promise<Record<string, Tensor>>;
+  run(inputs: Readonly<Record<string, TensorInput>>, call: ModelCall): Promise<Record<string, Tensor>>;
   /** For a caller that feeds a model's only input, whatever it is called. */
-  inputNames?(call: Call): Promise<readonly string[]>;
+  inputNames?(call: ModelCall): Promise<readonly string[]>;
 }

@@ -7,13 +7,13 @@ import { oneOf, requireOptions, someText, wholeNumber } from "../../support/opti
 import { ModelError } from "../models/error.js";
 import { inSpan } from "../models/spans.js";
 import type { EmbedCall, Embedder } from "../models/types.js";
-import type { LocalCall } from "../onnx/process.js";
 import { findResource } from "../resources/lookup.js";
 import type { Resource } from "../resources/resource.js";
 import { withRecipe } from "./recipes.js";
 import { nodeDefaults, OP_DEFAULT_RULES, type OpDefaults } from "./settings.js";
 import { requireTexts } from "./texts.js";
 
+/** Options of `embed`. */
 export interface EmbedOptions extends OpDefaults {
   /** A name under `embedding` in the resource file. */
   readonly resource: string;
@@ -23,6 +23,12 @@ export interface EmbedOptions extends OpDefaults {
   readonly purpose?: EmbedCall["purpose"];
 }
 
+/** What the op of `embed` takes. */
+export interface EmbedInput {
+  readonly texts: readonly string[];
+}
+
+/** What the op of `embed` gives. */
 export interface Embeddings {
   /** A row for each text, in their order. */
   vectors: Matrix<Float32Array>;
@@ -47,7 +53,7 @@ function flawIn(matrix: Matrix<Float32Array> | undefined, rows: number, width: n
 }
 
 /** Embeds any number of texts, and checks what comes back. The first batch to fail stops the others. */
-export async function embedTexts(
+async function embedTexts(
   resource: Resource<Embedder>,
   texts: readonly string[],
   { signal, purpose }: EmbedCall,
@@ -66,8 +72,7 @@ export async function embedTexts(
       next += size;
       const batch = texts.slice(start, next);
       await resource.call(batches.signal, async (embedder, signal, alive) => {
-        const call: EmbedCall & LocalCall = { signal, purpose, alive };
-        const matrix = await embedder.embed(batch, call);
+        const matrix = await embedder.embed(batch, { signal, purpose, alive });
         const flaw = flawIn(matrix, batch.length, vectors.cols);
         if (flaw) throw new ModelError(flaw, { retryable: false });
         if (vectors.cols === 0) vectors.data = new Float32Array(texts.length * matrix.cols);
@@ -98,7 +103,7 @@ export async function embedTexts(
  * @example
  * const { vectors } = embed({ resource: "local" })({ texts: input.texts });
  */
-export function embed(options: EmbedOptions): Op<{ texts: readonly string[] }, Embeddings> {
+export function embed(options: EmbedOptions): Op<EmbedInput, Embeddings> {
   const rules = { resource: someText, batchSize: wholeNumber(1), purpose: oneOf("query", "document") };
   requireOptions("embed()", options ?? null, { ...rules, ...OP_DEFAULT_RULES });
   const { name = "embed", resource, batchSize, purpose = "document" } = options;
@@ -107,7 +112,7 @@ export function embed(options: EmbedOptions): Op<{ texts: readonly string[] }, E
       "INVALID_ARGUMENT",
       'embed(): "resource" must name an entry under "embedding" in the resource file.',
     );
-  const run = async (input: { texts: readonly string[] }, context: OpContext): Promise<Embeddings> => {
+  const run = async (input: EmbedInput, context: OpContext): Promise<Embeddings> => {
     const { resources, signal } = context;
     const texts = requireTexts("texts", input.texts);
     const found = await findResource(resources, "embedding", resource);
@@ -120,5 +125,5 @@ export function embed(options: EmbedOptions): Op<{ texts: readonly string[] }, E
     );
     return { vectors, model: found.instance.model };
   };
-  return withRecipe("embed", options, op(name, run, nodeDefaults(options)));
+  return op(name, withRecipe("embed", options, run), nodeDefaults(options));
 }

@@ -7,15 +7,17 @@ import type { Spending } from "../models/answer.js";
 import { askUntilRead, type Reading } from "./reask.js";
 import { type ModelInput, type ModelOptions, nodeDefaults, prepare } from "./settings.js";
 
-export interface IntentOptions<Route extends string> extends ModelOptions {
+/** Options of `intentRouter`. */
+export interface IntentRouterOptions<Route extends string> extends ModelOptions {
   /** Their names, or a description under each name. */
   readonly routes: readonly Route[] | Readonly<Record<Route, string>>;
   /** The route when the model names none, or several. By default that is an error. */
   readonly otherwise?: NoInfer<Route>;
   /** How many times the model is asked again before that. 1 by default. */
-  readonly reasks?: number;
+  readonly maxReasks?: number;
 }
 
+/** The route that a model chose, and what asking it cost. */
 export interface Intent<Route extends string> extends Spending {
   readonly route: Route;
 }
@@ -48,16 +50,18 @@ function routeIn<Route extends string>(text: string, routes: readonly Route[]): 
  * @example
  * const triage = intentRouter({ resource: "small", routes: { billing: "Charges and refunds", other: "All else" } });
  */
-export function intentRouter<const Route extends string>(options: IntentOptions<Route>): Op<ModelInput, Intent<Route>> {
+export function intentRouter<const Route extends string>(
+  options: IntentRouterOptions<Route>,
+): Op<ModelInput, Intent<Route>> {
   const { models, request } = prepare("intentRouter()", options, {
     routes: {
       accepts: (value) => names.accepts(value) || nameMap.accepts(value),
       expected: "names, or descriptions by name",
     },
     otherwise: someText,
-    reasks: wholeNumber(0, 100),
+    maxReasks: wholeNumber(0, 100),
   });
-  const { routes: given = [], otherwise, reasks = 1, name = "intentRouter" } = options;
+  const { routes: given = [], otherwise, maxReasks = 1, name = "intentRouter" } = options;
   const routes = (Array.isArray(given) ? [...new Set(given)] : Object.keys(given)) as Route[];
   const problem =
     routes.length === 0
@@ -67,7 +71,7 @@ export function intentRouter<const Route extends string>(options: IntentOptions<
   const lines = Array.isArray(given) ? routes : Object.entries(given).map(([route, about]) => `${route}: ${about}`);
   const instruction = "Answer with the name of one route and nothing else.";
   const content = `Choose the route that fits the user's last message.\n\n- ${lines.join("\n- ")}\n\n${instruction}`;
-  const reader = { reasks, instruction, otherwise, read: (text: string) => routeIn(text, routes) };
+  const reader = { maxReasks, instruction, otherwise, read: (text: string) => routeIn(text, routes) };
 
   async function body(input: ModelInput, context: OpContext): Promise<Intent<Route>> {
     const asked = request(input);

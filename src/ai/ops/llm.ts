@@ -17,6 +17,7 @@ export interface TokenOptions {
   readonly restart?: boolean;
 }
 
+/** Options of `llm`. */
 export interface LlmOptions extends ModelOptions, TokenOptions {
   /** Makes a generator op, which yields the text as it comes. */
   readonly stream?: boolean;
@@ -40,13 +41,13 @@ function modelOp<Input>(
   if (!stream) {
     const whole = (input: Input, context: OpContext): Promise<Answer> =>
       ask(models, request(read(input)), context, tokenListener({ tokens, restart }, context));
-    return withRecipe(kind, options, op(name, whole, nodeDefaults(options)));
+    return op(name, withRecipe(kind, options, whole), nodeDefaults(options));
   }
   // `op` knows a generator by this tag. Delegating with `yield*` would cost two more promises for each token.
   const pieces = (input: Input, context: OpContext): AsyncGenerator<Piece, void, undefined> =>
     piecesOf(models, () => request(read(input)), context, restart);
   Object.defineProperty(pieces, Symbol.toStringTag, { value: "AsyncGeneratorFunction" });
-  return withRecipe(kind, options, op(name, pieces, nodeDefaults(options)));
+  return op(name, withRecipe(kind, options, pieces), nodeDefaults(options));
 }
 
 /**
@@ -60,6 +61,7 @@ export function llm(options: LlmOptions): unknown {
   return modelOp("llm", options, {}, (input: ModelInput) => input);
 }
 
+/** Options of `chat`. */
 export interface ChatOptions extends LlmOptions {
   /** As for `prompt`. It may be given in the input instead. */
   readonly template?: PromptInput["template"];

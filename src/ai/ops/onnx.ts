@@ -6,13 +6,12 @@ import { obtain } from "../../support/maps.js";
 import { requireOptions, someText } from "../../support/options.js";
 import { isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
-import type { LocalCall } from "../onnx/process.js";
 import type { Tensor, TensorInput } from "../onnx/tensor.js";
 import { createResources } from "../resources/load.js";
 import { findResource, type Resources } from "../resources/lookup.js";
 import { nodeDefaults, OP_DEFAULT_RULES, type OpDefaults } from "./settings.js";
 
-/** Give one of `resource` and `model`. */
+/** Options of `onnx`. Give one of `resource` and `model`. */
 export interface OnnxOptions extends OpDefaults {
   /** A name under `onnx` in the resource file. */
   readonly resource?: string;
@@ -20,11 +19,13 @@ export interface OnnxOptions extends OpDefaults {
   readonly model?: string;
 }
 
+/** What the op of `onnx` takes. */
 export interface OnnxInput {
   /** A tensor for each of the model's inputs, by name. */
   readonly inputs: Readonly<Record<string, TensorInput>>;
 }
 
+/** A tensor for each of the model's outputs, by name. */
 export interface OnnxOutput {
   outputs: Record<string, Tensor>;
 }
@@ -50,10 +51,9 @@ export function onnx(options: OnnxOptions): Op<OnnxInput, OnnxOutput> {
         ? context.resources
         : obtain(unowned, model, () => createResources({ [`onnx:${model}`]: { model } }));
     const found = await findResource(resources, "onnx", resource ?? `onnx:${model}`);
-    const outputs = await found.call(context.signal, (instance, signal, alive) => {
-      const call: LocalCall = { signal, alive };
-      return instance.run(inputs, call);
-    });
+    const outputs = await found.call(context.signal, (instance, signal, alive) =>
+      instance.run(inputs, { signal, alive }),
+    );
     return { outputs };
   };
   return op(name, run, nodeDefaults(options));

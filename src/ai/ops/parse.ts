@@ -7,6 +7,7 @@ import { type Fields, isPlain } from "../../support/values.js";
 import { readXml } from "../text/xml.js";
 import { readYaml } from "../text/yaml.js";
 
+/** The text that `parse` reads, and the fields to pick from it. */
 export interface ParseInput {
   readonly text: string;
   /** `"json"`, `"yaml"`, or else XML. */
@@ -17,6 +18,7 @@ export interface ParseInput {
   readonly validators?: Readonly<Record<string, readonly unknown[]>> | null;
 }
 
+/** The fields that `parse` picked, or why it could not. */
 export interface ParseOutput {
   /** Null on success. Otherwise this is the only output. */
   readonly error: string | null;

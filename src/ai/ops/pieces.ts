@@ -5,7 +5,10 @@ import { ask } from "../models/ask.js";
 import type { Models } from "../models/models.js";
 import type { ChatRequest } from "../models/types.js";
 
-/** Joining every `delta` since the last `restart` gives the text. The last item has no text, and has the `answer`. */
+/**
+ * An item of a streamed answer.
+ * Joining every `delta` since the last `restart` gives the text. The last item has no text, and has the `answer`.
+ */
 export interface Piece {
   readonly delta: string;
   readonly restart?: true;

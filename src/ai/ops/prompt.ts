@@ -5,8 +5,10 @@ import { describe, messageOf, NodeFailure } from "../../support/errors.js";
 import { formatTemplate, json } from "../../support/python/template.js";
 import { deeper, type Fields, isPlain } from "../../support/values.js";
 
+/** A message, in Millrace's or OpenAI's shape, that has yet to be checked. */
 export type PromptMessage = Record<string, unknown>;
 
+/** A template, and its variables beside it. */
 export interface PromptInput {
   /**
    * A user message, `{ system, user, context }`, one message, or a list of messages.

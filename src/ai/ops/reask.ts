@@ -11,7 +11,7 @@ import type { ChatRequest } from "../models/types.js";
 export type Reading<Value> = { readonly value: Value } | { readonly problem: string };
 
 export interface Reader<Value> {
-  readonly reasks: number;
+  readonly maxReasks: number;
   read(content: string): Reading<Value> | Promise<Reading<Value>>;
   /** What the model is told to do after the problem. */
   readonly instruction: string;
@@ -19,8 +19,8 @@ export interface Reader<Value> {
   readonly otherwise?: Value;
 }
 
-/** The last answer, with the usage and cost of all. */
-export type Read<Value> = Answer & { readonly value: Value; readonly asks: number };
+/** What the op of `structured` gives: the last answer and its checked `value`, with the usage and cost of all `asks`. */
+export type StructuredAnswer<Value> = Answer & { readonly value: Value; readonly asks: number };
 
 /** Some models think aloud first. Thinking that was cut off holds no answer. */
 const withoutThinking = (content: string): string => content.replace(/^\s*<think>[\s\S]*?(<\/think>|$)/, "").trim();
@@ -36,8 +36,8 @@ export async function askUntilRead<Value>(
   models: Models<"llm">,
   request: ChatRequest,
   context: OpContext,
-  { reasks, read, instruction, otherwise }: Reader<Value>,
-): Promise<Read<Value>> {
+  { maxReasks, read, instruction, otherwise }: Reader<Value>,
+): Promise<StructuredAnswer<Value>> {
   let { messages } = request;
   let sofar: Answer | undefined;
   for (let asks = 1; ; asks++) {
@@ -48,7 +48,7 @@ export async function askUntilRead<Value>(
     const reading = await read(withoutThinking(answer.content));
     if ("value" in reading) return { ...sofar, value: reading.value, asks };
     const final = hopeless(answer);
-    if (final !== undefined || asks > reasks) {
+    if (final !== undefined || asks > maxReasks) {
       if (otherwise !== undefined) return { ...sofar, value: otherwise, asks };
       const why = final ?? `${reading.problem} It began ${JSON.stringify(shorten(answer.content))}.`;
       const message = `"llm:${answer.resource}" gave no usable answer in ${asks === 1 ? "1 try" : `${asks} tries`}. ${why}`;

@@ -6,15 +6,16 @@ import { requireOptions, wholeNumber } from "../../support/options.js";
 import { lasting, ModelError } from "../models/error.js";
 import { CHOICE_RULES, type ModelChoice, Models } from "../models/models.js";
 import { inSpan } from "../models/spans.js";
-import type { Call, Reranker } from "../models/types.js";
-import type { LocalCall } from "../onnx/process.js";
+import type { Reranker } from "../models/types.js";
 import type { Resource } from "../resources/resource.js";
 import { withRecipe } from "./recipes.js";
 import { nodeDefaults, OP_DEFAULT_RULES, type OpDefaults } from "./settings.js";
 import { requireTexts } from "./texts.js";
 
+/** Options of `rerank`. */
 export interface RerankOptions extends ModelChoice, OpDefaults {}
 
+/** What the op of `rerank` takes. */
 export interface RerankInput {
   readonly query: string;
   readonly documents: readonly string[];
@@ -22,14 +23,14 @@ export interface RerankInput {
   readonly k?: number;
 }
 
-/** Best first. Documents with equal scores keep their order. */
+/** Places in `documents` and their scores, best first. Documents with equal scores keep their order. */
 export interface Ranking {
   indices: number[];
   scores: number[];
 }
 
 /** A checked score for each document, in their order. */
-export function scoreDocuments(
+function scoreDocuments(
   resource: Resource<Reranker>,
   query: string,
   documents: readonly string[],
@@ -37,8 +38,7 @@ export function scoreDocuments(
 ): Promise<number[]> {
   return resource.call(outer, async (reranker, signal, alive) => {
     if (documents.length === 0) return [];
-    const call: Call & LocalCall = { signal, alive };
-    const scores = Array.from((await reranker.rerank(query, documents, call)) ?? []);
+    const scores = Array.from((await reranker.rerank(query, documents, { signal, alive })) ?? []);
     const at = scores.findIndex((score) => !Number.isFinite(score));
     if (at < 0 && scores.length === documents.length) return scores;
     const flaw =
@@ -77,5 +77,5 @@ export function rerank(options: RerankOptions): Op<RerankInput, Ranking> {
     const indices = [...scores.keys()].sort((a, b) => scores[b]! - scores[a]!).slice(0, k);
     return { indices, scores: indices.map((at) => scores[at]!) };
   };
-  return withRecipe("rerank", options, op(options.name ?? "rerank", run, nodeDefaults(options)));
+  return op(options.name ?? "rerank", withRecipe("rerank", options, run), nodeDefaults(options));
 }

@@ -24,12 +24,13 @@ import type { ChatRequest, ChatSettings } from "../models/types.js";
 /** The op's name, and its defaults for the node options. */
 export type OpDefaults = Omit<NodeOptions, "after">;
 
+/** The options of every op that calls a chat model. */
 export interface ModelOptions extends ModelChoice, ChatSettings, OpDefaults {
   /** A system message to put first. */
   readonly system?: string;
 }
 
-/** Settings given here replace the op's own. */
+/** What a model op takes. Settings given here replace the op's own. */
 export interface ModelInput extends ChatSettings {
   readonly messages: MessagesInput;
 }

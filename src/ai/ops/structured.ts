@@ -6,13 +6,14 @@ import { OP_RULES, wholeNumber } from "../../support/options.js";
 import { isPlain } from "../../support/values.js";
 import { jsonSchemaOf, wordIssues } from "../models/json-schema.js";
 import type { JsonSchema } from "../models/types.js";
-import { askUntilRead, type Read, type Reading } from "./reask.js";
+import { askUntilRead, type Reading, type StructuredAnswer } from "./reask.js";
 import { type ModelInput, type ModelOptions, nodeDefaults, prepare } from "./settings.js";
 
+/** Options of `structured`. */
 export interface StructuredOptions<Schema extends StandardSchemaV1> extends Omit<ModelOptions, "json"> {
   readonly schema: Schema;
   /** How many times the model is told what was wrong and asked again. 2 by default. */
-  readonly reasks?: number;
+  readonly maxReasks?: number;
 }
 
 /** Models that ignore the requested format often add prose, or use a code fence. */
@@ -55,12 +56,12 @@ function wrap({ $defs, ...inner }: JsonSchema): JsonSchema {
  */
 export function structured<Schema extends StandardSchemaV1>(
   options: StructuredOptions<Schema>,
-): Op<ModelInput, Read<StandardSchemaV1.InferOutput<Schema>>> {
+): Op<ModelInput, StructuredAnswer<StandardSchemaV1.InferOutput<Schema>>> {
   const { models, request } = prepare("structured()", options, {
     schema: OP_RULES.input!,
-    reasks: wholeNumber(0, 100),
+    maxReasks: wholeNumber(0, 100),
   });
-  const { schema, reasks = 2, name = "structured" } = options;
+  const { schema, maxReasks = 2, name = "structured" } = options;
   if (schema === undefined) throw new MillraceError("INVALID_ARGUMENT", 'structured() needs a "schema".');
   const plain = jsonSchemaOf(schema, "The schema of structured()");
   const isWrapped = plain.type !== "object";
@@ -76,7 +77,7 @@ export function structured<Schema extends StandardSchemaV1>(
     return result.issues ? { problem: `It does not fit the schema: ${wordIssues(result.issues)}.` } : result;
   }
 
-  const body = (input: ModelInput, context: OpContext): Promise<Read<unknown>> =>
-    askUntilRead(models, { ...request(input), json }, context, { reasks, read, instruction });
+  const body = (input: ModelInput, context: OpContext): Promise<StructuredAnswer<unknown>> =>
+    askUntilRead(models, { ...request(input), json }, context, { maxReasks, read, instruction });
   return op(name, body, nodeDefaults(options));
 }

@@ -1,7 +1,7 @@
 /** Access tokens, by OAuth's client credentials or in Operonx's form. They are renewed on use, so there is no timer. */
 import { z } from "zod";
 import { isWorkerd } from "../../support/event-loop.js";
-import type { Call, TokenSource } from "../models/types.js";
+import type { ModelCall, TokenSource } from "../models/types.js";
 import { COMMON, field, provider, type Site } from "../resources/provider.js";
 import { path, valueAt } from "./paths.js";
 import { bodyOf, serviceError, unfit } from "./service-errors.js";
@@ -105,7 +105,7 @@ class Tokens implements TokenSource {
     this.#site = site;
   }
 
-  async token({ signal }: Call): Promise<string> {
+  async token({ signal }: ModelCall): Promise<string> {
     if (this.#token !== undefined && Date.now() < this.#token.renewAt) return this.#token.text;
     // On workerd a renewal belongs to the request that began it, and ends with it.
     if (this.#renewal === undefined || isWorkerd || this.#renewal.controller.signal.aborted)

@@ -1,7 +1,7 @@
 /** What a program may know about a resource before it uses it. */
 import type { Embedder } from "../models/types.js";
 import { findResource, isLocal, type Resources } from "./lookup.js";
-import type { Category } from "./provider.js";
+import type { ResourceCategory } from "./provider.js";
 
 /** The facts about a resource that are no secret. */
 export interface ResourceInfo {
@@ -25,8 +25,12 @@ export function describeResource(
   category: "embedding",
   name: string,
 ): Promise<ResourceInfo & { readonly model: string }>;
-export function describeResource(resources: Resources, category: Category, name: string): Promise<ResourceInfo>;
-export async function describeResource(resources: Resources, category: Category, name: string): Promise<ResourceInfo> {
+export function describeResource(resources: Resources, category: ResourceCategory, name: string): Promise<ResourceInfo>;
+export async function describeResource(
+  resources: Resources,
+  category: ResourceCategory,
+  name: string,
+): Promise<ResourceInfo> {
   const { key, instance, common, modelName } = await findResource(resources, category, name);
   const embedder = category === "embedding" ? (instance as Embedder) : undefined;
   return { key, model: embedder?.model ?? modelName, isLocal: isLocal(common), batchSize: embedder?.batchSize };

@@ -3,7 +3,7 @@ import { describe, quoted, shorten } from "../../support/errors.js";
 import { type Fields, isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
 import { PROVIDERS } from "../providers/index.js";
-import { type Category, COMMON, type Common, type Provider, type Providers } from "./provider.js";
+import { COMMON, type Common, type Provider, type Providers, type ResourceCategory } from "./provider.js";
 
 /** Reads both forms: `llm: { main: … }` and `"llm:main": …`. */
 export function flatten(document: unknown, origin: string): Map<string, unknown> {
@@ -30,7 +30,7 @@ export function flatten(document: unknown, origin: string): Map<string, unknown>
 /** Undefined for a category that is not ours, such as `langfuse`. */
 export function providersFor(key: string): Providers<object> | undefined {
   const category = key.slice(0, Math.max(0, key.indexOf(":")));
-  return Object.hasOwn(PROVIDERS, category) ? PROVIDERS[category as Category] : undefined;
+  return Object.hasOwn(PROVIDERS, category) ? PROVIDERS[category as ResourceCategory] : undefined;
 }
 
 export interface Checked {

@@ -3,17 +3,19 @@ import { MillraceError, messageOf, quoted } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
 import { lasting } from "../models/error.js";
 import { type Checked, check, flatten, providersFor } from "./entries.js";
-import type { Progress } from "./provider.js";
+import type { DownloadProgress } from "./provider.js";
 import { Resource } from "./resource.js";
 import { Secrets } from "./secrets.js";
 import { openSite } from "./site.js";
 import { substitute } from "./variables.js";
 
+/** Something about a resource document that will fail or be ignored. */
 export interface ResourceWarning {
   readonly code: "NO_RESOURCE_FILE" | "UNSET_VARIABLE" | "INVALID_RESOURCE" | "UNKNOWN_FIELD";
   readonly message: string;
 }
 
+/** Options of `createResources` and `loadResources`. */
 export interface ResourceOptions {
   /** Where `${VAR}` is looked up. By default the process's environment. */
   readonly env?: Readonly<Record<string, unknown>>;
@@ -22,7 +24,7 @@ export interface ResourceOptions {
   /** By default warnings go to the console. */
   readonly onWarning?: (warning: ResourceWarning) => void;
   /** Told how the download of a local model is going. */
-  readonly onProgress?: (progress: Progress) => void;
+  readonly onProgress?: (progress: DownloadProgress) => void;
 }
 
 /** Where the entries came from. */

@@ -7,12 +7,12 @@ import { aFunction, anObject, type Rules, requireOptions, someText } from "../..
 import { builtinModule } from "../../support/peers.js";
 import { parseEnv } from "./env-file.js";
 import { Hub, type Origin, type ResourceOptions, warn } from "./hub.js";
-import { type Resources, resourcesOf } from "./lookup.js";
+import { closable, type ResourceSet, resourcesOf } from "./lookup.js";
 
 const RULES: Rules = { env: anObject, packages: anObject, onWarning: aFunction, onProgress: aFunction };
 const READER = "Reading resources from a file";
 
-function open(document: unknown, origin: Origin, options: ResourceOptions): Resources {
+function open(document: unknown, origin: Origin, options: ResourceOptions): ResourceSet {
   const hub = new Hub(document, origin, options);
   hub.survey();
   return resourcesOf(hub);
@@ -23,7 +23,7 @@ function open(document: unknown, origin: Origin, options: ResourceOptions): Reso
  * @example
  * createResources({ llm: { main: { api_type: "openai", model: "gpt-5", api_key: env.OPENAI_API_KEY } } });
  */
-export function createResources(document: object, options: ResourceOptions = {}): Resources {
+export function createResources(document: object, options: ResourceOptions = {}): ResourceSet {
   requireOptions("createResources()", options, RULES);
   return open(document, {}, options);
 }
@@ -58,7 +58,7 @@ function parse(bytes: Uint8Array, file: string): unknown {
   }
 }
 
-async function openFile(file: string, envFiles: string[], options: ResourceOptions): Promise<Resources | undefined> {
+async function openFile(file: string, envFiles: string[], options: ResourceOptions): Promise<ResourceSet | undefined> {
   const bytes = await read(file);
   const directory = builtinModule<typeof import("node:path")>("node:path", READER).dirname(file);
   return bytes && open(parse(bytes, file), { file, directory, envFiles }, options);
@@ -73,13 +73,17 @@ function noFile(file: string): never {
  * @example
  * const engine = createEngine({ resources: await loadResources("resources.yaml") });
  */
-export async function loadResources(source: string | URL | object, options: ResourceOptions = {}): Promise<Resources> {
+export async function loadResources(
+  source: string | URL | object,
+  options: ResourceOptions = {},
+): Promise<ResourceSet> {
   requireOptions("loadResources()", options, RULES);
   if (typeof source !== "string" && !(source instanceof URL)) return open(source, {}, options);
   const file = absolute(source);
   return (await openFile(file, [], options)) ?? noFile(file);
 }
 
+/** Options of `bootstrap`. */
 export interface BootstrapOptions extends Omit<ResourceOptions, "env"> {
   /** The resource file, which must then exist. By default `resources.yaml` in the working folder. */
   readonly file?: string | URL;
@@ -105,7 +109,7 @@ async function loadEnv(file: string, isRequired: boolean): Promise<void> {
  * @example
  * const engine = createEngine({ resources: await bootstrap() });
  */
-export async function bootstrap(given: BootstrapOptions | string | URL = {}): Promise<Resources> {
+export async function bootstrap(given: BootstrapOptions | string | URL = {}): Promise<ResourceSet> {
   const all = typeof given === "string" || given instanceof URL ? { file: given } : given;
   const path = { accepts: (value: unknown) => value instanceof URL || someText.accepts(value), expected: "a path" };
   const { env: _, ...rules } = RULES;
@@ -121,5 +125,5 @@ export async function bootstrap(given: BootstrapOptions | string | URL = {}): Pr
   const resources = await openFile(file, envFiles, options);
   if (resources !== undefined || named !== undefined) return resources ?? noFile(file);
   warn(options, "NO_RESOURCE_FILE", `There is no ${file}, so no resources were loaded.`);
-  return {};
+  return closable({}, async () => {});
 }

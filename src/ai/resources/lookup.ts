@@ -4,13 +4,20 @@ import { obtain } from "../../support/maps.js";
 import { isPlain } from "../../support/values.js";
 import { lasting } from "../models/error.js";
 import type { Hub } from "./hub.js";
-import type { Category, Instances } from "./provider.js";
+import type { Instances, ResourceCategory } from "./provider.js";
 import { Resource } from "./resource.js";
 
 /** What `createEngine({ resources })` takes. Spread it to add resources of your own. */
 export type Resources = Readonly<Record<string, unknown>>;
 
-const METHODS: Record<Category, string> = {
+/** The resources of one document. An engine that is given them, even by a spread, closes them with itself. */
+export type ResourceSet = Resources &
+  AsyncDisposable & {
+    /** Ends their connections and local models. A later call makes them afresh. */
+    close(): Promise<void>;
+  };
+
+const METHODS: Record<ResourceCategory, string> = {
   llm: "chat",
   embedding: "embed",
   reranking: "rerank",
@@ -40,12 +47,20 @@ class Handle {
   }
 }
 
-export function resourcesOf(hub: Hub): Resources {
-  const handles = hub.keys.filter((key) => key.includes(":")).map((key) => [key, new Handle(hub, key)]);
-  return { ...Object.fromEntries(handles), [HUB]: hub.origin.file };
+/** A spread must copy only the entries, so `close` is not enumerable. */
+export function closable(resources: Resources, close: () => Promise<void>): ResourceSet {
+  return Object.defineProperties(resources, {
+    close: { value: close },
+    [Symbol.asyncDispose]: { value: close },
+  }) as ResourceSet;
 }
 
-function missing(resources: Resources, category: Category, key: string): Error {
+export function resourcesOf(hub: Hub): ResourceSet {
+  const handles = hub.keys.filter((key) => key.includes(":")).map((key) => [key, new Handle(hub, key)]);
+  return closable({ ...Object.fromEntries(handles), [HUB]: hub.origin.file }, () => hub.close());
+}
+
+function missing(resources: Resources, category: ResourceCategory, key: string): Error {
   const known = Object.keys(resources).filter((name) => name.includes(":"));
   if (known.length === 0 && !(HUB in resources)) {
     const fix = isPlain(resources[category])
@@ -63,13 +78,13 @@ function missing(resources: Resources, category: Category, key: string): Error {
 const ownResources = new WeakMap<object, Map<string, Resource<object>>>();
 
 /** `name` may be written with its category or without. Throws if there is no such resource. */
-export function keyIn(resources: Resources, category: Category, name: string): string {
+export function keyIn(resources: Resources, category: ResourceCategory, name: string): string {
   const key = name.startsWith(`${category}:`) ? name : `${category}:${name}`;
   if (resources[key] === undefined) throw missing(resources, category, key);
   return key;
 }
 
-export async function findResource<C extends Category>(
+export async function findResource<C extends ResourceCategory>(
   resources: Resources,
   category: C,
   name: string,

@@ -1,7 +1,7 @@
 /** What a provider is: a schema for its entry in the resource file, and a way to make the instance. */
 import { z } from "zod";
 import type { Specifier } from "../../support/peers.js";
-import type { Call, ChatModel, Embedder, Reranker, TokenSource } from "../models/types.js";
+import type { ChatModel, Embedder, ModelCall, Reranker, TokenSource } from "../models/types.js";
 import type { TensorModel } from "../onnx/tensor.js";
 
 /** The instance that each category of resource gives. */
@@ -14,14 +14,15 @@ export interface Instances {
 }
 
 /** A section of the resource file. */
-export type Category = keyof Instances;
+export type ResourceCategory = keyof Instances;
 
-export interface Progress {
+/** How far the download of one of a local model's files has come. */
+export interface DownloadProgress {
   readonly resource: string;
   readonly file: string;
-  readonly loaded: number;
-  /** In bytes, if it is known. */
-  readonly total: number | undefined;
+  readonly loadedBytes: number;
+  /** Undefined if the hub does not say. */
+  readonly totalBytes: number | undefined;
 }
 
 /** What a provider is given besides its entry. */
@@ -40,8 +41,8 @@ export interface Site {
    * Calls `work` with the entry's `api_key`. For `keycloak:NAME` that is a current token, and a call that is refused
    * with 401 is made once more with a new one.
    */
-  withKey<Result>(call: Call, work: (key: string | undefined) => Promise<Result>): Promise<Result>;
-  progress(progress: Omit<Progress, "resource">): void;
+  withKey<Result>(call: ModelCall, work: (key: string | undefined) => Promise<Result>): Promise<Result>;
+  progress(progress: Omit<DownloadProgress, "resource">): void;
 }
 
 export interface Provider<Instance, Schema extends z.ZodObject = z.ZodObject> {

@@ -1,8 +1,8 @@
 /** What the retrieval commands share: the index, the models, an engine, and how a run ends. */
 import { existsSync } from "node:fs";
-import { bootstrap, createResources, type Progress, type Resources } from "../../ai/index.js";
+import { bootstrap, createResources, type DownloadProgress, type Resources } from "../../ai/index.js";
 import { findResource, isLocal } from "../../ai/resources/lookup.js";
-import type { Category } from "../../ai/resources/provider.js";
+import type { ResourceCategory as Category } from "../../ai/resources/provider.js";
 import { createEngine, type Runnable } from "../../index.js";
 import { sqliteVectorStore } from "../../rag/stores/sqlite.js";
 import { sqlitePackages } from "../../rag/stores/sqlite-file.js";
@@ -50,7 +50,7 @@ export class Session {
     this.#builtIn = createResources(LOCAL_MODEL, { onProgress: (progress) => this.#showDownload(progress) });
   }
 
-  #showDownload({ file, loaded, total }: Progress): void {
+  #showDownload({ file, loadedBytes: loaded, totalBytes: total }: DownloadProgress): void {
     const label = `Downloading ${printable(file)}, in kB`;
     if (total) this.status.bar(label, Math.ceil(Math.min(loaded, total) / 1000), Math.ceil(total / 1000));
     else this.status.show(`${label}: ${Math.ceil(loaded / 1000)}`);

@@ -1,6 +1,6 @@
 /** Operonx's `onnx` op: a classifier of embeddings, which gives a probability for each, or one for a sequence of turns. */
 import { lasting } from "../../ai/models/error.js";
-import type { Call } from "../../ai/models/types.js";
+import type { ModelCall } from "../../ai/models/types.js";
 import type { Tensor, TensorInput, TensorModel } from "../../ai/onnx/tensor.js";
 import { nodeDefaults } from "../../ai/ops/settings.js";
 import { findResource } from "../../ai/resources/lookup.js";
@@ -12,7 +12,11 @@ import type { OpSpec } from "./spec.js";
 import { resourceOf } from "./vectors.js";
 
 /** Operonx feeds a model's only input whatever it is called. */
-async function runOnOnlyInput(model: TensorModel, input: TensorInput, call: Call): Promise<Record<string, Tensor>> {
+async function runOnOnlyInput(
+  model: TensorModel,
+  input: TensorInput,
+  call: ModelCall,
+): Promise<Record<string, Tensor>> {
   const names = await model.inputNames?.(call);
   return model.run({ [names?.length === 1 ? names[0]! : "embeddings"]: input }, call);
 }

@@ -1,7 +1,6 @@
 /** The model ops that a spec makes by itself, as in `{ llm: main }` or `{ llm: { resource: main, seed: 1 } }`. */
 import { embed } from "../../ai/ops/embed.js";
 import { chat, llm } from "../../ai/ops/llm.js";
-import { withRecipe } from "../../ai/ops/recipes.js";
 import { rerank } from "../../ai/ops/rerank.js";
 import type { Fields } from "../../support/values.js";
 import { madeAt } from "../model-ops.js";
@@ -21,6 +20,5 @@ export function loadModel(spec: ModelSpec, path: string, resolver: Resolver): Lo
   const where = at(path, kind);
   const given = readValue((spec as Fields)[kind], where, resolver);
   const options = typeof given === "string" ? { resource: given } : (given as Fields);
-  const op = madeAt(where, () => FACTORIES[kind](options as never)) as LoadedOp;
-  return withRecipe(kind, options, op);
+  return madeAt(where, () => FACTORIES[kind](options as never)) as LoadedOp;
 }

@@ -62,7 +62,7 @@ export class Packer {
   callee(op: OpDefinition, node: string): CalleeSpec | ModelSpec {
     const name = this.registered.get(op);
     if (name !== undefined) return name;
-    const model = recipes.get(op);
+    const model = op.kind === "function" ? recipes.get(op.body) : undefined;
     if (model !== undefined) {
       const options = compact(model.options);
       const isBrief = Object.keys(options).length === 1 && typeof options.resource === "string";

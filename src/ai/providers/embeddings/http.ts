@@ -1,6 +1,6 @@
 /** HTTP for the embedding and reranking providers. */
 import { ModelError, retryAfterOf } from "../../models/error.js";
-import type { Call } from "../../models/types.js";
+import type { ModelCall } from "../../models/types.js";
 import type { Site } from "../../resources/provider.js";
 import { isRedirect, REDIRECTED } from "../service-errors.js";
 
@@ -38,7 +38,7 @@ async function refusalOf(response: Response): Promise<ModelError> {
  */
 export async function withFetch<Result>(
   site: Site,
-  { signal }: Call,
+  { signal }: ModelCall,
   work: (send: typeof fetch) => Promise<Result>,
 ): Promise<Result> {
   let failure: unknown;
@@ -55,7 +55,7 @@ export async function withFetch<Result>(
   return work(send).catch((error) => Promise.reject(failure ?? error));
 }
 
-export function postJson(site: Site, call: Call, url: URL, body: object): Promise<unknown> {
+export function postJson(site: Site, call: ModelCall, url: URL, body: object): Promise<unknown> {
   return site.withKey(call, (key) =>
     withFetch(site, call, async (send) => {
       const headers = { "content-type": "application/json", ...(key && { authorization: `Bearer ${key}` }) };

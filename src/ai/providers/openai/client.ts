@@ -1,6 +1,6 @@
 /** An SDK client that makes one attempt, and that knows only what its entry says. */
 import type { OpenAI } from "openai";
-import type { Call } from "../../models/types.js";
+import type { ModelCall } from "../../models/types.js";
 import type { Site } from "../../resources/provider.js";
 import { serviceError } from "../service-errors.js";
 
@@ -14,7 +14,7 @@ export interface Client {
   readonly sdk: OpenAI;
   headers(key: string | undefined): Record<string, string>;
   /** Resolves when the headers of a good response have come, so a renewed key never repeats any text. */
-  post(path: string, body: object, call: Call): Promise<Response>;
+  post(path: string, body: object, call: ModelCall): Promise<Response>;
 }
 
 type Options = Parameters<OpenAI["buildRequest"]>[0];

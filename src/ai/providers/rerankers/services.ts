@@ -1,6 +1,6 @@
 /** Scores from TEI, vLLM and Pinecone. */
 import { z } from "zod";
-import type { Call, Reranker } from "../../models/types.js";
+import type { ModelCall, Reranker } from "../../models/types.js";
 import { field, provider } from "../../resources/provider.js";
 import { byIndex, endpoint, filled, postJson, withFetch } from "../embeddings/http.js";
 import { TEI_BATCH_SIZE } from "../embeddings/hugging-face.js";
@@ -18,7 +18,10 @@ const TRUNCATING = ENTRY.extend({ truncate: field.flag.default(true) });
 type Scored = readonly { readonly index: number; readonly score: number }[] | undefined;
 
 /** A cross-encoder scores each document by itself, so the scores of several requests compare. */
-function reranker(size: number, score: (query: string, documents: string[], call: Call) => Promise<Scored>): Reranker {
+function reranker(
+  size: number,
+  score: (query: string, documents: string[], call: ModelCall) => Promise<Scored>,
+): Reranker {
   return {
     async rerank(query, documents, call) {
       const scores: number[] = [];
