@@ -3,7 +3,7 @@ import assert from "node:assert/strict";
 import { readFileSync } from "node:fs";
 import { branch, createEngine, expr, graph, op } from "millrace";
 import { matmul } from "millrace/ops";
-import { importOperonx } from "millrace/spec";
+import { loadGraph } from "millrace/spec";
 import { sampler } from "../measure.mjs";
 import { bundle, start } from "../rivals/operonx/index.mjs";
 
@@ -150,7 +150,7 @@ export function native(pattern, options) {
 export function imported(pattern) {
   const document = JSON.parse(readFileSync(bundle, "utf8"))[pattern];
   const registry = { noop, classify, processGrade, mergeTwo };
-  return timed(pattern, importOperonx(document, { registry }), { threads: 0 });
+  return timed(pattern, loadGraph(document, { registry }), { threads: 0 });
 }
 
 /** @param {Pattern} pattern @param {"python" | "rust"} runtime */

@@ -1,10 +1,11 @@
 /** Finds the cases under a path, and reads an Operonx-style folder as a case. */
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { basename, dirname, join } from "node:path";
+import { graphNamesOf } from "../formats/index.js";
 import { describe } from "../support/errors.js";
 import { type Fields, isPlain } from "../support/values.js";
 import { causeOf, readFileDocument, unreadable } from "./files.js";
-import { bundleKeys, partFor } from "./specs.js";
+import { partFor } from "./specs.js";
 
 export interface FoundCase {
   readonly name: string;
@@ -61,7 +62,7 @@ export function readCases(file: string): FoundCase[] {
   const input = optionalObject(join(folder, "inputs.json"));
   const scratch = optionalObject(join(folder, "scratch.json"));
   const output = readFileDocument(join(folder, "expected.json"));
-  const keys = bundleKeys(document);
+  const keys = graphNamesOf(document);
   if (keys.length === 0) return [{ name: folder, document: { graph: document, runs: [{ input, scratch, output }] } }];
   const isKeyed =
     keys.length > 1 || (isPlain(output) && Object.keys(output).join() === keys[0] && isPlain(output[keys[0]!]));

@@ -1,5 +1,5 @@
 /** What a command's FILE holds, be it a module or a spec. The code for specs is loaded only for a spec. */
-import type { LoadedOp, Registry } from "../formats/index.js";
+import type { LoadedOp, Registry, SpecFormat } from "../formats/index.js";
 import type { Fields } from "../support/values.js";
 import { chooseExport, graphNames } from "./modules/exports.js";
 import { importModule, isModule } from "./modules/import.js";
@@ -10,7 +10,7 @@ export interface SourceOptions {
 }
 
 export interface Source {
-  readonly format: "module" | "millrace" | "operonx" | "neograph";
+  readonly format: "module" | SpecFormat;
   /** The graphs to choose from. It is empty if there is no choice. */
   readonly names: readonly string[];
   /** A module's own exports. */

@@ -1,8 +1,7 @@
 /** Loads a spec from a file, against the built-in ops and the user's. */
 import { dirname, isAbsolute, join } from "node:path";
 import { parse, prompt } from "../ai/index.js";
-import { formatOf, type LoadOptions, loadGraph, type Registry } from "../formats/index.js";
-import { isOperonx, isOperonxGraph } from "../formats/operonx/detect.js";
+import { formatOf, graphNamesOf, type LoadedOp, type LoadOptions, loadGraph, type Registry } from "../formats/index.js";
 import * as kernels from "../ops/index.js";
 import { quoted } from "../support/errors.js";
 import { type Fields, isPlain } from "../support/values.js";
@@ -27,16 +26,11 @@ export function loadOptionsFor(file: string, ops: Registry): LoadOptions {
   };
 }
 
-/** The keys of an Operonx bundle, which is an object of specs. Any other document has none. */
-export function bundleKeys(document: unknown): string[] {
-  return isOperonx(document) && !isOperonxGraph(document) ? Object.keys(document as Fields) : [];
-}
-
 /** A bundle's inputs may be keyed like the bundle, or be those of the one graph. */
 export function partFor(bundle: unknown, key: string, input: Fields): Fields {
   const { inputs } = ((bundle as Fields)[key] ?? {}) as Fields;
   const given = Object.keys(input);
-  const keys = bundleKeys(bundle);
+  const keys = graphNamesOf(bundle);
   if (!given.some((name) => keys.includes(name) && isPlain(input[name]) && !Object.hasOwn(Object(inputs), name)))
     return input;
   if (Object.hasOwn(input, key) && isPlain(input[key])) return input[key];
@@ -46,16 +40,17 @@ export function partFor(bundle: unknown, key: string, input: Fields): Fields {
 
 export async function openSpec(file: string, ops: Registry): Promise<Source> {
   const document = await readDocument(file);
-  const names = bundleKeys(document);
-  const blaming = <T>(work: () => T): T => {
+  const names = graphNamesOf(document);
+  const load = (graph: string | undefined): LoadedOp => {
     try {
-      return work();
+      return loadGraph(document, { ...loadOptionsFor(file, ops), graph });
     } catch (error) {
       throw inFile(nameOf(file), error);
     }
   };
   return {
-    format: blaming(() => formatOf(document)),
+    // A document of no format is refused when it is loaded.
+    format: formatOf(document) ?? "millrace",
     names,
     exports: {},
     ops,
@@ -63,7 +58,7 @@ export async function openSpec(file: string, ops: Registry): Promise<Source> {
       if (graph === undefined && names.length > 1) {
         throw new UsageError(`${nameOf(file)} holds ${quoted(names)}. Choose one with --graph NAME.`);
       }
-      const loaded = blaming(() => loadGraph(document, { ...loadOptionsFor(file, ops), graph }));
+      const loaded = load(graph);
       if (graph === undefined || names.length > 0 || graph === loaded.name) return loaded;
       throw new UsageError(`${nameOf(file)} holds only the graph "${loaded.name}". Leave out --graph.`);
     },

@@ -1,42 +1,43 @@
-/** `loadGraph`: recognises a document's format, and loads it. */
-
+/** `loadGraph`: checks its options, and hands a document to the loader of its format. */
 import { specError } from "../support/documents/spec-error.js";
-import { describe } from "../support/errors.js";
-import { aFunction, anObject, requireOptions, someText } from "../support/options.js";
-import { type Fields, isPlain } from "../support/values.js";
-import { importNeoGraph, isNeoGraph } from "./neograph/index.js";
-import { MODEL_OPTION_RULES } from "./neograph/model-context.js";
-import { importOperonx, isOperonx } from "./operonx/index.js";
+import { describe, type MillraceError } from "../support/errors.js";
+import { aFunction, anObject, oneOf, type Rules, requireOptions, someText } from "../support/options.js";
+import { isPlain } from "../support/values.js";
+import { importNeoGraph } from "./neograph/import.js";
+import { importOperonx } from "./operonx/import.js";
+import { formatOf } from "./recognise.js";
 import type { LoadedOp, LoadOptions } from "./registry.js";
 import { loadSpec } from "./spec/load.js";
 
-export type Format = "millrace" | "operonx" | "neograph";
+const LOADERS = { millrace: loadSpec, operonx: importOperonx, neograph: importNeoGraph };
 
-export function formatOf(document: unknown): Format {
-  if (isPlain(document) && Object.hasOwn(document, "millrace")) return "millrace";
-  if (isOperonx(document)) return "operonx";
-  if (isNeoGraph(document)) return "neograph";
+export const LOAD_RULES: Rules = {
+  registry: anObject,
+  format: oneOf("millrace", "operonx", "neograph"),
+  graph: someText,
+  onWarning: aFunction,
+  readDocument: aFunction,
+  resource: someText,
+  instructions: { accepts: (value) => typeof value === "string", expected: "a string" },
+  tools: { accepts: Array.isArray, expected: "an array of ops and tools" },
+};
+
+function unrecognised(document: unknown): MillraceError {
+  const isText = typeof document === "string" || ArrayBuffer.isView(document);
   const given = isPlain(document) ? "this has the marks of none" : `this is ${describe(document)}`;
-  throw specError(
-    "",
-    `Expected a Millrace spec, which has "millrace": 1, an Operonx graph or a NeoGraph definition, but ${given}.`,
-  );
+  const advice = isText ? " If that is the text of a file, give it to parseDocument() first." : "";
+  const expected = 'a Millrace spec, which has "millrace": 1, an Operonx graph or a NeoGraph definition';
+  return specError("", `Expected ${expected}, but ${given}.${advice}`);
 }
 
 /**
- * Makes an op from a parsed document in any of the three formats.
+ * Makes an op from a parsed document: a Millrace spec, an Operonx 0.8 graph or bundle, or a NeoGraph definition.
  * @example
  * const loud = loadGraph(parseDocument(await readFile("loud.yaml"), "loud.yaml"), { registry: { shout } });
  */
 export function loadGraph(document: unknown, options: LoadOptions = {}): LoadedOp {
-  requireOptions("loadGraph()", options, {
-    registry: anObject,
-    graph: someText,
-    onWarning: aFunction,
-    readDocument: aFunction,
-    ...MODEL_OPTION_RULES,
-  });
-  const format = formatOf(document);
-  if (format === "millrace") return loadSpec(document as Fields, options);
-  return (format === "operonx" ? importOperonx : importNeoGraph)(document, options);
+  requireOptions("loadGraph()", options, LOAD_RULES);
+  const format = options.format ?? formatOf(document);
+  if (format === undefined) throw unrecognised(document);
+  return LOADERS[format](document, options);
 }

@@ -7,6 +7,7 @@ import { specError } from "../support/documents/spec-error.js";
 import { describe, shorten } from "../support/errors.js";
 import { obtain } from "../support/maps.js";
 import { suggest } from "../support/names.js";
+import type { SpecFormat } from "./recognise.js";
 
 /** Ops, plain functions and schemas by name. A module's namespace will do. */
 export type Registry = Readonly<Record<string, unknown>>;
@@ -14,8 +15,12 @@ export type Registry = Readonly<Record<string, unknown>>;
 /** An op whose types are known only to the spec that it came from. */
 export type LoadedOp = Op<Record<string, unknown>, unknown, boolean>;
 
+/** The options of `loadGraph`. */
 export interface LoadOptions {
+  /** The code that the document names. */
   readonly registry?: Registry;
+  /** Reads the document as this format, whatever it looks like. */
+  readonly format?: SpecFormat;
   /** Which graph of an Operonx bundle to load. It is needed only if there are several. */
   readonly graph?: string;
   /** Told what does not stop a load or a run, such as a failed op in an Operonx graph. By default, `console.warn`. */
@@ -37,8 +42,7 @@ export class Resolver {
   constructor(registry: Registry = {}) {
     this.entries = new Map([["each", each], ...Object.entries(registry)]);
     // An op also goes by its own name, unless another entry has that.
-    for (const entry of Object.values(registry))
-      if (isOp(entry)) obtain(this.entries, (entry as LoadedOp).name, () => entry);
+    for (const entry of Object.values(registry)) if (isOp(entry)) obtain(this.entries, entry.name, () => entry);
   }
 
   has(name: string): boolean {
@@ -68,7 +72,7 @@ export class Resolver {
   /** A plain function becomes an op of that name. */
   op(name: string, path: string): LoadedOp {
     const entry = this.entry(name, "op", path);
-    if (isOp(entry)) return entry as LoadedOp;
+    if (isOp(entry)) return entry;
     return obtain(
       this.made,
       name,

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { command, MillraceError, type OpContext, op, send } from "millrace";
 import { memoryStore } from "millrace/journal";
-import { describeGraph, importNeoGraph, isNeoGraph, type LoadOptions, type NeoGraphNode } from "millrace/spec";
+import { describeGraph, formatOf, type LoadOptions, loadGraph, type NeoGraphNode } from "millrace/spec";
 import { describe, expect, test } from "vitest";
 import { generate } from "../ci/neograph/generate.js";
 import { engineFor } from "../helpers.js";
@@ -45,7 +45,12 @@ function load(definition: unknown, options: LoadOptions = {}) {
   const warnings: string[] = [];
   const registry = { ...REGISTRY, ...options.registry };
   return {
-    graph: importNeoGraph(definition, { ...options, registry, onWarning: (text) => warnings.push(text) }),
+    graph: loadGraph(definition, {
+      ...options,
+      format: "neograph",
+      registry,
+      onWarning: (text) => warnings.push(text),
+    }),
     warnings,
   };
 }
@@ -73,8 +78,8 @@ test.each([
   { document: { schema_version: "1.0", type: "graph", ops: {}, edges: [{ from: "a" }] }, is: false },
   { document: { nodes: { a: { op: "x" } }, edges: [["a", "b"]] }, is: false },
   { document: null, is: false },
-])("isNeoGraph is $is for case %#", ({ document, is }) => {
-  expect(isNeoGraph(document)).toBe(is);
+])("case %# is recognised: $is", ({ document, is }) => {
+  expect(formatOf(document) === "neograph").toBe(is);
 });
 
 describe("routing", () => {
@@ -418,7 +423,7 @@ describe("bad definitions", () => {
           const next = moves ? all[(holder >> 8) % all.length] : value;
           Object.defineProperty(target, name, { value: next, enumerable: true, configurable: true, writable: true });
         }
-        isNeoGraph(definition);
+        formatOf(definition);
         const options = { registry, readDocument: (path: string) => files[path] };
         const verdict = refusal(definition, options);
         expect(verdict).toMatch(/^(loaded|INVALID_SPEC|UNKNOWN_NAME|UNSUPPORTED)/);

@@ -2,7 +2,7 @@
 import fc from "fast-check";
 import { createEngine, MillraceError } from "millrace";
 import { parse, prompt } from "millrace/ai";
-import { importOperonx } from "millrace/spec";
+import { loadGraph } from "millrace/spec";
 import { afterAll, expect, test } from "vitest";
 import { code, from, out, PARENT, ref, spec, testing } from "./operonx-specs.js";
 
@@ -21,7 +21,7 @@ const joined = (parts: string[]) => fc.array(fc.constantFrom(...parts), { maxLen
 
 async function loadAndRun(document: unknown, input: Record<string, unknown>) {
   try {
-    const loaded = importOperonx(document, { registry, onWarning: () => {} });
+    const loaded = loadGraph(document, { format: "operonx", registry, onWarning: () => {} });
     expect(await engine.run(loaded, input, { timeoutMs: 10_000 })).toBeTypeOf("object");
   } catch (error) {
     if (!(error instanceof MillraceError)) throw error;

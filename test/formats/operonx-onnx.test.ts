@@ -2,7 +2,7 @@
 import { writeFileSync } from "node:fs";
 import { createEngine } from "millrace";
 import { createResources } from "millrace/ai";
-import { importOperonx } from "millrace/spec";
+import { loadGraph } from "millrace/spec";
 import { expect, onTestFinished, test, vi } from "vitest";
 import { temporaryFile } from "../journal/helpers.js";
 import { from, out, PARENT, spec } from "./operonx-specs.js";
@@ -55,6 +55,6 @@ test.each([
   onTestFinished(() => engine.close());
   const inputs = Object.fromEntries(["embeddings", "role_ids", "mask"].map((name) => [name, from(PARENT, name)]));
   const outputs = { probabilities: out("probabilities"), probability: out("probability") };
-  const main = importOperonx(spec({ a: { type: "onnx", resource: "m", inputs, outputs } }));
+  const main = loadGraph(spec({ a: { type: "onnx", resource: "m", inputs, outputs } }));
   expect(await engine.run(main, input)).toEqual(output);
 });

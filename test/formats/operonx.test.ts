@@ -1,7 +1,7 @@
 import { graph, type OpContext, op, type Ref, stream } from "millrace";
 import { memoryStore } from "millrace/journal";
 import { matmul } from "millrace/ops";
-import { importOperonx, isOperonx, type Registry } from "millrace/spec";
+import { formatOf, graphNamesOf, loadGraph, type Registry } from "millrace/spec";
 import { describe, expect, test } from "vitest";
 import { aborted, engineFor, failure, gate, range } from "../helpers.js";
 import { code, from, out, PARENT, ref, spec, testing, transforming } from "./operonx-specs.js";
@@ -24,7 +24,7 @@ const functions = {
 async function run(document: unknown, input: Record<string, unknown> = {}, more: Registry = {}) {
   const warnings: string[] = [];
   const onWarning = (message: string) => void warnings.push(message);
-  const loaded = importOperonx(document, { registry: { ...functions, ...more }, onWarning });
+  const loaded = loadGraph(document, { registry: { ...functions, ...more }, onWarning });
   return { result: await engineFor({ threads: 0 }).run(loaded, input, { scratch: { seeded: 7 } }), warnings };
 }
 
@@ -38,16 +38,15 @@ const passing = { inputs: { x: from(PARENT, "x") }, outputs: { x: out("x") } };
 
 describe("documents", () => {
   test("graphs and bundles are recognised, and nothing else", () => {
-    expect([one, { one, two: one }].map(isOperonx)).toEqual([true, true]);
-    expect([null, [], {}, "graph", { nodes: {} }, { one, other: 1 }].some(isOperonx)).toBe(false);
+    expect([one, { one, two: one }].map(formatOf)).toEqual(["operonx", "operonx"]);
+    expect([one, { one, two: one }].map(graphNamesOf)).toEqual([[], ["one", "two"]]);
+    expect([null, [], {}, "graph", { nodes: {} }, { one, other: 1 }].some(formatOf)).toBe(false);
   });
 
   test("a bundle needs a choice only if it has several graphs", async () => {
     expect(await resultOf({ one }, { x: 1 })).toEqual({ x: 2 });
-    expect((await failure(() => importOperonx({ one, two: one }))).message).toContain('one of "one", "two"');
-    expect(importOperonx({ one, two: { ...one, name: "two" } }, { registry: functions, graph: "two" }).name).toBe(
-      "two",
-    );
+    expect((await failure(() => loadGraph({ one, two: one }))).message).toContain('one of "one", "two"');
+    expect(loadGraph({ one, two: { ...one, name: "two" } }, { registry: functions, graph: "two" }).name).toBe("two");
   });
 
   test("a function is found by its whole name before its last part", async () => {
@@ -86,7 +85,7 @@ describe("documents", () => {
     [testing(`${"(".repeat(2000)}a`), "UNSUPPORTED", /nested over/],
     [spec({ a: code("echo", JSON.parse('{"__proto__": {}}')) }), "INVALID_SPEC", /__proto__/],
   ])("refusal %# is $1 and says $2", async (document, errorCode, message) => {
-    const error = await failure(() => importOperonx(document, { registry: functions }));
+    const error = await failure(() => loadGraph(document, { format: "operonx", registry: functions }));
     expect(error).toMatchObject({ code: errorCode, message: expect.stringMatching(message) });
   });
 
@@ -184,7 +183,7 @@ describe("edges", () => {
   test("a cancelled op is not reported as failed", async () => {
     const warnings: string[] = [];
     const registry = { add: (_: X, ctx: { signal: AbortSignal }) => aborted(ctx.signal) };
-    const loaded = importOperonx(one, { registry, onWarning: (message) => warnings.push(message) });
+    const loaded = loadGraph(one, { registry, onWarning: (message) => warnings.push(message) });
     expect((await failure(engineFor().run(loaded, { x: 1 }, { timeoutMs: 5 }))).code).toBe("TIMEOUT");
     expect(warnings).toEqual([]);
   });
@@ -296,7 +295,7 @@ describe("Millrace ops in the registry", () => {
       ask: async ({ x }: X, ctx: OpContext) => ({ x: x + (await ctx.interrupt<number>("How much?")) }),
     };
     const ops = { a: step("tick", PARENT), b: step("ask", "main.a"), c: last("count", "main.b") };
-    const loaded = importOperonx(spec(ops, "a>b b>c"), { registry });
+    const loaded = loadGraph(spec(ops, "a>b b>c"), { registry });
     const engine = engineFor({ store: memoryStore() });
     const { interrupts } = await failure(engine.run(loaded, { x: 0 }, { id: "run" }));
     const { outcome } = await engine.resume(loaded, "run", { answers: { [interrupts![0]!.id]: 2 } });

@@ -5,18 +5,25 @@ import { describeGraph } from "../../plan/description/describe.js";
 import { type Limits, printable } from "../../support/diagrams/figure.js";
 import { layOut } from "../../support/diagrams/layout.js";
 import { describe, MillraceError } from "../../support/errors.js";
+import { limit, type Rule, requireOptions } from "../../support/options.js";
 import { toDot } from "./dot.js";
 import { figureOf } from "./figure.js";
 import { toMermaid } from "./mermaid.js";
 import { toSvg } from "./svg.js";
 
+/** What `drawGraph` writes: a Mermaid flowchart, input for Graphviz, or a picture. */
 export type DiagramFormat = "mermaid" | "dot" | "svg";
 
+/** The options of `drawGraph`. */
 export interface DrawOptions {
   /** How many levels of nested graphs to open. With 0, each is one node. By default, all. */
   readonly depth?: number;
 }
 
+const DEPTH: Rule = {
+  accepts: (value) => value === 0 || limit.accepts(value),
+  expected: "a whole number from 0",
+};
 const TEXT_LIMITS = { nodes: 200_000, edges: 1_000_000, advice: 'Draw it with a smaller "depth".' };
 const LIMITS: Readonly<Record<DiagramFormat, Limits>> = {
   mermaid: { format: "Mermaid", ...TEXT_LIMITS },
@@ -32,17 +39,16 @@ const LIMITS: Readonly<Record<DiagramFormat, Limits>> = {
 export async function drawGraph(
   op: Runnable<never, unknown, boolean>,
   format: DiagramFormat,
-  { depth = Infinity }: DrawOptions = {},
+  options: DrawOptions = {},
 ): Promise<string> {
   if (!Object.hasOwn(LIMITS, format))
     throw new MillraceError(
       "INVALID_ARGUMENT",
       `The format must be "mermaid", "dot" or "svg", not ${describe(format)}.`,
     );
-  if (!(depth === Infinity || (Number.isInteger(depth) && depth >= 0)))
-    throw new MillraceError("INVALID_ARGUMENT", `"depth" must be a whole number from 0, not ${describe(depth)}.`);
+  requireOptions("drawGraph()", options, { depth: DEPTH });
   const description = describeGraph(op);
-  const figure = figureOf(description, depth, LIMITS[format]);
+  const figure = figureOf(description, options.depth ?? Infinity, LIMITS[format]);
   const title = printable(description.name);
   if (format === "svg") return toSvg(await layOut(figure, LIMITS.svg), title);
   return format === "dot" ? toDot(figure, title) : toMermaid(figure);

@@ -18,12 +18,12 @@ const NO_SETTINGS = z.object({});
 const CLASSIFIER = z.object({ routes: z.array(z.string()), prompt: z.string().optional() });
 
 function toolsIn({ tools = [] }: ModelContext): Tool[] {
-  return toolsOf("importNeoGraph()", tools as readonly Tool[]);
+  return toolsOf("loadGraph()", tools as readonly Tool[]);
 }
 
 function answer({ resource }: ModelContext, request: ChatRequest, context: OpContext): Promise<Answer> {
   const choice = { resource: resource ?? defaultResource(context.resources, "llm") };
-  return ask(new Models("importNeoGraph()", "llm", choice), request, context);
+  return ask(new Models("loadGraph()", "llm", choice), request, context);
 }
 
 function read(messages: unknown): Message[] {

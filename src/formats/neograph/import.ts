@@ -1,9 +1,8 @@
-/** `importNeoGraph`: reads a definition part by part, and the definitions of its subgraphs in turn. */
+/** Makes a state graph of a NeoGraph definition: reads it part by part, and its subgraphs in turn. */
 
 import { definitionOf } from "../../graph/op.js";
 import { MillraceError, messageOf } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
-import { requireOptions } from "../../support/options.js";
 import type { Fields } from "../../support/values.js";
 import { importedFrom } from "../imported.js";
 import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
@@ -13,7 +12,7 @@ import { type ChannelMap, declaredOnly, importChannel, REDUCERS } from "./channe
 import { CONDITIONS } from "./conditions.js";
 import { importEdges, type Wiring } from "./edges.js";
 import { frozenJson } from "./json.js";
-import { MODEL_OPTION_RULES, type ModelOptions } from "./model-context.js";
+import type { ModelOptions } from "./model-context.js";
 import { isNode, type Names, requireUsable } from "./naming.js";
 import { type ImportedNode, importNode } from "./nodes.js";
 import { Place } from "./place.js";
@@ -49,7 +48,6 @@ class Importer {
 
   constructor({ registry, readDocument, resource, instructions, tools }: LoadOptions) {
     this.models = { resource, instructions, tools };
-    requireOptions("importNeoGraph()", this.models, MODEL_OPTION_RULES);
     this.types = new Resolver(registry);
     this.reducers = new Resolver({ ...registry, ...REDUCERS });
     this.conditions = new Resolver({ ...registry, ...CONDITIONS });
@@ -147,12 +145,7 @@ class Importer {
   }
 }
 
-/**
- * Makes a state graph from a NeoGraph definition. Node types, reducers and conditions come from `options.registry`.
- * @example
- * const graph = importNeoGraph(JSON.parse(text), { registry: { tick: (state) => ({ count: state.count + 1 }) } });
- */
-export function importNeoGraph(document: unknown, options: LoadOptions = {}): LoadedOp {
+export function importNeoGraph(document: unknown, options: LoadOptions): LoadedOp {
   const place = new Place(options.onWarning ?? ((message) => console.warn(message)));
   const { op } = new Importer(options).graph(frozenJson(document, place), place, 0);
   importedFrom.set(definitionOf(op), "NeoGraph");

@@ -3,7 +3,6 @@ import { lasting } from "../../ai/models/error.js";
 import { nodeDefaults } from "../../ai/ops/settings.js";
 import type { OpContext } from "../../graph/types.js";
 import { quoted } from "../../support/errors.js";
-import { type Rules, someText } from "../../support/options.js";
 import type { Fields } from "../../support/values.js";
 import type { LoadOptions } from "../registry.js";
 import type { ChannelMap } from "./channels.js";
@@ -11,12 +10,6 @@ import type { ImportedNode } from "./nodes.js";
 import type { Place } from "./place.js";
 
 export type ModelOptions = Pick<LoadOptions, "resource" | "instructions" | "tools">;
-
-export const MODEL_OPTION_RULES: Rules = {
-  resource: someText,
-  instructions: { accepts: (value) => typeof value === "string", expected: "a string" },
-  tools: { accepts: Array.isArray, expected: "an array of ops and tools" },
-};
 
 export interface ModelContext extends ModelOptions {
   readonly channels: ChannelMap;

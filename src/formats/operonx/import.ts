@@ -1,20 +1,20 @@
-/** `importOperonx`: picks a graph from a document, and makes an op of it. */
+/** Picks a graph from an Operonx document, and makes an op of it. */
 
 import { createOp } from "../../graph/op.js";
 import { entryPlanOf } from "../../plan/compile.js";
 import { specError } from "../../support/documents/spec-error.js";
 import { quoted, shorten } from "../../support/errors.js";
 import { importedFrom } from "../imported.js";
+import { graphNamesOf } from "../recognise.js";
 import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
-import { isOperonx, isOperonxGraph } from "./detect.js";
 import { Place } from "./place.js";
 import { readRoot } from "./read.js";
 import { translate } from "./translate.js";
 
 function pickGraph(document: unknown, key: string | undefined): Place {
   const place = new Place(document, "");
-  if (isOperonxGraph(document) || !isOperonx(document)) return place;
-  const keys = Object.keys(place.object());
+  const keys = graphNamesOf(document);
+  if (keys.length === 0) return place;
   if (key === undefined && keys.length === 1) return place.at(keys[0]!);
   if (key !== undefined && keys.includes(key)) return place.at(key);
   const problem = key === undefined ? "has several graphs" : `has no graph "${shorten(String(key))}"`;
@@ -22,13 +22,7 @@ function pickGraph(document: unknown, key: string | undefined): Place {
   throw specError("", message, key === undefined ? "INVALID_SPEC" : "UNKNOWN_NAME");
 }
 
-/**
- * Makes an op from a parsed Operonx 0.8 `graph.json` or bundle.
- * @example
- * const main = importOperonx(JSON.parse(text), { registry: { double: ({ x }) => ({ result: 2 * x }) } });
- * await engine.run(main, { x: 21 });
- */
-export function importOperonx(document: unknown, options: LoadOptions = {}): LoadedOp {
+export function importOperonx(document: unknown, options: LoadOptions): LoadedOp {
   const root = readRoot(pickGraph(document, options.graph));
   const warn = options.onWarning ?? ((message: string): void => console.warn(message));
   const definition = translate(root, new Resolver(options.registry), warn);

@@ -10,6 +10,9 @@ import { at } from "./check.js";
 import { readValue } from "./read-value.js";
 import type { CalleeSpec, OptionsSpec } from "./schema.js";
 
+/** In these, "unlimited" is a name like any other. */
+const TEXT_OPTIONS = new Set(["group", "name", "remote", "version"]);
+
 export function readLimit<T>(limit: T | "unlimited"): T | number {
   return limit === "unlimited" ? Infinity : limit;
 }
@@ -53,7 +56,7 @@ export class Linker {
   }
 
   private option(key: string, value: unknown, path: string): unknown {
-    if (value === undefined || key === "group" || key === "name") return value;
+    if (value === undefined || TEXT_OPTIONS.has(key)) return value;
     if (key === "when" || key === "key") return this.resolver.function(value as string, "function", path);
     if (key === "handler") return this.callee(value as CalleeSpec, path);
     if (key === "fallback") return readValue(value, path, this.resolver);

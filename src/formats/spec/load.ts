@@ -2,7 +2,7 @@
 
 import { specError } from "../../support/documents/spec-error.js";
 import { describe } from "../../support/errors.js";
-import { type Fields, isPlain } from "../../support/values.js";
+import { isPlain } from "../../support/values.js";
 import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
 import { at, check, requireBounded } from "./check.js";
 import { Linker } from "./linker.js";
@@ -49,18 +49,17 @@ function loadOne(key: string, given: unknown, linker: Linker, path: string): Loa
   return loadDataflow(spec.name ?? key, spec, linker, path);
 }
 
-export function loadSpec(document: Fields, { registry }: LoadOptions): LoadedOp {
-  if (document.millrace !== VERSION) {
-    const advice =
-      typeof document.millrace === "number" && document.millrace > VERSION
-        ? "Upgrade Millrace."
-        : `Write "millrace": ${VERSION}.`;
-    throw specError(
-      "millrace",
-      `This version of Millrace reads format ${VERSION}, not ${describe(document.millrace)}. ${advice}`,
-      "UNSUPPORTED",
-    );
-  }
+function requireKnownVersion(document: unknown): void {
+  const version = isPlain(document) ? document.millrace : undefined;
+  if (version === VERSION) return;
+  const advice =
+    typeof version === "number" && version > VERSION ? "Upgrade Millrace." : `Write "millrace": ${VERSION}.`;
+  const message = `This version of Millrace reads format ${VERSION}, not ${describe(version)}. ${advice}`;
+  throw specError("millrace", message, "UNSUPPORTED");
+}
+
+export function loadSpec(document: unknown, { registry }: LoadOptions): LoadedOp {
+  requireKnownVersion(document);
   requireBounded(document);
   const { $schema: _schema, millrace: _version, graphs = {}, ...main } = check(HEADING, document, "");
   const linker = new Linker(new Resolver(registry), Object.keys(graphs));

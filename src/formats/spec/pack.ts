@@ -8,12 +8,19 @@ import { statePlanOf } from "../../plan/state-node.js";
 import { messageOf, NodeFailure } from "../../support/errors.js";
 import { anObject, requireOptions } from "../../support/options.js";
 import { importedFrom } from "../imported.js";
-import type { LoadOptions } from "../registry.js";
+import type { Registry } from "../registry.js";
 import { requireBounded } from "./check.js";
 import { packDataflow } from "./pack-dataflow.js";
 import { packState } from "./pack-state.js";
 import { cannotPack, compact, type GraphOp, Packer, unlessEmpty } from "./packer.js";
-import { type GraphSpec, type Spec, VERSION } from "./schema.js";
+import { VERSION } from "./schema.js";
+import type { GraphSpec, Spec } from "./types.js";
+
+/** The options of `packGraph`. */
+export interface PackOptions {
+  /** The names to write for the graph's code. */
+  readonly registry?: Registry;
+}
 
 function requireNative(op: OpDefinition, node: string): void {
   const format = importedFrom.get(op);
@@ -34,10 +41,10 @@ function packOne({ graph, defaults }: Pick<GraphOp, "graph" | "defaults">, packe
 }
 
 /**
- * Ops are written by name, and nested graphs in full unless they are in the registry. Any other code must be there.
- * Throws `NOT_PACKABLE`, with the node, for what is not and for a literal that looks like a secret.
+ * Writes a graph as a spec: ops by name, and nested graphs in full unless they are in the registry. Any other code must
+ * be there. Throws `NOT_PACKABLE`, with the node, for what is not and for a literal that looks like a secret.
  */
-export function packGraph(op: Runnable<never, unknown, boolean>, options: Pick<LoadOptions, "registry"> = {}): Spec {
+export function packGraph(op: Runnable<never, unknown, boolean>, options: PackOptions = {}): Spec {
   requireOptions("packGraph()", options, { registry: anObject });
   const packer = new Packer(options.registry);
   const own = definitionOf(op);

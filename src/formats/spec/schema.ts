@@ -213,10 +213,6 @@ export type NodeSpecs = { [Kind in keyof typeof NODES]: z.infer<(typeof NODES)[K
 export type StateNodeSpec = z.infer<(typeof STATE_NODES)[keyof typeof STATE_NODES]>;
 export type DataflowSpec = z.infer<typeof GRAPHS.dataflow>;
 export type StateSpec = z.infer<typeof GRAPHS.state>;
-export type GraphSpec = DataflowSpec | StateSpec;
-
-/** A graph as plain JSON. */
-export type Spec = GraphSpec & { millrace: typeof VERSION; name: string; graphs?: Record<string, GraphSpec> };
 
 /** The JSON Schema of a whole spec. */
 export function jsonSchema(): object {

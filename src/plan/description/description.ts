@@ -1,6 +1,7 @@
 /** A graph's shape as plain data, the same for dataflow graphs and state graphs. */
 import type { GraphDefinition, OpDefinition } from "../../graph/definition.js";
 
+/** What a node is: one end of a graph, a call of some kind of op, or a form. */
 export type NodeKind =
   | "input"
   | "result"
@@ -17,9 +18,10 @@ export type NodeKind =
   | "collect"
   | "iterate";
 
-/** The first five are a dataflow graph's, and the rest a state graph's. */
+/** Why two nodes are joined. The first five are a dataflow graph's, and the rest a state graph's. */
 export type EdgeKind = "data" | "order" | "soft" | "condition" | "arm" | "next" | "join" | "route" | "goto";
 
+/** One node of a described graph. */
 export interface NodeDescription {
   /** No other node of the same graph has it. */
   readonly name: string;
@@ -37,6 +39,7 @@ export interface NodeDescription {
   readonly graph?: GraphDescription;
 }
 
+/** All the edges of one kind between two nodes. */
 export interface EdgeDescription {
   readonly from: string;
   readonly to: string;
@@ -47,6 +50,7 @@ export interface EdgeDescription {
   readonly back?: true;
 }
 
+/** A graph's nodes, edges and topological order, as plain data. */
 export interface GraphDescription {
   readonly name: string;
   readonly kind: "dataflow" | "state" | "op";

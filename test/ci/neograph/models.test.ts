@@ -4,7 +4,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { createEngine, op } from "millrace";
 import { createResources, tool } from "millrace/ai";
-import { importNeoGraph } from "millrace/spec";
+import { loadGraph } from "millrace/spec";
 import { afterAll, expect, test } from "vitest";
 import { z } from "zod";
 import { modelServer } from "../model-server.js";
@@ -48,7 +48,7 @@ test.each(CASES.map((given, at) => ({ ...given, at })))("$name", async (given) =
   const resources = createResources({ "llm:any": { api_type: "openai", model: "m", api_key: "none", base_url: url } });
   const engine = createEngine({ threads: 0, resources });
   const tools = hasTools && [tool(divide, { description: "Divides a by b." })];
-  const outcome = await engine.start(importNeoGraph(definition, { instructions, tools }), input).outcome;
+  const outcome = await engine.start(loadGraph(definition, { instructions, tools }), input).outcome;
   await engine.close();
 
   expect(requests).toHaveLength(replies.length);

@@ -1,7 +1,7 @@
 /** Runs a case on Millrace. Its registry mirrors the one in `reference.py`. */
 import { command, createEngine, MillraceError, type StepReport } from "millrace";
 import { memoryStore } from "millrace/journal";
-import { importNeoGraph, type LoadedOp, type NeoGraphNode } from "millrace/spec";
+import { type LoadedOp, loadGraph, type NeoGraphNode } from "millrace/spec";
 import type { Case } from "./generate.js";
 
 export const MAX_STEPS = 50;
@@ -51,7 +51,8 @@ export async function runOurs({ definition, files, input, hasStore }: Case): Pro
   const calls: Record<string, number> = {};
   let graph: LoadedOp;
   try {
-    graph = importNeoGraph(definition, {
+    graph = loadGraph(definition, {
+      format: "neograph",
       registry: registryFor(calls),
       readDocument: (path) => files[path],
       onWarning() {},

@@ -1,7 +1,7 @@
 /** Runs Operonx's published fixtures, which are kept outside the project. */
 import { existsSync, readdirSync, readFileSync } from "node:fs";
 import { join } from "node:path";
-import { importOperonx, isOperonx } from "millrace/spec";
+import { formatOf, loadGraph } from "millrace/spec";
 import { expect, test } from "vitest";
 import { engineFor } from "../../helpers.js";
 import * as registry from "./fixture-ops.js";
@@ -18,7 +18,7 @@ test.each(names)("%s", async (name) => {
     const path = join(folder, name, `${file}.json`);
     return existsSync(path) ? JSON.parse(readFileSync(path, "utf8")) : {};
   };
-  expect(isOperonx(read("graph"))).toBe(true);
-  const graph = importOperonx(read("graph"), { registry, onWarning: () => {} });
+  expect(formatOf(read("graph"))).toBe("operonx");
+  const graph = loadGraph(read("graph"), { registry, onWarning: () => {} });
   expect(await engineFor().run(graph, read("inputs"), { scratch: read("scratch") })).toEqual(read("expected"));
 });

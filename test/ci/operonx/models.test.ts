@@ -6,7 +6,7 @@ import { join } from "node:path";
 import { promisify } from "node:util";
 import { createEngine } from "millrace";
 import { createResources } from "millrace/ai";
-import { importOperonx } from "millrace/spec";
+import { loadGraph } from "millrace/spec";
 import { afterAll, expect, test } from "vitest";
 import { modelServer, type Reply } from "../model-server.js";
 
@@ -137,7 +137,7 @@ test.each(CASES.map(([name, , , inputs, ...replies], at) => ({ name, inputs, rep
     const { graph, result } = records[at]!;
     const { url, requests } = server.caller(replies);
     const engine = createEngine({ threads: 0, resources: createResources(resourcesAt(url)) });
-    const ours = await engine.run(importOperonx(graph, { onWarning: () => {} }), inputs);
+    const ours = await engine.run(loadGraph(graph, { onWarning: () => {} }), inputs);
     await engine.close();
     expect(requests).toHaveLength(replies.length || 1);
     expect(requests.map(compared)).toEqual(callers[at]!.requests.map(compared));

@@ -3,7 +3,7 @@ import { readFileSync } from "node:fs";
 import { isDeepStrictEqual } from "node:util";
 import { createEngine, MillraceError } from "millrace";
 import { type ParseInput, parse, prompt } from "millrace/ai";
-import { importOperonx } from "millrace/spec";
+import { loadGraph } from "millrace/spec";
 import { afterAll, expect, test } from "vitest";
 import { testing, transforming } from "../../formats/operonx-specs.js";
 import * as registry from "./twins.js";
@@ -28,7 +28,7 @@ const records = JSON.parse(readFileSync(process.env.OPERONX_RECORDS!, "utf8"));
 const engine = createEngine({ threads: 0 });
 afterAll(() => engine.close());
 
-const load = (graph: unknown) => importOperonx(graph, { registry, onWarning: () => {} });
+const load = (graph: unknown) => loadGraph(graph, { registry, onWarning: () => {} });
 
 function outcomeOf(work: Promise<unknown>): Promise<Outcome> {
   return work.then(

@@ -6,11 +6,13 @@ import { isBreakpoint } from "../../support/breakpoints.js";
 import { differenceOf } from "../../support/documents/difference.js";
 import { stringify } from "../../support/documents/stringify.js";
 import { type Interrupt, MillraceError, messageOf } from "../../support/errors.js";
+import { anObject, duration, requireOptions } from "../../support/options.js";
 import { type Fields, isPlain } from "../../support/values.js";
-import { loadGraph } from "../load.js";
+import { LOAD_RULES, loadGraph } from "../load.js";
 import type { LoadedOp, LoadOptions } from "../registry.js";
-import { type CaseRun, type Expectation, readCase } from "./case-format.js";
+import { type CaseRun, type Expectation, readCase } from "./read.js";
 
+/** The options of `runCase`: where to run, and how to load the case's graph. */
 export interface CaseOptions extends LoadOptions {
   /** It needs a store, such as `memoryStore()`, if the case pauses. */
   readonly engine: Engine;
@@ -20,7 +22,7 @@ export interface CaseOptions extends LoadOptions {
 
 type Actual = { readonly output: unknown } | { readonly error: string; readonly message: string };
 
-/** Plain JSON. `problem` is a sentence for a person. */
+/** How one run of a case went, as plain JSON. `problem` is a sentence for a person. */
 export type CaseResult =
   | { readonly passed: true }
   | { readonly passed: false; readonly expected: Expectation; readonly actual: Actual; readonly problem: string };
@@ -75,12 +77,16 @@ async function perform(graph: LoadedOp, run: CaseRun, { engine, timeoutMs }: Cas
 
 /**
  * Gives a result for each of the case's runs, or just one if its graph must fail to load. A pause with no answer left
- * is the error `PAUSED`. It rejects only if the case itself is malformed.
+ * is the error `PAUSED`. It rejects only if the case or the options are malformed.
  * @example
  * const results = await runCase(parseDocument(text, file), { engine, registry });
  * for (const result of results) if (!result.passed) console.log(result.problem);
  */
 export async function runCase(document: unknown, options: CaseOptions): Promise<CaseResult[]> {
+  requireOptions("runCase()", options, { ...LOAD_RULES, engine: anObject, timeoutMs: duration });
+  if (options?.engine === undefined) {
+    throw new MillraceError("INVALID_ARGUMENT", 'runCase() needs an "engine" from createEngine().');
+  }
   const { engine: _engine, timeoutMs: _timeoutMs, ...loadOptions } = options;
   const read = readCase(document);
   let graph: LoadedOp;

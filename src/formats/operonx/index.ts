@@ -1,3 +1,0 @@
-/** Operonx 0.8 graphs. */
-export { isOperonx } from "./detect.js";
-export { importOperonx } from "./import.js";
