@@ -6,10 +6,11 @@ import { root } from "./digest.mjs";
 
 /** @typedef {{ name: string, file: Module, statements: object[] }} Declaration Overloads share one. */
 
-/** Every node under this one, itself first. */
+/** Every node under this one, itself first. What lies under one of the package's own symbols is not a user's to reach. */
 function* nodesIn(node) {
   if (typeof node !== "object" || node === null) return;
   if (typeof node.type === "string") yield node;
+  if (node.computed && node.key?.type === "Identifier") return;
   for (const child of Object.values(node)) yield* nodesIn(child);
 }
 

@@ -36,7 +36,7 @@ function listCommands(words = []) {
   const linesUnder = (heading) =>
     [...help.matchAll(under(heading))].flatMap(([, lines]) => lines.trimEnd().split("\n"));
   const entries = linesUnder("(?:Arguments|Options)").filter((line) => !line.includes("--help"));
-  const commands = linesUnder("[\\w ]*[Cc]ommands").map((line) => line.trim().split(" ")[0]);
+  const commands = linesUnder("(?!Arguments|Options|Example)[\\w ]+").map((line) => line.trim().split(" ")[0]);
   return [
     section(
       /^Usage: (.*)/.exec(help)[1],

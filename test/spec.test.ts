@@ -2,8 +2,8 @@ import { readdirSync, readFileSync } from "node:fs";
 import { loadGraph, packGraph, parseDocument, runCase } from "millrace/spec";
 import { afterAll, describe, expect, test } from "vitest";
 import { z } from "zod";
-import { jsonSchema } from "../dist/.compiled/formats/spec/schema.js";
 import { engineOn, PATHS, problemsIn, registry } from "../spec/conformance.mjs";
+import { jsonSchema } from "../src/formats/spec/schema.js";
 import { engineFor } from "./helpers.js";
 
 const cases = readdirSync("spec/cases").map((file) => ({

@@ -12,6 +12,7 @@ const USAGE_CODES: ReadonlySet<ErrorCode> = new Set<ErrorCode>([
   "AMBIGUOUS_ANSWER",
   "GRAPH_CHANGED",
   "INVALID_ARGUMENT",
+  "INVALID_RESOURCE",
   "INVALID_SPEC",
   "NOT_PACKABLE",
   "RUN_EXISTS",
@@ -19,6 +20,7 @@ const USAGE_CODES: ReadonlySet<ErrorCode> = new Set<ErrorCode>([
   "UNKNOWN_INTERRUPT",
   "UNKNOWN_NODE",
   "UNREADABLE_FILE",
+  "UNSUPPORTED",
 ]);
 
 const OWN_CODE = new URL("..", import.meta.url).href;

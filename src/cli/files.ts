@@ -1,5 +1,5 @@
 /** Reads the documents that a command line names, and writes the files that it asks for. */
-import { closeSync, existsSync, mkdirSync, openSync, readSync, writeFileSync } from "node:fs";
+import { closeSync, existsSync, mkdirSync, openSync, readSync, statSync, writeFileSync } from "node:fs";
 import { dirname } from "node:path";
 import { MAX_SIZE } from "../support/documents/limits.js";
 import { parseDocument } from "../support/documents/parse.js";
@@ -83,6 +83,17 @@ export async function readObject(option: string, given: string | undefined): Pro
   if (isPlain(typed)) return typed;
   const source = isInline ? "" : ` (${nameOf(given)})`;
   throw new UsageError(`${option}${source} must be an object, such as {"text": "a b"}, not ${describe(typed)}.`);
+}
+
+/** Refuses an `--out` that would replace one of the command's own inputs, by any path or link. */
+export function requireSeparate(out: string | undefined, ...inputs: (string | undefined)[]): void {
+  const identityOf = (file: string | undefined): string | undefined => {
+    const stats = file !== undefined && existsSync(file) ? statSync(file, { bigint: true }) : undefined;
+    return stats?.isFile() ? `${stats.dev} ${stats.ino}` : undefined;
+  };
+  const target = identityOf(out);
+  const input = target && inputs.find((file) => identityOf(file) === target);
+  if (input) throw new UsageError(`--out would overwrite ${input}, which is being read. Name another file.`);
 }
 
 /** To `file`, or to stdout without one. */

@@ -54,7 +54,7 @@ export const input = (): Option =>
 export const store = (): Option => new Option("--store <path|url>", "a SQLite file or a postgres:// URL");
 
 export const compute = (): Option =>
-  new Option("--compute <path>", "how kernels run (default: wasm)").choices(["wasm", "ts"]);
+  new Option("--compute <kind>", "how kernels run (default: wasm)").choices(["wasm", "ts"]);
 
 export const threads = (): Option =>
   new Option("--threads <count>", "the pool's size, or 0 for none (default: the cores)").argParser(

@@ -1,7 +1,6 @@
 /** The commands, their options and their help. Each one's code is imported only when it runs. */
 import { createRequire } from "node:module";
-import { Command, Option } from "commander";
-import { LANGUAGES, type Language } from "./ops/compilers.js";
+import { Command, Help, Option } from "commander";
 import * as shared from "./options.js";
 import { reserveStdout, say } from "./output.js";
 import { addRetrieval } from "./rag/commands.js";
@@ -48,7 +47,8 @@ function withRunning(command: Command): Command {
     .option("--max-steps <count>", "the most super-steps that a state graph may take", wholeNumber(1))
     .option("--pause-before <node>", "pause before this node (repeatable)", repeated)
     .option("--pause-after <node>", "pause after this node (repeatable)", repeated)
-    .option("--accept-change <path>", "a node or channel changed since it was stored (repeatable)", repeated)
+    .option("--renames <file|json>", 'what was renamed since it was stored, such as {"nodes": {"old": "new"}}')
+    .option("--accept-changes <path>", "a node or channel that was added, removed or rewired (repeatable)", repeated)
     .option("--redis <url>", "send nodes marked remote to the workers there; needs a PostgreSQL --store")
     .addOption(shared.resources())
     .addOption(shared.compute())
@@ -83,9 +83,7 @@ function addRunning(program: Command): void {
     .argument("<id>", "the run's id")
     .addOption(shared.store().makeOptionMandatory())
     .addOption(new Option("--answer <json|text>", "the answer to the run's only question").conflicts("answers"))
-    .option("--answers <file|json|->", "an object of answers by interrupt id")
-    .option("--renames <file|json>", 'what has been renamed since it was stored, such as {"nodes": {"old": "new"}}')
-    .option("--accept-changes <paths...>", "nodes and channels that have been added, removed or rewired since");
+    .option("--answers <file|json|->", "an object of answers by interrupt id");
   withRunning(resume).action(lazy(load, "resume"));
 }
 
@@ -216,41 +214,47 @@ function addStarters(program: Command): void {
     .argument("[dir]", "a folder of text files (default: the documentation and licences under node_modules)")
     .option("--json", "print only the result, as JSON")
     .option("--view", "then show the run in the viewer, until Ctrl-C")
-    .action(async (dir: string | undefined, options: { json?: boolean; view?: boolean }) =>
-      (await import("./demo/command.js")).demo(dir, options.json === true, options.view === true),
-    );
+    .action(lazy(() => import("./demo/command.js"), "demo"));
 
   add(program, "new-op", "write a working WebAssembly op, with its test and its benchmark", "new-op smooth --lang rust")
     .argument("<name>", "the op's name, and its folder's")
-    .addOption(new Option("--lang <lang>", "the language").choices(Object.keys(LANGUAGES)).makeOptionMandatory())
+    .addOption(new Option("--lang <lang>", "the language").choices(["assemblyscript", "rust"]).makeOptionMandatory())
     .option("--dir <dir>", "where to put its folder", "ops")
-    .action(async (name: string, options: { lang: Language; dir: string }) =>
-      (await import("./ops/new-op.js")).newOp(name, options.lang, options.dir),
-    );
+    .action(lazy(() => import("./ops/new-op.js"), "newOp"));
 
   add(program, "build", "compile ops made by new-op, or say which tool is missing", "build ops/smooth")
     .argument("[dirs...]", "an op's folder, or a folder of them (default: ops)")
-    .action(async (dirs: string[]) => (await import("./ops/build.js")).build(dirs));
+    .action(lazy(() => import("./ops/build.js"), "build"));
+}
+
+/** Commander's help does not say which options must be given. */
+function optionDescription(this: Help, option: Option): string {
+  return `${option.mandatory ? "required: " : ""}${Help.prototype.optionDescription.call(this, option)}`;
 }
 
 /** It throws a `CommanderError` where commander would exit. */
 export function createProgram(): Command {
   const program = new Command("millrace")
     .description("Streaming graphs with a WebAssembly fast path.")
-    .version(version)
+    .version(version, "-V, --version", "print the version")
+    .helpOption("-h, --help", "print this help")
+    // Otherwise a value such as the "-Very" of --answer would be taken for -V.
+    .enablePositionalOptions()
+    .configureHelp({ optionDescription })
     .exitOverride()
     .configureOutput({ outputError: (message) => say(message.trimEnd().replace(/^error:/, "millrace:")) })
     .showHelpAfterError("Add --help for the options and an example.")
     .addHelpText("after", `\nExample:\n  millrace run loud.ts --input '{"text": "a b"}'\n\n${EXIT_CODES}`);
-  addRunning(program);
+  addRunning(program.commandsGroup("Run graphs:"));
   addRuns(program);
-  addWorker(program);
+  addView(program);
+  addGraphTools(program.commandsGroup("Work on graphs:"));
+  program.commandsGroup("Serve:");
   withServing(
     withGraph(add(program, "serve", "serve a file's graphs over HTTP", "serve loud.ts --port 8080 --store runs.db")),
   ).action(lazy(() => import("./serve/command.js"), "serve"));
-  addGraphTools(program);
-  addRetrieval(program, add, lazy);
-  addView(program);
-  addStarters(program);
-  return program;
+  addWorker(program);
+  addRetrieval(program.commandsGroup("Retrieve:"), add, lazy);
+  addStarters(program.commandsGroup("Get started:"));
+  return program.helpCommand("help [command]", "print a command's help");
 }

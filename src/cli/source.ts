@@ -27,8 +27,10 @@ export async function importOps(file: string | undefined): Promise<Registry> {
 }
 
 export async function openSource(file: string, options: SourceOptions): Promise<Source> {
+  // First, since on Node 20 every import after a user's module goes by way of the hooks' thread.
+  const specs = isModule(file) ? undefined : await import("./specs.js");
   const ops = await importOps(options.ops);
-  if (!isModule(file)) return (await import("./specs.js")).openSpec(file, ops);
+  if (specs !== undefined) return specs.openSpec(file, ops);
   const exports = await importModule(file);
   return {
     format: "module",

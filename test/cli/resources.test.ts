@@ -35,7 +35,7 @@ const stocked = project({
 test("with no resource file, a missing model is explained in the command line's terms", async () => {
   const { code, stderr } = await bare.millrace("run", "ask.json");
   expect(code).toBe(1);
-  expect(stderr).toMatch(/^millrace: [^\n]*"llm:main" is needed.* resources.yaml .* --resources FILE\.\n$/);
+  expect(stderr).toMatch(/^millrace: [^\n]*"llm:main" is needed.* resources.yaml.* --resources FILE\.\n$/);
 });
 
 test(".env is read first, a module's resources win, and its tools and instructions reach a NeoGraph agent", async () => {

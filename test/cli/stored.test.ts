@@ -2,7 +2,7 @@ import { existsSync } from "node:fs";
 import { createServer } from "node:net";
 import { join } from "node:path";
 import { describe, expect, test } from "vitest";
-import { urlWithoutPassword, withoutPasswords } from "../../dist/.compiled/cli/passwords.js";
+import { urlWithoutPassword, withoutPasswords } from "../../src/cli/passwords.js";
 import { project } from "./project.js";
 
 const { folder, millrace, json, paste } = project({
@@ -18,6 +18,11 @@ const { folder, millrace, json, paste } = project({
       return { n: n + 1 };
     });
     export const slow = graph("slow", () => late(early({})));
+    export const renamed = stateGraph("counter", {
+      channels: { total: overwrite(0) },
+      nodes: { tick: (state) => ({ total: state.total + 1 }) },
+      edges: [[START, "tick"], ["tick", END]],
+    });
     export const counter = stateGraph("counter", {
       channels: { count: overwrite(0) },
       nodes: { tick: (state) => ({ count: state.count + 1 }) },
@@ -31,9 +36,9 @@ describe.concurrent("pausing and resuming", () => {
     const paused = await millrace("run", FILE, "--graph", "one", "--store", "my $runs.db", "--id", "-a 'b'\n\u009b!");
     expect(paused).toMatchObject({ code: 3, stdout: "", stderr: expect.stringContaining('one/ask#0: "Refund?"') });
     expect(paused.stderr).not.toContain("\u009b");
-    expect(await paste(paused.stderr, (line) => line.replace("ANSWER", "yes"))).toMatchObject({
+    expect(await paste(paused.stderr, (line) => line.replace("ANSWER", "-Very"))).toMatchObject({
       code: 0,
-      stdout: '{"answer":"yes"}\n',
+      stdout: '{"answer":"-Very"}\n',
     });
   });
 
@@ -43,6 +48,12 @@ describe.concurrent("pausing and resuming", () => {
     expect((await millrace(...resume)).stderr).toContain("GRAPH_CHANGED");
     const renames = JSON.stringify({ graph: "one", nodes: { ask: "approve" } });
     expect(await json(...resume, "--renames", renames, "--accept-changes", "log")).toEqual({ answer: "yes" });
+  });
+
+  test("a thread goes on under a renamed channel", async () => {
+    const onThread = ["run", FILE, "--store", "thread.db", "--thread", "t", "--graph"];
+    await millrace(...onThread, "counter");
+    expect(await json(...onThread, "renamed", "--renames", '{"channels": {"count": "total"}}')).toEqual({ total: 4 });
   });
 
   test("several questions are answered by id, also when streaming", async () => {

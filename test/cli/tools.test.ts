@@ -1,6 +1,6 @@
 import type { Command } from "commander";
 import { describe, expect, test } from "vitest";
-import { createProgram } from "../../dist/cli/program.js";
+import { createProgram } from "../../src/cli/program.js";
 import { ARITHMETIC_JS, calling, LOUD_TS, operonx, project } from "./project.js";
 
 const bundle = { twice: operonx("twice", "double"), squared: operonx("squared", "square") };
@@ -76,6 +76,16 @@ describe.concurrent("tools", () => {
     expect(read("product.svg")).toContain("<svg");
   });
 
+  test.each([
+    ["pack loud.ts --out ./loud.ts", "would overwrite loud.ts"],
+    ["draw product.json --ops ops.mjs --format dot --out ops.mjs", "would overwrite ops.mjs"],
+    ["new-op 1st --lang rust", "cannot name an op"],
+    ["build none", "There is no op"],
+  ])("%s is bad usage, and changes nothing", async (args, says) => {
+    expect(await millrace(...args.split(" "))).toEqual({ code: 2, stdout: "", stderr: expect.stringContaining(says) });
+    expect([read("loud.ts"), read("ops.mjs")]).toEqual([LOUD_TS, ARITHMETIC_JS]);
+  });
+
   test("test runs case files and Operonx-style folders", async () => {
     expect(await json("test", "good", "--ops", "ops.mjs")).toEqual({ passed: 5, failed: 0, failures: [] });
   });
@@ -113,6 +123,7 @@ describe.concurrent("tools", () => {
 
   test("help goes to stdout, and a wrong command is bad usage", async () => {
     expect(await millrace("--help")).toMatchObject({ code: 0, stdout: expect.stringContaining("Exit codes") });
+    expect((await millrace("resume", "--help")).stdout).toMatch(/--store \S+ +required: /);
     expect(await millrace("rnu")).toMatchObject({
       code: 2,
       stdout: "",

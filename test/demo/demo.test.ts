@@ -151,7 +151,7 @@ test.each([
   ["package.json", "is a file, not a folder"],
 ])("%s is refused by name", async (path, says) => {
   await expect(millrace("demo", path, "--json")).rejects.toMatchObject({
-    code: 1,
+    code: 2,
     stdout: "",
     stderr: `millrace: "${path}" ${says}.\n`,
   });

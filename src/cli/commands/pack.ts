@@ -3,7 +3,7 @@ import { stringify as toYaml } from "#yaml";
 import { loadGraph, packGraph, parseDocument, type Registry, type Spec } from "../../formats/index.js";
 import { messageOf } from "../../support/errors.js";
 import { EXIT, inFile } from "../exit.js";
-import { nameOf, writeText } from "../files.js";
+import { nameOf, requireSeparate, writeText } from "../files.js";
 import { isGraph } from "../modules/exports.js";
 import { warn } from "../output.js";
 import { openSource, type Source, type SourceOptions } from "../source.js";
@@ -51,6 +51,7 @@ function warnIfUnloadable(spec: Spec, { exports, ops }: Source): void {
 }
 
 export async function pack(file: string, options: PackOptions): Promise<number> {
+  requireSeparate(options.out, file, options.ops);
   const source = await openSource(file, options);
   const graph = source.load(options.graph);
   let spec: Spec;

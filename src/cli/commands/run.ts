@@ -37,7 +37,8 @@ export interface RunningOptions extends SourceOptions, ResourceOptions {
   readonly threads?: number;
   readonly pauseBefore?: string[];
   readonly pauseAfter?: string[];
-  readonly acceptChange?: string[];
+  readonly renames?: string;
+  readonly acceptChanges?: string[];
 }
 
 interface RunOptions extends RunningOptions {
@@ -48,8 +49,6 @@ interface RunOptions extends RunningOptions {
 }
 
 interface AnswerOptions extends RunningOptions {
-  readonly renames?: string;
-  readonly acceptChanges?: string[];
   readonly store: string;
   readonly answer?: string;
   readonly answers?: string;
@@ -127,21 +126,14 @@ async function perform(
   store: Store | undefined,
   work: Work,
 ): Promise<number> {
-  const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChange } = options;
+  const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChanges } = options;
+  const renames = await readObject("--renames", options.renames);
   const sinks = options.progress ? [progressSink()] : undefined;
   const tracer = await tracerFor(options);
   const engine = createEngine({ compute, threads, store, resources, tracer, remote: await remoteFor(options, store) });
   const signal = onInterrupt();
   try {
-    const common = {
-      signal,
-      timeoutMs: timeout,
-      maxSteps,
-      pauseBefore,
-      pauseAfter,
-      acceptChanges: acceptChange,
-      sinks,
-    };
+    const common = { signal, timeoutMs: timeout, maxSteps, pauseBefore, pauseAfter, renames, acceptChanges, sinks };
     return await conclude(file, id, options, store, await work(engine, common));
   } finally {
     await engine.close();
@@ -184,9 +176,8 @@ export async function resume(file: string, id: string, options: AnswerOptions): 
   const source = await openSource(file, options);
   const graph = source.load(options.graph);
   const answers = { answer: answerOf(options.answer), answers: await readObject("--answers", options.answers) };
-  const changes = { renames: await readObject("--renames", options.renames), acceptChanges: options.acceptChanges };
   return perform(file, id, options, resourcesOf(named, source), store, async (engine, common) => {
-    const outcome = await engine.resume(graph, id, { ...common, ...answers, ...changes }).outcome;
+    const outcome = await engine.resume(graph, id, { ...common, ...answers }).outcome;
     if (outcome.status !== "done" || !options.stream) return printOutput(outcome);
     return printLines(signatureOf(graph).yields ? (outcome.output as unknown[]) : [outcome.output]);
   });

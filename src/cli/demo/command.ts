@@ -2,10 +2,17 @@
 import { existsSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { createEngine, type Engine } from "../../index.js";
+import { EXIT } from "../exit.js";
+import { print } from "../output.js";
 import { StatusLine } from "../terminal.js";
 import { type Listing, listFiles } from "./files.js";
 import { analyse, type Findings } from "./graph.js";
 import { formatReport, type Timing } from "./report.js";
+
+interface DemoOptions {
+  readonly json?: boolean;
+  readonly view?: boolean;
+}
 
 /** Ranking takes time in the square of the count, and in TypeScript it would soon take minutes. */
 const MOST_TIMED = 2000;
@@ -42,7 +49,7 @@ async function timeBothPaths(wasm: Engine, root: string, paths: string[]): Promi
   return { files: paths.length, threads: wasm.capabilities.threads, wasmMs, tsMs };
 }
 
-export async function demo(dir: string | undefined, json: boolean, view = false): Promise<void> {
+export async function demo(dir: string | undefined, { json, view }: DemoOptions): Promise<number> {
   const root = dir ?? defaultFolder();
   const status = new StatusLine(!json);
   const tracing = view ? await import("../../telemetry/index.js") : undefined;
@@ -71,6 +78,7 @@ export async function demo(dir: string | undefined, json: boolean, view = false)
     status.clear();
     await engine.close();
   }
-  process.stdout.write(`${output}\n`);
+  await print(output);
   if (view) await (await import("../view/serve.js")).serveViewer({ traces }, {});
+  return EXIT.done;
 }

@@ -4,6 +4,7 @@ import { readdir } from "node:fs/promises";
 import { join } from "node:path";
 import { promisify } from "node:util";
 import { decodeText } from "../../support/decode.js";
+import { UsageError } from "../exit.js";
 
 export interface Skipped {
   path: string;
@@ -32,7 +33,7 @@ export async function listFiles(root: string, documentationOnly: boolean): Promi
   for (const folder of folders) {
     const entries = await readdir(join(root, folder), { withFileTypes: true }).catch((error: NodeJS.ErrnoException) => {
       const causes: Record<string, string> = { ENOENT: "does not exist", ENOTDIR: "is a file, not a folder" };
-      if (folder === "") throw new Error(`"${root}" ${causes[error.code ?? ""] ?? `is ${unreadable(error)}`}.`);
+      if (folder === "") throw new UsageError(`"${root}" ${causes[error.code ?? ""] ?? `is ${unreadable(error)}`}.`);
       listing.skipped.push({ path: folder, reason: unreadable(error) });
       return [];
     });

@@ -1,6 +1,9 @@
 /** `millrace build`. */
 import { existsSync, readdirSync, statSync } from "node:fs";
 import { join } from "node:path";
+import { messageOf } from "../../support/errors.js";
+import { EXIT, UsageError } from "../exit.js";
+import { print, say } from "../output.js";
 import { printable } from "../terminal.js";
 import { LANGUAGES, languageOf } from "./compilers.js";
 
@@ -13,20 +16,22 @@ function opsIn(folder: string): string[] {
 }
 
 /** Builds every op that it can, so that one missing tool does not hide another. */
-export function build(named: readonly string[]): void {
+export async function build(named: readonly string[]): Promise<number> {
   const folders = (named.length > 0 ? named : [languageOf(".") === undefined ? "ops" : "."]).flatMap((place) => {
     const found = opsIn(place);
     if (found.length === 0)
-      throw new Error(`There is no op in "${place}". Make one with: millrace new-op NAME --lang rust`);
+      throw new UsageError(`There is no op in "${place}". Make one with: millrace new-op NAME --lang rust`);
     return found;
   });
+  let exitCode: number = EXIT.done;
   for (const folder of folders) {
     try {
       LANGUAGES[languageOf(folder)!].compile(folder);
-      console.log(`Built ${printable(join(folder, "build/op.wasm"))}`);
+      await print(`Built ${printable(join(folder, "build/op.wasm"))}`);
     } catch (error) {
-      console.error(`millrace: cannot build ${printable(`${folder}: ${(error as Error).message}`)}`);
-      process.exitCode = 1;
+      say(`millrace: cannot build ${folder}: ${messageOf(error)}`);
+      exitCode = EXIT.failed;
     }
   }
+  return exitCode;
 }

@@ -3,6 +3,8 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSy
 import { dirname, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Script } from "node:vm";
+import { EXIT, UsageError } from "../exit.js";
+import { print } from "../output.js";
 import { printable } from "../terminal.js";
 import { LANGUAGES, type Language } from "./compilers.js";
 import { bindgenVersion } from "./tools.js";
@@ -28,12 +30,12 @@ function identifierFor(name: string): string {
   return `${identifier}Op`;
 }
 
-export function newOp(name: string, lang: Language, parent: string): void {
+export async function newOp(name: string, { lang, dir }: { lang: Language; dir: string }): Promise<number> {
   if (!/^[a-z][\w-]{0,63}$/i.test(name)) {
-    throw new Error(`"${name}" cannot name an op. Use a letter, then up to 63 letters, digits, "-" or "_".`);
+    throw new UsageError(`"${name}" cannot name an op. Use a letter, then up to 63 letters, digits, "-" or "_".`);
   }
-  const folder = join(parent, name);
-  if (existsSync(folder)) throw new Error(`${folder} already exists. Choose another name, or remove it.`);
+  const folder = join(dir, name);
+  if (existsSync(folder)) throw new UsageError(`${folder} already exists. Choose another name, or remove it.`);
   const { source } = LANGUAGES[lang];
   // The crate and the command must be the same version, so the crate follows the command if there is one.
   const bindgen = lang === "rust" ? bindgenVersion() : undefined;
@@ -59,8 +61,9 @@ export function newOp(name: string, lang: Language, parent: string): void {
     }
   }
   const shown = printable(folder);
-  console.log(`Wrote ${shown}, with the op in ${source}. Next:
+  await print(`Wrote ${shown}, with the op in ${source}. Next:
   npx millrace build ${shown}
   node --test ${join(shown, "op.test.js")}
   node ${join(shown, "bench.js")}`);
+  return EXIT.done;
 }
