@@ -215,13 +215,13 @@ export function createApp(options: AppOptions): App {
   });
   if (options.mcp !== false) {
     const mcp = mcpHandler(service);
-    route("POST", "/mcp", (_, c) => mcp(c.req.raw));
+    route("POST", "/mcp", (_, c) => mcp(c.req));
     // No session is held, so there is no stream to open and nothing to end.
     for (const method of ["GET", "DELETE"]) route(method, "/mcp", () => wrongMethod("POST"));
   }
   if (options.viewer !== false) {
     const viewer = viewerOf(service, options.traces);
-    const view: Handler = (_, c) => viewer(c.req.raw);
+    const view: Handler = (_, c) => viewer(c.req);
     for (const page of ["/viewer", "/viewer/"]) route("GET", page, view, PUBLIC);
     for (const method of ["GET", "POST"]) route(method, "/viewer/api/:route", view);
   }

@@ -81,8 +81,7 @@ export class Lookup {
     const { registry, catalog } = this.parts;
     const record = new RunRecord(state.id, catalog.nameOf(state.graph), state.thread);
     const lacksItems = state.status === "done" && catalog.find(record.graph)?.signature.yields;
-    record.result = lacksItems ? ITEMS_NOT_HELD : this.resultOf(state);
-    record.status = state.status;
+    record.finish(state.status, lacksItems ? ITEMS_NOT_HELD : this.resultOf(state));
     record.createdAt = state.createdAt.getTime();
     record.updatedAt = state.updatedAt.getTime();
     // Above any id that another process can have given, so that a client that rejoins skips nothing.

@@ -9,7 +9,7 @@ import { checkInput, type Served, schemaOf } from "./catalog.js";
 import { withBase } from "./openapi.js";
 import type { RunRecord } from "./record.js";
 import { Refusal, refusalFor } from "./refusals.js";
-import { parseJson, readText, revived } from "./requests.js";
+import { type Incoming, parseJson, readText, revived } from "./requests.js";
 import { attend, type Service } from "./service.js";
 
 const SESSION = "mcp-session-id";
@@ -49,7 +49,7 @@ function resultOf(record: RunRecord): Types.CallToolResult {
   return { content: [{ type: "text", text: JSON.stringify(output) }], structuredContent };
 }
 
-export function mcpHandler(service: Service): (request: Request) => Promise<Response> {
+export function mcpHandler(service: Service): (incoming: Incoming) => Promise<Response> {
   let tools: ReturnType<typeof toolOf>[] | undefined;
   /** By session and request id, since a cancellation comes in a request of its own. */
   const calls = new Map<string, RunRecord>();
@@ -59,7 +59,7 @@ export function mcpHandler(service: Service): (request: Request) => Promise<Resp
       const fields = revived(given);
       const input = isWrapped ? fields.input : fields;
       await checkInput(graph, input);
-      const record = service.runs.launch({ graph, id: crypto.randomUUID(), input });
+      const record = service.runs.launch({ graph, id: crypto.randomUUID(), isAnonymous: true, input });
       if (request.headers.has(SESSION)) calls.set(key, record);
       await attend(request, record);
       return resultOf(record);
@@ -70,8 +70,9 @@ export function mcpHandler(service: Service): (request: Request) => Promise<Resp
     }
   }
 
-  return async (request) => {
-    const parsedBody = parseJson(await readText(request, service.maxBodyBytes));
+  return async (incoming) => {
+    const request = incoming.raw;
+    const parsedBody = parseJson(await readText(incoming, service.maxBodyBytes));
     const [{ Server }, { WebStandardStreamableHTTPServerTransport: Transport }, types] = await loadSdk();
     tools ??= service.catalog.all.map(toolOf);
     const offered = tools;

@@ -16,8 +16,10 @@ export class RunRecord {
   createdAt = Date.now();
   updatedAt = this.createdAt;
   status: RunStatus = "running";
-  /** The outcome's fields as JSON, each after a comma. */
-  result = "";
+  /** Its answer, unless it is running. */
+  lastAnswer: string | undefined = undefined;
+  /** Its place among all the runs that the server has had, from 1. */
+  serial = 0;
   /** Set while it is going in this process. */
   execution: Execution | undefined = undefined;
   /** Settles with the latest start or resume, and rejects if that was refused. */
@@ -50,7 +52,12 @@ export class RunRecord {
   }
 
   get answer(): string {
-    return `{"id":${JSON.stringify(this.id)},"status":"${this.status}"${this.result}}`;
+    return this.lastAnswer ?? this.answerWith("");
+  }
+
+  /** The outcome's own fields as JSON, each after a comma. */
+  get result(): string {
+    return this.lastAnswer?.slice(this.answerWith("").length - 1, -1) ?? "";
   }
 
   get outcomeEvent(): string {
@@ -71,14 +78,18 @@ export class RunRecord {
     if (this.status === "running") return;
     const { events, status } = this;
     this.status = "running";
-    this.result = "";
+    this.lastAnswer = undefined;
     events.replace("resumed", JSON.stringify({ type: "resumed", from: status }));
   }
 
   finish(status: RunStatus, result: string): void {
     this.status = status;
-    this.result = result;
+    this.lastAnswer = this.answerWith(result);
     this.updatedAt = Date.now();
     this.log?.push("outcome", this.outcomeEvent);
+  }
+
+  private answerWith(result: string): string {
+    return `{"id":${JSON.stringify(this.id)},"status":"${this.status}"${result}}`;
   }
 }

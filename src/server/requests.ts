@@ -39,13 +39,27 @@ async function readChunks({ body }: Request, limit: number): Promise<string> {
   }
 }
 
+/** A Hono request, whose `text` gives the body again if a middleware has read it. */
+export interface Incoming {
+  readonly raw: Request;
+  text?(): Promise<string>;
+}
+
+async function readAgain(incoming: Incoming, limit: number): Promise<string> {
+  const text = await (incoming.text?.() ?? incoming.raw.text());
+  if (text.length > limit) throw tooLarge(limit);
+  return text;
+}
+
 /** A page can post a form or plain text anywhere without asking first, but not JSON. */
-export function readText(request: Request, limit: number, mayBeEmpty = false): Promise<string> {
+export function readText(incoming: Incoming, limit: number, mayBeEmpty = false): Promise<string> {
+  const request = incoming.raw;
   const { headers } = request;
   const type = headers.get("content-type");
   if (type === null ? !mayBeEmpty : !JSON_TYPE.test(type)) {
     throw new Refusal(415, "NOT_JSON", "Send JSON, with the header `Content-Type: application/json`.");
   }
+  if (request.bodyUsed) return readAgain(incoming, limit);
   const length = headers.get("content-length");
   if (length === null) return readChunks(request, limit);
   if (!(Number(length) <= limit)) throw tooLarge(limit);

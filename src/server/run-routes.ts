@@ -5,6 +5,7 @@ import type { ForkOptions, RunFilter, Store } from "../journal/index.js";
 import { within } from "../support/event-loop.js";
 import { anObject, anything, flag, names, oneOf, type Rules, wholeNumber } from "../support/options.js";
 import { checkInput } from "./catalog.js";
+import type { KeyedRequest } from "./idempotency.js";
 import { ITEMS_NOT_HELD, type RunRecord } from "./record.js";
 import { ID_TAKEN, NO_STORE, Refusal } from "./refusals.js";
 import { aName, checkFields, parseFields, parseJson, readText } from "./requests.js";
@@ -69,40 +70,49 @@ async function detach(service: Service, c: Context, job: Job, earlier?: RunRecor
   return record;
 }
 
+async function startOnce(
+  service: Service,
+  c: Context,
+  job: Job,
+  keyed: Omit<KeyedRequest, "start">,
+  waits: boolean,
+): Promise<Response> {
+  const start = (id: string): Promise<RunRecord> => detach(service, c, { ...job, id });
+  const { record, isReplay } = await service.idempotency.once({ ...keyed, start });
+  if (!waits && !isReplay) return receipt(c, record);
+  if (waits && record.result === ITEMS_NOT_HELD && record.execution === undefined) {
+    keepAlive(c, service.runs.launch({ graph: job.graph, id: record.id, resume: {} }, record));
+  }
+  // A key says that the client will come back, so its leaving cancels nothing.
+  if (waits) await settled(record);
+  return answer(c, record, isReplay ? { "idempotent-replayed": "true" } : undefined);
+}
+
 export async function start(service: Service, c: Context): Promise<Response> {
-  const { catalog, runs, idempotency } = service;
+  const { catalog, runs } = service;
   const request = c.req.raw;
   const graph = catalog.get(c.req.param("name")!);
   const key = request.headers.get("idempotency-key");
   // Shed before the body is read. A retry may need no room at all.
   if (key === null) runs.requireRoom();
-  const text = await readText(request, service.maxBodyBytes);
+  const text = await readText(c.req, service.maxBodyBytes);
   const { input = {}, id, background, thread, pauseBefore, pauseAfter } = parseFields<StartBody>(text, START);
   const checking = checkInput(graph, input);
   if (checking !== undefined) await checking;
-  const options = (thread ?? pauseBefore ?? pauseAfter) && { thread, pauseBefore, pauseAfter };
-  const job: Job = { graph, id: id ?? crypto.randomUUID(), input, options: options || undefined };
+  const options = (thread ?? pauseBefore ?? pauseAfter) ? { thread, pauseBefore, pauseAfter } : undefined;
+  const waits = !isBackground(c, background);
+  const isAnonymous = waits && id === undefined && key === null;
+  const job: Job = { graph, id: id ?? crypto.randomUUID(), isAnonymous, input, options };
 
-  if (key !== null) {
-    const start = (id: string): Promise<RunRecord> => detach(service, c, { ...job, id });
-    const { record, isReplay } = await idempotency.once({ key, id, start, request: [graph.name, parseJson(text)] });
-    const waits = !isBackground(c, background);
-    if (!waits && !isReplay) return receipt(c, record);
-    if (waits && record.result === ITEMS_NOT_HELD && record.execution === undefined) {
-      keepAlive(c, runs.launch({ graph, id: record.id, resume: {} }, record));
-    }
-    // A key says that the client will come back, so its leaving cancels nothing.
-    if (waits) await settled(record);
-    return answer(c, record, isReplay ? { "idempotent-replayed": "true" } : undefined);
-  }
-  if (isBackground(c, background)) {
+  if (key !== null) return startOnce(service, c, job, { key, id, request: [graph.name, parseJson(text)] }, waits);
+  if (!waits) {
     // A queued run would find this out only after it had been accepted.
     if (id !== undefined && (await service.lookup.find(id)) !== undefined) throw ID_TAKEN;
     return receipt(c, await detach(service, c, job));
   }
   const record = runs.launch(job);
   // Nobody else knows a random id in time to ask for its events.
-  if (id !== undefined) record.execution?.watch();
+  if (!isAnonymous) record.execution?.watch();
   await attend(request, record);
   return answer(c, record);
 }
@@ -113,7 +123,7 @@ async function settled(record: RunRecord): Promise<void> {
 }
 
 export async function resume(service: Service, c: Context): Promise<Response> {
-  const text = await readText(c.req.raw, service.maxBodyBytes, true);
+  const text = await readText(c.req, service.maxBodyBytes, true);
   const { background, ...options } = parseFields<ResumeOptions & { background?: boolean }>(text, RESUME);
   const earlier = await service.lookup.get(c.req.param("id")!);
   const job: Job = { graph: service.catalog.get(earlier.graph), id: earlier.id, resume: options };
@@ -126,7 +136,7 @@ export async function resume(service: Service, c: Context): Promise<Response> {
 }
 
 export async function fork(service: Service, c: Context): Promise<Response> {
-  const options = parseFields<ForkOptions>(await readText(c.req.raw, service.maxBodyBytes, true), FORK);
+  const options = parseFields<ForkOptions>(await readText(c.req, service.maxBodyBytes, true), FORK);
   service.runs.requireRoom();
   const { id } = await storeOf(service).fork(c.req.param("id")!, options);
   const record = await service.lookup.get(id);
@@ -134,7 +144,7 @@ export async function fork(service: Service, c: Context): Promise<Response> {
 }
 
 export async function cancel(service: Service, c: Context): Promise<Response> {
-  parseFields(await readText(c.req.raw, service.maxBodyBytes, true), {});
+  parseFields(await readText(c.req, service.maxBodyBytes, true), {});
   const record = await service.lookup.get(c.req.param("id")!);
   if (record.execution !== undefined) {
     record.execution.cancel();

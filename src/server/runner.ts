@@ -7,6 +7,8 @@ import type { Served } from "./catalog.js";
 export interface Job {
   readonly graph: Served;
   readonly id: string;
+  /** Whether the id is a new UUID, which no client will be told until the run has ended. */
+  readonly isAnonymous?: boolean;
   readonly input?: unknown;
   readonly options?: Pick<RunOptions, "thread" | "pauseBefore" | "pauseAfter" | "durable">;
   /** Set to go on with a stored run. */

@@ -118,7 +118,7 @@ export class Runs {
   launch(job: Job, earlier?: RunRecord, outlet?: Outlet): RunRecord {
     const { runner, registry, censor, isStored } = this.options;
     this.requireRoom();
-    const known = registry.get(job.id);
+    const known = job.isAnonymous ? undefined : registry.get(job.id);
     if (known !== undefined && earlier === undefined) throw ID_TAKEN;
     if (known?.execution !== undefined) throw new Refusal(409, "RUN_CONFLICT", "The run is already going.");
     const record = known ?? earlier ?? new RunRecord(job.id, job.graph.name, job.options?.thread);
@@ -126,7 +126,7 @@ export class Runs {
     const execution = runner(job, follower);
     record.execution = execution;
     record.isPromised = false;
-    registry.add(record);
+    registry.add(record, job.isAnonymous);
     this.pending++;
     record.ended = execution.outcome.then((outcome) => this.conclude(record, job, follower, outcome));
     if (isStored || earlier !== undefined || outlet !== undefined) execution.watch();

@@ -25,8 +25,10 @@ export interface Service {
   readonly keepAliveMs: number;
 }
 
+const JSON_TYPE = { "content-type": "application/json" };
+
 export function json(body: string, status = 200, more?: Record<string, string>): Response {
-  return new Response(body, { status, headers: { "content-type": "application/json", ...more } });
+  return new Response(body, { status, headers: more ? { ...JSON_TYPE, ...more } : JSON_TYPE });
 }
 
 export function requireConnectionRoom({ runs, maxConnections }: Service): void {

@@ -1,13 +1,14 @@
 /** Mounts the viewer on the server's runs. It is for whoever runs the server, so it shows errors, but redacted. */
 
 import type { ResumeOptions } from "../index.js";
+import type { Incoming } from "./requests.js";
 import type { Service } from "./service.js";
 import { answerViewer, type ViewerSources } from "./viewer/routes.js";
 
 /** What an agent's tool threw, inside a value that the viewer gives as JSON text, which may be cut short. */
 const THROWN_TEXT = /"Error: (?:[^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-f]{4})*/gu;
 
-export function viewerOf(service: Service, traces: ViewerSources["traces"]): (request: Request) => Promise<Response> {
+export function viewerOf(service: Service, traces: ViewerSources["traces"]): (incoming: Incoming) => Promise<Response> {
   const { catalog, censor, log, lookup, maxBodyBytes, runs, store } = service;
 
   async function resume(id: string, options: ResumeOptions): Promise<void> {
@@ -24,8 +25,8 @@ export function viewerOf(service: Service, traces: ViewerSources["traces"]): (re
   }
 
   const sources = { traces, store, graphs: catalog.all.map(({ op }) => op), maxBodyBytes, resume: store && resume };
-  return async (request) => {
-    const response = await answerViewer(sources, request, log);
+  return async (incoming) => {
+    const response = await answerViewer(sources, incoming, log);
     if (!response.headers.get("content-type")?.includes("json")) return response;
     const text = await response.text();
     const safe = /"message":|"Error: |"problems":\["/.test(text) ? JSON.stringify(JSON.parse(text), redacted) : text;

@@ -33,6 +33,6 @@ export function viewerHandler(options: ViewerOptions): (request: Request) => Pro
     } catch (thrown) {
       return refusalFor(thrown, log).toResponse();
     }
-    return answerViewer(options, request, log);
+    return answerViewer(options, { raw: request }, log);
   };
 }

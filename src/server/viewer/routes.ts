@@ -8,7 +8,7 @@ import { type Fields, isPlain } from "../../support/values.js";
 import type { RecordedTrace } from "../../telemetry/index.js";
 import type { Graphs } from "../catalog.js";
 import { badRequest, type Log, NO_STORE, Refusal, refusalFor } from "../refusals.js";
-import { parseJson, readText, revived } from "../requests.js";
+import { type Incoming, parseJson, readText, revived } from "../requests.js";
 import { HTML, POLICY } from "./html.js";
 import type { SpanQuery, SpanValues } from "./protocol.js";
 import { listRuns, runDetail } from "./runs.js";
@@ -92,8 +92,8 @@ const ROUTES: Readonly<Record<string, Route>> = {
   },
 };
 
-async function bodyOf(request: Request, limit = LARGEST_BODY): Promise<Fields> {
-  const body = parseJson(await readText(request, limit));
+async function bodyOf(incoming: Incoming, limit = LARGEST_BODY): Promise<Fields> {
+  const body = parseJson(await readText(incoming, limit));
   if (isPlain(body)) return body;
   throw badRequest("The body must be a JSON object.");
 }
@@ -110,7 +110,8 @@ function explained(thrown: unknown, log: Log): Refusal {
   return thrown instanceof MillraceError ? new Refusal(refusal.status, thrown.code, thrown.message) : refusal;
 }
 
-export async function answerViewer(sources: ViewerSources, request: Request, log: Log): Promise<Response> {
+export async function answerViewer(sources: ViewerSources, incoming: Incoming, log: Log): Promise<Response> {
+  const request = incoming.raw;
   const method = request.method === "HEAD" ? "GET" : request.method;
   const path = routeIn(request.url);
   if (path === undefined && method === "GET") return new Response(HTML, { headers: PAGE_HEADERS });
@@ -119,7 +120,7 @@ export async function answerViewer(sources: ViewerSources, request: Request, log
     if (route === undefined) throw NO_ROUTE;
     const { searchParams } = new URL(request.url);
     const limit = path === "api/resume" ? sources.maxBodyBytes : undefined;
-    const body = method === "POST" ? await bodyOf(request, limit) : {};
+    const body = method === "POST" ? await bodyOf(incoming, limit) : {};
     return Response.json(await route(sources, (name) => searchParams.get(name) ?? "", body), { headers: HEADERS });
   } catch (thrown) {
     return explained(thrown, log).toResponse(HEADERS);
