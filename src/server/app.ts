@@ -16,6 +16,8 @@ import {
   requireOptions,
   wholeNumber,
 } from "../support/options.js";
+import { Background } from "./background.js";
+import { Backlog } from "./backlog.js";
 import { Catalog, type Graphs, schemaOf } from "./catalog.js";
 import { Censor } from "./censor.js";
 import { ACCESS_RULES, type AccessOptions, guardOf, originOf, TOKEN_PROTOCOL } from "./guard.js";
@@ -77,6 +79,8 @@ export interface CloseOptions {
 
 /** A Hono app that serves graphs. Give its `fetch` to a server, or mount it in another app. */
 export interface App extends Hono, AsyncDisposable {
+  /** Queues again the runs that an earlier server on the store accepted but never started, and gives how many. */
+  recover(): Promise<number>;
   /** Refuses new runs, waits for the accepted ones, and ends streams and sockets. */
   close(options?: CloseOptions): Promise<void>;
 }
@@ -119,10 +123,12 @@ function serviceOf(options: AppOptions): Service {
   const runner = queue === undefined ? local : queueRunner(queue, local, log);
   const registry = new Registry(maxKeptRuns);
   const runs = new Runs({ runner, registry, censor, log, maxPendingRuns, isStored: store !== undefined });
-  const lookup = new Lookup({ store, registry, catalog, censor, runs, queue });
+  const backlog = store !== undefined && queue === undefined ? new Backlog(store, catalog) : undefined;
+  const lookup = new Lookup({ store, registry, catalog, censor, runs, queue, backlog });
+  const background = new Background({ runs, lookup, backlog, log });
   const idempotency = new Idempotency(registry, lookup, store);
   const limits = { maxBodyBytes, maxConnections: maxPendingRuns, keepAliveMs };
-  return { catalog, runs, registry, lookup, idempotency, store, censor, log, ...limits };
+  return { catalog, runs, background, backlog, registry, lookup, idempotency, store, censor, log, ...limits };
 }
 
 function health({ runs: { phase, pending } }: Service): Response {
@@ -232,5 +238,5 @@ export function createApp(options: AppOptions): App {
     await service.runs.drain(given.timeoutMs ?? 30_000);
   }
 
-  return Object.assign(app, { close, [ASYNC_DISPOSE]: () => close() });
+  return Object.assign(app, { recover: () => service.background.recover(), close, [ASYNC_DISPOSE]: () => close() });
 }

@@ -18,6 +18,8 @@ export interface Served {
 }
 
 const ISSUES_SHOWN = 20;
+/** MCP allows 128 characters, and a number may be added. */
+const LONGEST_IDENTIFIER = 120;
 
 export class Catalog {
   readonly all: readonly Served[];
@@ -56,6 +58,18 @@ export class Catalog {
   nameOf(stored: string): string {
     return this.byOwnName.get(stored)?.name ?? stored;
   }
+}
+
+/** Each graph with a name that is its alone and that MCP and OpenAPI both allow. One that is already so is kept. */
+export function withIdentifiers(graphs: readonly Served[]): [Served, string][] {
+  const taken = new Set(graphs.map(({ name }) => name));
+  return graphs.map((graph) => {
+    const stem = graph.name.replace(/[^\w.-]/g, "_").slice(0, LONGEST_IDENTIFIER);
+    let name = stem;
+    for (let n = 2; name !== graph.name && taken.has(name); n++) name = `${stem}_${n}`;
+    taken.add(name);
+    return [graph, name];
+  });
 }
 
 /** It allows anything where there is no schema, or none that can be written as JSON Schema. */

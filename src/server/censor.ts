@@ -4,7 +4,7 @@
  */
 
 import { stringify } from "../support/documents/stringify.js";
-import { messageOf } from "../support/errors.js";
+import { MillraceError, messageOf } from "../support/errors.js";
 import { isSecret } from "../support/secrets.js";
 import { NEEDS_STORE } from "./refusals.js";
 
@@ -81,9 +81,13 @@ export class Censor {
     return { code, message: `${what} failed. The server's log says why.`, node };
   }
 
-  /** Throws if the value contains itself. */
+  /** Throws `INVALID_OUTPUT` if the value contains itself, or a getter in it throws. */
   json(value: unknown): string {
-    return isPlainJson(value, 0) ? (JSON.stringify(value) ?? "null") : stringify(this.withoutErrors(value));
+    try {
+      return isPlainJson(value, 0) ? (JSON.stringify(value) ?? "null") : stringify(this.withoutErrors(value));
+    } catch (cause) {
+      throw new MillraceError("INVALID_OUTPUT", "The result cannot be written as JSON.", { cause });
+    }
   }
 
   /** An error's own fields may hold a whole request with its headers, so only its name is kept. */

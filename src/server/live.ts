@@ -6,11 +6,11 @@ import type { WSContext, WSEvents } from "hono/ws";
 import { anObject, anything, oneOf, type Rules, someText } from "../support/options.js";
 import { isPlain } from "../support/values.js";
 import { checkInput, type Served } from "./catalog.js";
+import type { Outlet } from "./follower.js";
 import { Inbox } from "./inbox.js";
 import type { RunRecord } from "./record.js";
 import { BUSY, badRequest, CLOSING, Refusal, refusalFor } from "./refusals.js";
 import { aName, parseFields } from "./requests.js";
-import type { Outlet } from "./runs.js";
 import type { Service } from "./service.js";
 
 /** What some runtimes' sockets offer beyond the standard. */
@@ -57,6 +57,11 @@ function isBinary(value: unknown): value is ArrayBuffer | ArrayBufferView {
 function bytesOf(value: ArrayBuffer | ArrayBufferView): Uint8Array<ArrayBuffer> {
   const view = ArrayBuffer.isView(value) ? value : new DataView(value);
   return new Uint8Array(view.buffer, view.byteOffset, view.byteLength).slice();
+}
+
+/** Exact only where that decides whether it is over `limit`. A character is at most three bytes. */
+function utf8Length(text: string, limit: number): number {
+  return text.length > limit || 3 * text.length <= limit ? text.length : new TextEncoder().encode(text).length;
 }
 
 export class LiveSession implements Outlet {
@@ -137,7 +142,7 @@ export class LiveSession implements Outlet {
 
   private receive(data: unknown): void {
     const { maxBodyBytes } = this.service;
-    const size = typeof data === "string" ? data.length : (data as ArrayBuffer).byteLength;
+    const size = typeof data === "string" ? utf8Length(data, maxBodyBytes) : (data as ArrayBuffer).byteLength;
     if (size > maxBodyBytes) throw new Refusal(413, "BODY_TOO_LARGE", `A message may have ${maxBodyBytes} bytes.`);
     if (typeof data !== "string") {
       const Samples = ARRAYS[this.opening?.binary ?? "Uint8Array"];

@@ -3,6 +3,7 @@
 import type { RunFilter, RunState, Store } from "../journal/index.js";
 import type { Queue } from "../queue/index.js";
 import { MillraceError } from "../support/errors.js";
+import type { Backlog } from "./backlog.js";
 import type { Catalog } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import { ITEMS_NOT_HELD, RunRecord } from "./record.js";
@@ -17,6 +18,7 @@ interface Parts {
   readonly censor: Censor;
   readonly runs: Runs;
   readonly queue: Queue | undefined;
+  readonly backlog: Backlog | undefined;
 }
 
 export class Lookup {
@@ -31,6 +33,8 @@ export class Lookup {
     const before = registry.get(id);
     if (store === undefined || before?.execution !== undefined) return before;
     const seen = before?.ended;
+    // A run leaves these only once the journal has it, so they are read first.
+    const waiting = before === undefined ? await this.parts.backlog?.find(id) : undefined;
     const queued = await this.parts.queue?.find(id);
     const state = await store.getState(id).catch((error) => {
       if (error instanceof MillraceError && error.code === "RUN_NOT_FOUND") return undefined;
@@ -46,6 +50,8 @@ export class Lookup {
       if (record !== undefined) return record;
       if (queued.isPending) return new RunRecord(id, catalog.nameOf(queued.graph), queued.thread);
     }
+    if (waiting && (state ?? known) === undefined)
+      return new RunRecord(id, waiting.graph.name, waiting.options?.thread);
     // It may have been started or resumed here while the store was being read.
     if (state === undefined || (known !== undefined && (known !== before || known.ended !== seen))) return known;
     if (known?.status === state.status && (state.status !== "paused" || known.result === this.resultOf(state))) {

@@ -5,7 +5,7 @@ import type * as Types from "@modelcontextprotocol/sdk/types.js";
 import { messageOf, shorten } from "../support/errors.js";
 import { loadPeer } from "../support/peers.js";
 import { isPlain } from "../support/values.js";
-import { checkInput, type Served, schemaOf } from "./catalog.js";
+import { checkInput, type Served, schemaOf, withIdentifiers } from "./catalog.js";
 import { withBase } from "./openapi.js";
 import type { RunRecord } from "./record.js";
 import { Refusal, refusalFor } from "./refusals.js";
@@ -31,14 +31,13 @@ function loadSdk() {
 }
 
 /** A tool's arguments are an object, so any other input goes in one as `input`. */
-function toolOf(graph: Served): { graph: Served; isWrapped: boolean; tool: Types.Tool } {
+function toolOf([graph, name]: [Served, string]): { graph: Served; isWrapped: boolean; tool: Types.Tool } {
   const schema = schemaOf(graph, "input");
   const isWrapped = (schema.type ?? "object") !== "object";
   const fields = isWrapped
     ? { properties: { input: withBase(schema, "#/properties/input") }, required: ["input"] }
     : schema;
   const description = typeof schema.description === "string" ? schema.description : `Runs the graph "${graph.name}".`;
-  const name = graph.name.replace(/[^\w.-]/g, "_");
   return { graph, isWrapped, tool: { name, description, inputSchema: { ...fields, type: "object" } } };
 }
 
@@ -46,7 +45,7 @@ function resultOf(record: RunRecord): Types.CallToolResult {
   const { output, truncated } = JSON.parse(record.answer);
   if (record.status !== "done" || truncated) return { content: [{ type: "text", text: record.answer }], isError: true };
   const structuredContent = isPlain(output) ? output : { output };
-  return { content: [{ type: "text", text: JSON.stringify(output) }], structuredContent };
+  return { content: [{ type: "text", text: JSON.stringify(structuredContent) }], structuredContent };
 }
 
 export function mcpHandler(service: Service): (incoming: Incoming) => Promise<Response> {
@@ -74,7 +73,7 @@ export function mcpHandler(service: Service): (incoming: Incoming) => Promise<Re
     const request = incoming.raw;
     const parsedBody = parseJson(await readText(incoming, service.maxBodyBytes));
     const [{ Server }, { WebStandardStreamableHTTPServerTransport: Transport }, types] = await loadSdk();
-    tools ??= service.catalog.all.map(toolOf);
+    tools ??= withIdentifiers(service.catalog.all).map(toolOf);
     const offered = tools;
     const keyOf = (id: unknown): string => JSON.stringify([request.headers.get(SESSION), id]);
 

@@ -1,6 +1,6 @@
 /** The server's OpenAPI 3.1 document, with a path and schemas for each graph. */
 import { isPlain } from "../support/values.js";
-import { type JsonSchema, type Served, schemaOf } from "./catalog.js";
+import { type JsonSchema, type Served, schemaOf, withIdentifiers } from "./catalog.js";
 import { LONGEST_PAGE, STATUSES } from "./run-routes.js";
 
 const text = { type: "string" };
@@ -9,6 +9,7 @@ const count = { type: "integer", minimum: 0 };
 const time = { type: "string", format: "date-time" };
 const status = { enum: STATUSES };
 const limit = { type: "integer", minimum: 1, maximum: LONGEST_PAGE, default: 100 };
+const located = { headers: { Location: { schema: text } } };
 const going = { background: { type: "boolean" }, pauseBefore: texts, pauseAfter: texts };
 
 const ref = (name: string): JsonSchema => ({ $ref: `#/components/schemas/${name}` });
@@ -70,8 +71,12 @@ function operation(operationId: string, summary: string, responses: object, more
 function outcomes(run: object): object {
   return {
     200: reply("The run is done, paused or cancelled", run),
-    202: reply("The run goes on in the background", ref("Run")),
+    202: { ...reply("The run goes on in the background", ref("Run")), ...located },
     500: reply("The run or the server failed", { anyOf: [ref("Run"), ref("Refusal")] }),
+    503: {
+      ...reply("There is no room for the run now", ref("Refusal")),
+      headers: { "Retry-After": { schema: count } },
+    },
   };
 }
 
@@ -112,7 +117,10 @@ function runPaths(): object {
         requestBody: body(object({ ...answers, ...going })),
       }),
     ),
-    "/runs/{id}/fork": one("post", operation("forkRun", "Copy a run", { 201: run }, { requestBody: body(point) })),
+    "/runs/{id}/fork": one(
+      "post",
+      operation("forkRun", "Copy a run", { 201: { ...run, ...located } }, { requestBody: body(point) }),
+    ),
     "/runs/{id}/cancel": one("post", operation("cancelRun", "Cancel a run", { 200: run })),
   };
 }
@@ -120,9 +128,7 @@ function runPaths(): object {
 export function openApi(graphs: readonly Served[], prefix: string, hasToken: boolean): object {
   const schemas: Record<string, object> = { ...SCHEMAS };
   const paths: Record<string, object> = {};
-  for (const graph of graphs) {
-    let name = graph.name.replace(/[^\w.-]/g, "_");
-    while (`${name}Input` in schemas) name += "_";
+  for (const [graph, name] of withIdentifiers(graphs)) {
     const input = schemaOf(graph, "input");
     schemas[`${name}Input`] = withBase(input, `#/components/schemas/${name}Input`);
     schemas[`${name}Output`] = withBase(schemaOf(graph, "output"), `#/components/schemas/${name}Output`);

@@ -26,6 +26,10 @@ export class RunRecord {
   ended: Promise<void> | undefined = undefined;
   /** Whether a client has been told that it was accepted, after which it can fail but not be refused. */
   isPromised = false;
+  /** Whether its job is in the backlog, where another process may take it up first. */
+  isShared = false;
+  /** Called at the next event, and then forgotten. */
+  onBegin: (() => void) | undefined = undefined;
   /** How many items have been made events. */
   itemsTold = 0;
   /** The hash of its idempotency key. */

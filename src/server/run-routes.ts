@@ -30,6 +30,12 @@ const limit = wholeNumber(1, LONGEST_PAGE);
 const LIST: Rules = { graph: aName, thread: aName, status: oneOf(...STATUSES), limit, before: aName };
 const HISTORY: Rules = { limit, before: wholeNumber(0) };
 
+const QUEUED_ELSEWHERE = new Refusal(
+  409,
+  "RUN_CONFLICT",
+  "The run is queued in another process, or its process died. Ask that server, or resume it here and then cancel it.",
+);
+
 function queryOf<Shape>(c: Context, rules: Rules, ...numbers: string[]): Shape {
   const entries = Object.entries(c.req.query()).map(([key, text]) => [
     key,
@@ -64,9 +70,8 @@ function receipt(c: Context, record: RunRecord): Response {
 }
 
 async function detach(service: Service, c: Context, job: Job, earlier?: RunRecord): Promise<RunRecord> {
-  const record = service.runs.launch(job, earlier);
+  const record = await service.background.accept(job, earlier);
   keepAlive(c, record);
-  await service.runs.accepted(record, job);
   return record;
 }
 
@@ -126,6 +131,13 @@ export async function resume(service: Service, c: Context): Promise<Response> {
   const text = await readText(c.req, service.maxBodyBytes, true);
   const { background, ...options } = parseFields<ResumeOptions & { background?: boolean }>(text, RESUME);
   const earlier = await service.lookup.get(c.req.param("id")!);
+  // One that was still queued when its process died has no journal to resume from.
+  const restarted = earlier.status === "running" ? await service.background.takeUp(earlier.id) : undefined;
+  if (restarted !== undefined) {
+    if (isBackground(c, background)) return receipt(c, restarted);
+    await restarted.ended;
+    return answer(c, restarted);
+  }
   const job: Job = { graph: service.catalog.get(earlier.graph), id: earlier.id, resume: options };
   if (isBackground(c, background)) return receipt(c, await detach(service, c, job, earlier));
   // Cancelling a replay would turn a run that is done into one that is not.
@@ -149,7 +161,9 @@ export async function cancel(service: Service, c: Context): Promise<Response> {
   if (record.execution !== undefined) {
     record.execution.cancel();
     await settled(record);
+    if (record.isShared) await service.backlog?.delete(record.id);
   } else if (record.status === "paused" || record.status === "running") {
+    if ((await storeOf(service).find(record.id)) === undefined) throw QUEUED_ELSEWHERE;
     await storeOf(service).abandon(record.id);
     if (record.execution === undefined && record.status === "paused") {
       record.reopen();

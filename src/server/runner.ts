@@ -13,6 +13,8 @@ export interface Job {
   readonly options?: Pick<RunOptions, "thread" | "pauseBefore" | "pauseAfter" | "durable">;
   /** Set to go on with a stored run. */
   readonly resume?: ResumeOptions;
+  /** With `resume`, when the store had last changed the run. */
+  readonly since?: number;
   /** Set to follow a run that the queue has already. */
   readonly isQueued?: boolean;
 }
@@ -56,10 +58,12 @@ function fromAnyRequest(cancel: () => void): () => void {
 }
 
 async function feed(items: AsyncIterable<unknown> | Iterable<unknown>, observer: Observer): Promise<Outcome<unknown>> {
-  const outcome = await (async () => {
+  let outcome = DONE;
+  try {
     for await (const item of items) await observer.item(item);
-    return DONE;
-  })().catch(outcomeOf);
+  } catch (error) {
+    outcome = outcomeOf(error as MillraceError);
+  }
   // A sink is not told when its run ends, but it has caught up by the next turn of the event loop.
   await new Promise((resolve) => setTimeout(resolve, 0));
   return outcome;

@@ -1,20 +1,15 @@
 /** Admits runs, follows each to its outcome, and drains them. It knows nothing of HTTP. */
 
-import type { Outcome, RunEvent } from "../index.js";
-import { MillraceError } from "../support/errors.js";
+import type { Outcome } from "../index.js";
+import type { MillraceError } from "../support/errors.js";
 import { within } from "../support/event-loop.js";
 import { invalidInput } from "./catalog.js";
 import type { Censor } from "./censor.js";
+import { Follower, type Outlet } from "./follower.js";
 import { RunRecord } from "./record.js";
 import { BUSY, CLOSING, ID_TAKEN, type Log, Refusal, refusalOf } from "./refusals.js";
 import type { Registry } from "./registry.js";
-import type { Job, Observer, Runner } from "./runner.js";
-
-/** Where a live run's items and events go. Its items are not kept. */
-export interface Outlet {
-  event(type: string, json: string): void;
-  item(item: unknown): unknown;
-}
+import type { Job, Runner } from "./runner.js";
 
 export interface RunsOptions {
   readonly runner: Runner;
@@ -25,9 +20,6 @@ export interface RunsOptions {
   readonly isStored: boolean;
 }
 
-const MOST_OUTPUT_CHARACTERS = 16 * 2 ** 20;
-/** How long acceptance waits for a run's first save. One that is queued has none until its turn comes. */
-const FIRST_SAVE_MS = 200;
 const CANCEL_GRACE_MS = 2000;
 
 function ignore(): void {}
@@ -39,61 +31,9 @@ function strayChannel({ code, node, message }: MillraceError, { graph, input }: 
   return stray === undefined ? undefined : invalidInput([{ path: [stray], message: "There is no such channel." }]);
 }
 
-/** Turns what one start or resume gives into its record's events and result. */
-class Follower implements Observer {
-  private readonly record: RunRecord;
-  private readonly censor: Censor;
-  private readonly outlet: Outlet | undefined;
-  private readonly items: string[] = [];
-  private seen = 0;
-  private size = 0;
-
-  constructor(record: RunRecord, censor: Censor, outlet?: Outlet) {
-    this.record = record;
-    this.censor = censor;
-    this.outlet = outlet;
-  }
-
-  event(event: RunEvent): void {
-    let { type } = event;
-    let json: string;
-    try {
-      json = this.censor.json(
-        event.type === "node" && event.error ? { ...event, error: this.censor.error(event.error) } : event,
-      );
-    } catch {
-      type = "missed";
-      json = '{"type":"missed","count":1}';
-    }
-    this.tell(type, json);
-    this.outlet?.event(type, json);
-  }
-
-  item(item: unknown): unknown {
-    if (this.outlet !== undefined) return this.outlet.item(item);
-    const json = this.censor.json(item);
-    this.size += json.length;
-    if (this.size <= MOST_OUTPUT_CHARACTERS) this.items.push(json);
-    if (++this.seen <= this.record.itemsTold) return;
-    this.record.itemsTold = this.seen;
-    return this.tell("item", `{"type":"item","item":${json}}`);
-  }
-
-  resultOf(outcome: Outcome<unknown>, yields: boolean): string {
-    const { censor } = this;
-    if (outcome.status === "cancelled") return "";
-    if (outcome.status === "paused") return `,"interrupts":${censor.json(outcome.interrupts)}`;
-    if (outcome.status === "failed") return `,"error":${JSON.stringify(censor.error(outcome.error))}`;
-    if (!yields) return `,"output":${censor.json(outcome.output)}`;
-    if (this.outlet !== undefined) return "";
-    return `,"output":[${this.items.join()}]${this.size > MOST_OUTPUT_CHARACTERS ? ',"truncated":true' : ""}`;
-  }
-
-  private tell(type: string, json: string): void {
-    // Not before the first event, so that a resume that is refused leaves the run as it was.
-    this.record.reopen();
-    this.record.events.push(type, json);
-  }
+/** Whether a job from the backlog met no room, or another process that had taken it up. Neither is its run's failure. */
+function isStillOwed({ code }: MillraceError, { options }: Job): boolean {
+  return code === "QUEUE_FULL" || code === "RUN_EXISTS" || (code === "RUN_CONFLICT" && options?.thread === undefined);
 }
 
 export class Runs {
@@ -125,7 +65,7 @@ export class Runs {
     const follower = new Follower(record, censor, outlet);
     const execution = runner(job, follower);
     record.execution = execution;
-    record.isPromised = false;
+    record.isPromised = record.isShared = false;
     registry.add(record, job.isAnonymous);
     this.pending++;
     record.ended = execution.outcome.then((outcome) => this.conclude(record, job, follower, outcome));
@@ -147,25 +87,11 @@ export class Runs {
     return record;
   }
 
-  /** Resolves when a client may be told that the run is under way, or throws its refusal. */
-  async accepted(record: RunRecord, job: Job): Promise<void> {
-    record.execution?.watch();
-    const mayWait = this.options.isStored || job.resume !== undefined;
-    if (record.execution?.accepted !== undefined) await record.execution.accepted.catch(() => record.ended);
-    else if (record.execution !== undefined && (mayWait || job.graph.signature.yields)) {
-      // An event is delivered only once everything before it has been saved.
-      const { readers } = record.events;
-      let begin = ignore;
-      const begun = new Promise<void>((resolve) => {
-        begin = resolve;
-      });
-      readers.add(begin);
-      await within(FIRST_SAVE_MS, Promise.race([begun, record.ended?.catch(ignore)]));
-      readers.delete(begin);
-    }
-    if (record.execution === undefined) await record.ended;
-    else record.reopen();
-    record.isPromised = true;
+  /** Cancels a run that has not begun, and forgets it, so that its client can send it again. */
+  async withdraw(record: RunRecord): Promise<void> {
+    record.execution?.cancel();
+    await record.ended?.catch(ignore);
+    this.options.registry.remove(record);
   }
 
   /** Refuses new runs and waits for the rest. Those that outlast `timeoutMs` are cancelled. */
@@ -198,7 +124,7 @@ export class Runs {
     this.pending--;
     record.execution = undefined;
     let outcome = ending;
-    if (outcome.status === "failed" && !record.isPromised) {
+    if (outcome.status === "failed" && (!record.isPromised || (record.isShared && isStillOwed(outcome.error, job)))) {
       const refusal = refusalOf(outcome.error) ?? strayChannel(outcome.error, job);
       if (refusal !== undefined) {
         if (record.status === "running" || record.places === 0) registry.remove(record);
@@ -208,9 +134,8 @@ export class Runs {
     let result: string;
     try {
       result = follower.resultOf(outcome, job.graph.signature.yields);
-    } catch (cause) {
-      const error = new MillraceError("INVALID_OUTPUT", "The result cannot be written as JSON.", { cause });
-      outcome = { status: "failed", error };
+    } catch (error) {
+      outcome = { status: "failed", error: error as MillraceError };
       result = follower.resultOf(outcome, false);
     }
     record.reopen();

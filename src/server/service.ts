@@ -2,6 +2,8 @@
 import type { Context } from "hono";
 import type { Store } from "../journal/index.js";
 import { isWorkerd } from "../support/event-loop.js";
+import type { Background } from "./background.js";
+import type { Backlog } from "./backlog.js";
 import type { Catalog } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import type { Idempotency } from "./idempotency.js";
@@ -14,6 +16,8 @@ import type { Runs } from "./runs.js";
 export interface Service {
   readonly catalog: Catalog;
   readonly runs: Runs;
+  readonly background: Background;
+  readonly backlog: Backlog | undefined;
   readonly registry: Registry;
   readonly lookup: Lookup;
   readonly idempotency: Idempotency;

@@ -9,12 +9,11 @@ import { answerViewer, type ViewerSources } from "./viewer/routes.js";
 const THROWN_TEXT = /"Error: (?:[^"\\\p{Cc}]|\\["\\/bfnrt]|\\u[\da-f]{4})*/gu;
 
 export function viewerOf(service: Service, traces: ViewerSources["traces"]): (incoming: Incoming) => Promise<Response> {
-  const { catalog, censor, log, lookup, maxBodyBytes, runs, store } = service;
+  const { background, catalog, censor, log, lookup, maxBodyBytes, store } = service;
 
   async function resume(id: string, options: ResumeOptions): Promise<void> {
     const earlier = await lookup.get(id);
-    const job = { graph: catalog.get(earlier.graph), id, resume: options };
-    await runs.accepted(runs.launch(job, earlier), job);
+    await background.accept({ graph: catalog.get(earlier.graph), id, resume: options }, earlier);
   }
 
   function redacted(key: string, value: unknown): unknown {

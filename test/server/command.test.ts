@@ -1,6 +1,8 @@
+import { once } from "node:events";
+import { request } from "node:http";
 import { expect, onTestFinished, test } from "vitest";
 import { project } from "../cli/project.js";
-import { clientOf } from "./support.js";
+import { clientOf, JSON_TYPE, socketTo } from "./support.js";
 
 const { millrace, read } = project({
   "app.mjs": `
@@ -30,13 +32,19 @@ async function serve(...args: string[]) {
 }
 
 test("serves a module's graphs, and on SIGTERM finishes them and writes their traces", async () => {
-  const { command, post, get } = await serve("--trace", "trace.jsonl", "--token", "s3cret");
+  const { command, post, get, url } = await serve("--trace", "trace.jsonl", "--token", "s3cret");
   const token = { authorization: "Bearer s3cret" };
   expect((await get("/graphs")).status).toBe(401);
   expect((await post("/graphs/hello/runs", { input: { name: "Ada" } }, token)).body.output).toEqual({
     text: "Hello, Ada",
   });
-  await post("/graphs/slow/runs", { background: true }, token);
+  // An offer to switch to HTTP/2 is ignored, and a WebSocket is still taken.
+  const headers = { ...token, ...JSON_TYPE, connection: "Upgrade, HTTP2-Settings", upgrade: "h2c" };
+  const offer = request(`${url}/graphs/slow/runs`, { method: "POST", headers }).end('{"background":true}');
+  expect((await once(offer, "response"))[0].resume().statusCode).toBe(202);
+  const { say, closed } = await socketTo(`${url}/graphs/hello/live`, ["bearer.s3cret"]);
+  say({ type: "start", input: { name: "Ada" } });
+  expect(await closed).toBe(1000);
   command.child.kill("SIGTERM");
   expect((await command).code).toBe(0);
   expect(read("late.txt")).toBe("finished");
@@ -48,6 +56,17 @@ test("a second signal does not wait for a stuck run", async () => {
   await post("/graphs/stuck/runs", { background: true });
   const timer = setInterval(() => command.child.kill("SIGTERM"), 50);
   expect((await command.finally(() => clearInterval(timer))).code).toBe(130);
+}, 30_000);
+
+test("a run that got 202 while it was queued outlives a crash", async () => {
+  const first = await serve("--store", "runs.db", "--max-runs", "1");
+  await first.post("/graphs/stuck/runs", { background: true });
+  const { status, body } = await first.post("/graphs/hello/runs", { input: { name: "Ada" }, background: true });
+  expect(status).toBe(202);
+  first.command.child.kill("SIGKILL");
+  await first.command;
+  const { get } = await serve("--store", "runs.db");
+  await expect.poll(async () => (await get(`/runs/${body.id}`)).body.output).toEqual({ text: "Hello, Ada" });
 }, 30_000);
 
 test("another address needs a token", async () => {

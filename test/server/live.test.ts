@@ -57,6 +57,11 @@ describe("a WebSocket", () => {
 
   test.each([
     { what: "an oversized message", data: new Uint8Array(202), code: 1009 },
+    {
+      what: "text that is oversized only in bytes",
+      data: JSON.stringify({ type: "item", item: "é".repeat(100) }),
+      code: 1009,
+    },
     { what: "half a sample", data: new Uint8Array(3), code: 1008 },
     { what: "text that is not JSON", data: "{", code: 1008 },
     { what: "a second start", data: JSON.stringify(START), code: 1008 },
@@ -121,4 +126,21 @@ test("graphs are MCP tools, which fail without secrets and can be cancelled", as
   await started;
   run.cancel();
   await cancelled;
+});
+
+test("graphs whose names MCP does not allow get names of their own, and items come as text too", async () => {
+  const named = (name: string) =>
+    op(name, function* () {
+      yield { name };
+    });
+  const { post } = await served({ graphs: ["a b", "a_b", "a/b"].map(named) });
+  const accept = { accept: "application/json, text/event-stream" };
+  const ask = async (method: string, params = {}) =>
+    (await post("/mcp", { jsonrpc: "2.0", id: 1, method, params }, accept)).body.result;
+  expect((await ask("tools/list")).tools).toMatchObject([{ name: "a_b_2" }, { name: "a_b" }, { name: "a_b_3" }]);
+  const structuredContent = { output: [{ name: "a/b" }] };
+  expect(await ask("tools/call", { name: "a_b_3" })).toEqual({
+    structuredContent,
+    content: [{ type: "text", text: JSON.stringify(structuredContent) }],
+  });
 });

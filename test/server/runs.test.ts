@@ -1,4 +1,6 @@
 import { request } from "node:http";
+import { upgradeWebSocket } from "@hono/node-server";
+import { Hono } from "hono";
 import { END, graph, op, overwrite, type Ref, START, stateGraph } from "millrace";
 import { agent } from "millrace/ai";
 import { memoryStore } from "millrace/journal";
@@ -157,6 +159,38 @@ test("only the latest finished runs are kept, and one that is going always is", 
   await post("/graphs/wait/runs", { id: "going", background: true });
   for (const id of "abc") await post("/graphs/greet/runs", { ...ada, id });
   expect((await get("/runs")).body.runs).toMatchObject([{ id: "c" }, { id: "b" }, { id: "going" }]);
+});
+
+test("runs that nobody has asked for are kept, listed and forgotten in order, like the rest", async () => {
+  const { post, get } = await served({ graphs: [greet, count], maxKeptRuns: 5 });
+  const names = ["gone", "Zoë 😀", "named", "x".repeat(3000), 'a"b', "last"];
+  const answers = [];
+  for (const name of names) {
+    const id = name === "named" ? name : undefined;
+    answers.push((await post("/graphs/greet/runs", { input: { user: { name } }, id })).body);
+  }
+  const [gone, ...kept] = answers;
+  const listed = async (query = "") => (await get(`/runs${query}`)).body.runs.map(({ id }: { id: string }) => id);
+  const ids = kept.map(({ id }) => id).reverse();
+  expect([await listed(), await listed(`?before=${ids[0]}&limit=2`)]).toEqual([ids, ids.slice(1, 3)]);
+  expect([await listed("?graph=count"), (await get(`/runs/${gone.id}`)).status]).toEqual([[], 404]);
+  for (const answer of kept)
+    expect((await get(`/runs/${answer.id}`)).body).toMatchObject({ ...answer, graph: "greet" });
+  expect(eventsIn((await get(`/runs/${ids[0]}/events`)).text)).toMatchObject([{ data: kept.at(-1) }]);
+  expect([await listed(), (await post("/graphs/greet/runs", { ...ada, id: ids[1] })).status]).toEqual([ids, 409]);
+  const later = [];
+  for (const _ of range(5)) later.unshift((await post("/graphs/greet/runs", ada)).body.id);
+  expect([await listed(), (await get(`/runs/${ids[0]}`)).status]).toEqual([later, 404]);
+});
+
+test("a foreground run with no id can be found and cancelled while it goes", async () => {
+  const { wait, started } = held();
+  const { post, get } = await served({ graphs: [wait] });
+  const answer = post("/graphs/wait/runs");
+  await started;
+  const [{ id }] = (await get("/runs?status=running")).body.runs;
+  await post(`/runs/${id}/cancel`);
+  expect([(await answer).body, (await get("/runs")).body.runs.length]).toEqual([{ id, status: "cancelled" }, 1]);
 });
 
 describe("pausing", () => {
@@ -355,6 +389,26 @@ describe("bad requests", () => {
     expect((await get("/own", { origin: "https://other.test" })).text).toBe("the host's");
   });
 
+  test("a body that the host's middleware has read is still taken", async () => {
+    const app = createApp({ graphs: [greet], engine: engineFor() });
+    const host = new Hono().use((c, next) => c.req.json().then(next)).route("/", app);
+    const init = { method: "POST", headers: JSON_TYPE, body: JSON.stringify(ada) };
+    expect(await (await host.request("/graphs/greet/runs", init)).json()).toMatchObject({ status: "done" });
+  });
+
+  test.each([
+    { method: "GET", path: "/graphs/greet/runs", status: 405, header: "allow", value: "POST" },
+    { method: "DELETE", path: "/runs/x", status: 405, header: "allow", value: "GET" },
+    { method: "GET", path: "/mcp", status: 405, header: "allow", value: "POST" },
+    { method: "GET", path: "/graphs/greet/live", status: 426, header: "upgrade", value: "websocket" },
+    { method: "GET", path: "/nothing", status: 404, header: "allow", value: null },
+    { method: "HEAD", path: "/viewer/api/runs", status: 200, header: "cache-control", value: "no-store" },
+  ])("$method $path gets $status, with its $header header", async ({ method, path, status, header, value }) => {
+    await using app = createApp({ graphs: [greet], engine: engineFor(), upgradeWebSocket });
+    const response = await app.request(path, { method });
+    expect([response.status, response.headers.get(header)]).toEqual([status, value]);
+  });
+
   test("createApp refuses a misspelt option", () => {
     expect(() => createApp({ graphs: [greet], engine: engineFor(), tokn: "x" } as never)).toThrow(/no option "tokn"/);
   });
@@ -435,10 +489,14 @@ describe("errors", () => {
   test("typed arrays come and go, and a result that cannot be JSON fails its run", async () => {
     const same = op("same", ({ x }: { x: Float32Array }) => ({ x, type: x.constructor.name, big: 1n }));
     const loop = op("loop", (given: { self?: object }) => Object.assign(given, { self: given }));
-    const { post } = await served({ graphs: [same, loop] });
+    const loops = op("loops", function* (given: { self?: object }) {
+      yield Object.assign(given, { self: given });
+    });
+    const { post } = await served({ graphs: [same, loop, loops] });
     const { body } = await post("/graphs/same/runs", { input: { x: { $type: "Float32Array", value: [1, 2] } } });
     expect(body.output).toEqual({ x: [1, 2], type: "Float32Array", big: "1" });
-    expect((await post("/graphs/loop/runs")).body.error.code).toBe("INVALID_OUTPUT");
+    for (const name of ["loop", "loops"])
+      expect((await post(`/graphs/${name}/runs`)).body.error.code).toBe("INVALID_OUTPUT");
   });
 });
 

@@ -1,4 +1,5 @@
 /** `millrace serve`: serves a file's graphs until a signal comes, and then drains. */
+import { unescape as decoded } from "node:querystring";
 import { inspect } from "node:util";
 import type { LoadedOp } from "../../formats/index.js";
 import { createEngine } from "../../index.js";
@@ -27,7 +28,9 @@ function secretsOf(...urls: (string | undefined)[]): string[] {
     ([name, value = ""]) => isSecret(value, name) || /_KEY$/.test(name),
   );
   const passwords = urls.map((url = "") => (URL.canParse(url) ? new URL(url).password : ""));
-  return [...variables.map(([, value = ""]) => value), ...passwords].filter(Boolean);
+  return [...variables.map(([, value = ""]) => value), ...passwords, ...passwords.map((text) => decoded(text))].filter(
+    Boolean,
+  );
 }
 
 async function tracingOf({ traceMemory, trace, traceValues }: ServeOptions) {
@@ -114,6 +117,10 @@ export async function serve(file: string, options: ServeOptions): Promise<number
     const listener = await listen(packages, app, { host, port, maxPayload: maxBodyBytes });
     await print(`Listening on ${listener.url}`);
     if (options.viewer) say(`The viewer is at ${listener.url}/viewer${token === undefined ? "" : "#token=YOUR_TOKEN"}`);
+    app.recover().then(
+      (count) => count > 0 && say(`Runs that were accepted earlier and are now queued again: ${count}.`),
+      (error) => say(`The runs that were accepted earlier could not be queued again: ${inspect(error)}`),
+    );
     await stopping;
     say("Finishing the accepted runs. Another signal stops at once.");
     await app.close({ timeoutMs: options.drain });

@@ -1,0 +1,80 @@
+import { MillraceError, op } from "millrace";
+import { memoryStore, type Store } from "millrace/journal";
+import { expect, test, vi } from "vitest";
+import { aborted, gate } from "../helpers.js";
+import { served } from "./support.js";
+
+const ONE_SLOT = { maxRuns: 1 };
+const backlogOf = async (store: Store) => (await store.memory.list(["millrace", "backlog"])).map(({ key }) => key);
+
+/** A server whose one slot is taken until `release`, and a way to start others on its store. */
+async function blocked() {
+  const [store, { open: release, opened }, calls] = [memoryStore(), gate(), [] as unknown[]];
+  const block = op("block", (_: object, ctx) => Promise.race([opened, aborted(ctx.signal)]).then(() => ({})));
+  const note = op("note", ({ n }: { n: unknown }) => ({ n, call: calls.push(n) }));
+  const items = op("items", function* ({ n }: { n: unknown }) {
+    yield { n, call: calls.push(n) };
+  });
+  const twice = op("twice", async (_: object, ctx) => ({ a: await ctx.interrupt("a"), b: await ctx.interrupt("b") }));
+  const options = { graphs: { block, renamed: note, items, twice }, store };
+  const first = await served(options, ONE_SLOT);
+  await first.post("/graphs/twice/runs", { id: "asked" });
+  await first.post("/graphs/block/runs", { background: true });
+  const queue = (id: string, n: unknown = id, graph = "renamed") =>
+    first.post(`/graphs/${graph}/runs`, { id, input: { n }, background: true });
+  return { store, release, calls, first, queue, another: (limits?: object) => served(options, limits) };
+}
+
+test("queued runs that shutdown cut off are started by the next server, in order, and a cancelled one is not", async () => {
+  const { store, calls, first, queue, another } = await blocked();
+  await queue("z", { $type: "Int16Array", value: [1] });
+  await Promise.all([queue("dropped"), queue("a", 2, "items")]);
+  expect((await first.post("/runs/dropped/cancel")).body.status).toBe("cancelled");
+  await first.app.close({ timeoutMs: 1 });
+
+  const { app, get, post, logged } = await another({ maxRuns: 1, maxQueuedRuns: 0 });
+  expect((await get("/runs/z")).body).toMatchObject({ graph: "renamed", status: "running" });
+  expect([(await post("/runs/z/cancel")).status, (await get("/runs/dropped")).status]).toEqual([409, 404]);
+  expect(await app.recover()).toBe(2);
+  await expect.poll(async () => (await get("/runs/a")).body.output).toEqual([{ n: 2, call: 2 }]);
+  expect([calls, await backlogOf(store), logged]).toEqual([[Int16Array.of(1), 2], [], []]);
+});
+
+test("a run that two servers have queued runs once, and both tell how it ended", async () => {
+  const { store, calls, release, first, queue, another } = await blocked();
+  await queue("x");
+  const second = await another();
+  expect((await second.post("/runs/x/resume")).body).toEqual({ id: "x", status: "done", output: { n: "x", call: 1 } });
+  release();
+  await expect.poll(async () => (await first.get("/health")).body.pending).toBe(0);
+  expect((await first.get("/runs/x")).body.output).toEqual({ n: "x", call: 1 });
+  expect([calls, await backlogOf(store), first.logged]).toEqual([["x"], [], []]);
+});
+
+test("a queued answer is recovered, and never given to a later question", async () => {
+  const { store, release, first, another } = await blocked();
+  expect((await first.post("/runs/asked/resume", { answer: "yes", background: true })).status).toBe(202);
+  const entry = await store.memory.get(["millrace", "backlog"], "asked");
+  const second = await another();
+  const waitsOnB = () => expect.poll(async () => (await first.get("/runs/asked")).body.interrupts?.[0].value).toBe("b");
+  expect(await second.app.recover()).toBe(1);
+  await second.get("/runs/asked/events");
+  release();
+  await waitsOnB();
+  // As a crash just after the resume's first save would leave it.
+  await store.memory.put(["millrace", "backlog"], "asked", entry);
+  expect([await second.app.recover(), await backlogOf(store)]).toEqual([0, []]);
+  expect((await first.post("/runs/asked/resume", { answer: "no" })).body.output).toEqual({ a: "yes", b: "no" });
+});
+
+test("a queued run that cannot be saved is not accepted, and does not run", async () => {
+  const { store, calls, release, first, queue } = await blocked();
+  vi.spyOn(store.memory, "put").mockRejectedValue(new MillraceError("STORE_FAILED", "The disk is full."));
+  const { status, headers, body } = await queue("x");
+  expect([status, headers.get("retry-after"), body.error.code]).toEqual([503, "1", "UNAVAILABLE"]);
+  release();
+  await expect.poll(async () => (await first.get("/health")).body.pending).toBe(0);
+  expect(calls).toEqual([]);
+  vi.restoreAllMocks();
+  expect((await queue("x")).status).toBe(202);
+});
