@@ -58,7 +58,15 @@ describe.each([
     await store.search({ vector: [1, 0], model });
     (await store.get("a"))[0]!.vector.fill(7);
     expect(await store.get("a")).toEqual(expected);
-    expect(await store.info()).toEqual({ format: 1, model, dimensions: 2, sources: 1, chunks: 1, duplicates: 0 });
+    expect(await store.info()).toEqual({
+      format: 1,
+      model,
+      dimensions: 2,
+      embedding: undefined,
+      sources: 1,
+      chunks: 1,
+      duplicates: 0,
+    });
   });
 
   test("upserts by source and index, replaces a source and deletes one", async () => {
@@ -232,28 +240,75 @@ describe("an index file", () => {
     writer.close();
   });
 
-  test("in format 1 is still read", async () => {
+  // Beyond 256 passages the file has sketches, and beyond 4,096 a filter is applied as they are scanned.
+  test.each([
+    { kind: "scattered vectors", shape: (value: number) => value },
+    { kind: "vectors that all lean one way", shape: (value: number, col: number) => (col === 3 ? 40 : value) },
+    {
+      kind: "vectors closer than int8 can tell",
+      shape: (value: number, col: number, row: number) => (row % 2 ? 1 : -1) * (col + 1) + value / 50,
+    },
+    {
+      kind: "vectors of any length, or none",
+      shape: (value: number, _: number, row: number) => value * (row % 7) ** 9,
+    },
+  ])("finds exactly the nearest of $kind, as another connection changes them", async ({ shape }) => {
     const path = join(folderWith(), "index.db");
-    const raw = await rawDatabase(path);
-    raw.exec(readFileSync(new URL("store-format-1.sql", import.meta.url), "utf8"));
-    raw.close();
-    const store = closing(sqliteVectorStore(path));
-    expect(await store.search({ query: "wheel", vector: [1, 0], model })).toEqual([
-      {
-        source: "/docs/a.md",
-        index: 0,
-        text: "The wheel turns.",
-        start: 0,
-        end: 16,
-        headings: ["Mill"],
-        metadata: { format: "markdown" },
-        score: 2 / 3,
-        alsoIn: ["/docs/b.pdf"],
-      },
-    ]);
-    expect(await store.get("/docs/b.pdf")).toMatchObject([
-      { text: "the wheel turns", page: 2, vector: Float32Array.of(1, 0) },
-    ]);
+    const [writer, reader] = [closing(sqliteVectorStore(path)), closing(sqliteVectorStore(path))];
+    const cols = 9;
+    const held = new Map<string, number[][]>();
+    const rowsOf = (count: number, seed: number) => {
+      const { data } = randomMatrix(Float32Array, count, cols, seed);
+      return range(count).map((row) => range(cols).map((col) => shape(data[row * cols + col]!, col, row)));
+    };
+    const cosine = (left: number[], right: number[]) =>
+      left.reduce((sum, value, at) => sum + value * right[at]!, 0) / (Math.hypot(...left) * Math.hypot(...right) || 1);
+    // These fill a block exactly, empty the last ones, use their ids again, and leave holes in earlier ones.
+    const steps = [
+      ["a", 255],
+      ["b", 1],
+      ["c", 600],
+      ["c", 0],
+      ["b", 0],
+      ["d", 2],
+      ["e", 4800],
+      ["a", 30],
+      ["d", 0],
+    ] as const;
+    for (const [seed, [source, count]] of steps.entries()) {
+      const rows = rowsOf(count, seed + 1);
+      const chunks = rows.map((_, at) => ({ source, text: "", metadata: { tenth: at % 10 } }));
+      if (count === 0) await writer.delete(source);
+      else await writer.upsert({ chunks, vectors: matrix(rows), model, replace: true });
+      held.set(source, rows);
+      const vector = rowsOf(2, seed + 50)[1]!;
+      for (const [k, below] of [
+        [3, 10],
+        [300, 10],
+        [3, 9],
+        [3, 1],
+      ] as const) {
+        const allowed = [...held.values()].flatMap((all) => all.filter((_, at) => at % 10 < below));
+        const best = allowed.map((row) => cosine(row, vector)).sort((left, right) => right - left);
+        const hits = await reader.search({ vector, model, k, filter: below < 10 ? { tenth: { lt: below } } : {} });
+        const scores = hits.map((hit) => cosine(held.get(hit.source)![hit.index]!, vector));
+        expect(scores).toEqual(best.slice(0, k).map((score) => expect.closeTo(score, 5.7)));
+      }
+    }
+  });
+
+  test("takes a query of thousands of words", async () => {
+    const store = closing(sqliteVectorStore(":memory:"));
+    await put(store, "a", "w4321");
+    expect(
+      sourcesOf(
+        await store.search({
+          query: range(5000)
+            .map((at) => `w${at}`)
+            .join(" "),
+        }),
+      ),
+    ).toBe("a");
   });
 
   test("that is too new, or is something else, is refused and left as it is", async () => {

@@ -1,15 +1,17 @@
 /** `millrace ingest`. */
 import { join, sep } from "node:path";
+import { createEngine, MillraceError } from "../../index.js";
 import {
+  type Format,
   type IndexInfo,
+  type IngestInput,
   type IngestProgress,
   type IngestSummary,
   ingestion,
+  listSources,
   recursiveSplitter,
 } from "../../rag/index.js";
-import { checkInput, type IngestInput, rootOf } from "../../rag/ingest/listing.js";
-import { type Format, packagesFor } from "../../rag/loaders/formats.js";
-import { walkSources } from "../../rag/loaders/list.js";
+import { loaderPeers } from "../../support/retrieval-peers.js";
 import { EXIT } from "../exit.js";
 import { print, printJson, say, warn } from "../output.js";
 import { canonical, counted, shown } from "./places.js";
@@ -24,11 +26,14 @@ interface Options extends IndexOptions, Omit<IngestInput, "source"> {
   readonly remove?: boolean;
 }
 
-async function loaderPackages(input: IngestInput): Promise<string[]> {
+/** Looks through the folder, so that a mistake in its name is reported before any package or model is asked for. */
+async function formatsIn(input: IngestInput): Promise<Set<Format>> {
   const formats = new Set<Format>();
-  for await (const { format } of walkSources(rootOf(input.source), input))
+  for await (const { source, format, problem } of createEngine().stream(listSources, input)) {
+    if (source === input.source && problem !== undefined) throw new MillraceError("UNREADABLE_FILE", problem.message);
     if (format !== undefined) formats.add(format);
-  return packagesFor(formats);
+  }
+  return formats;
 }
 
 function describe(summary: IngestSummary, info: IndexInfo, db: string, ms: number): string {
@@ -47,10 +52,8 @@ function describe(summary: IngestSummary, info: IndexInfo, db: string, ms: numbe
 async function remove(session: Session, dir: string, { json }: Options): Promise<number> {
   await session.requirePackages("ingest");
   const root = canonical(dir);
-  const sources = await session.store.read((backend) => [
-    ...backend.files(join(root, sep)),
-    ...(backend.file(root) ? [root] : []),
-  ]);
+  const inside = join(root, sep);
+  const sources = (await session.store.sources()).filter((source) => source === root || source.startsWith(inside));
   for (const source of sources) await session.store.delete(source);
   await (json ? printJson({ removed: sources.length }) : print(`Removed ${counted(sources.length, "file")}.`));
   return EXIT.done;
@@ -61,9 +64,8 @@ async function update(session: Session, source: string, options: Options): Promi
   const { store, status } = session;
   const { include, exclude, hidden, dedupe, encoding, maxBytes } = options;
   const input = { source, include, exclude, hidden };
-  checkInput(input);
   const splitter = recursiveSplitter({ size: options.chunkSize, overlap: options.chunkOverlap });
-  const loaders = await loaderPackages(input);
+  const loaders = loaderPeers(await formatsIn(input));
   const embedding = await session.useEmbedding();
   await session.requirePackages("ingest", loaders);
   const graph = ingestion({ store, embedding, splitter, dedupe, load: { encoding, maxBytes } });

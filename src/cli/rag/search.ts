@@ -44,7 +44,7 @@ export async function prepareQuery(
   const reranking = rerank === undefined ? undefined : await session.use("reranking", rerank);
   await session.requirePackages(command);
   // A file that is not an index is refused before a model is fetched.
-  await session.store.read(() => {});
+  await session.store.count();
   const input = { query, k, mode, filter: await filterOf(session, options) };
   return { retrieve: retriever({ store: session.store, embedding, reranking }), input };
 }

@@ -1,13 +1,17 @@
 /** What the retrieval commands share: the index, the models, an engine, and how a run ends. */
 import { existsSync } from "node:fs";
-import { bootstrap, createResources, type DownloadProgress, type Resources } from "../../ai/index.js";
-import { findResource, isLocal } from "../../ai/resources/lookup.js";
-import type { ResourceCategory as Category } from "../../ai/resources/provider.js";
+import {
+  bootstrap,
+  createResources,
+  describeResource,
+  type DownloadProgress,
+  type ResourceCategory,
+  type Resources,
+} from "../../ai/index.js";
 import { createEngine, type Runnable } from "../../index.js";
-import { sqliteVectorStore } from "../../rag/stores/sqlite.js";
-import { sqlitePackages } from "../../rag/stores/sqlite-file.js";
-import type { Store } from "../../rag/stores/store.js";
+import { sqliteVectorStore, type VectorStore } from "../../rag/index.js";
 import { MillraceError } from "../../support/errors.js";
+import { indexPeers } from "../../support/retrieval-peers.js";
 import { UsageError } from "../exit.js";
 import { onInterrupt } from "../interrupt.js";
 import { warn } from "../output.js";
@@ -37,7 +41,7 @@ function plain(error: unknown): unknown {
 }
 
 export class Session {
-  readonly store: Store;
+  readonly store: VectorStore;
   readonly status = new StatusLine(true);
   readonly #options: IndexOptions;
   readonly #packages: string[] = [];
@@ -46,7 +50,7 @@ export class Session {
 
   constructor(options: IndexOptions, create: boolean) {
     this.#options = options;
-    this.store = sqliteVectorStore(options.db, { create }) as Store;
+    this.store = sqliteVectorStore(options.db, { create });
     this.#builtIn = createResources(LOCAL_MODEL, { onProgress: (progress) => this.#showDownload(progress) });
   }
 
@@ -68,15 +72,15 @@ export class Session {
   }
 
   /** Checks that there is such a resource, and notes the packages that it needs. */
-  async use(category: Category, name: string): Promise<string> {
+  async use(category: ResourceCategory, name: string): Promise<string> {
     const resources = await this.configured();
     if (Object.keys(resources).length === 0) {
       const file = this.#options.resources ?? "resources.yaml";
       throw new UsageError(`There is no ${category} resource "${name}": ${file} is missing or empty.`);
     }
     try {
-      const { common } = await findResource(resources, category, name);
-      if (isLocal(common)) this.#packages.push(...LOCAL_MODEL_PACKAGES);
+      const { isLocal } = await describeResource(resources, category, name);
+      if (isLocal) this.#packages.push(...LOCAL_MODEL_PACKAGES);
     } catch (error) {
       const packages = (error as { code?: string }).code === "MISSING_PACKAGE" ? packagesIn(error as Error) : [];
       if (packages.length === 0 || hasPackages(packages)) throw error;
@@ -87,11 +91,11 @@ export class Session {
 
   /** The resource that the index was last filled by, unless the built-in model gives the same vectors. */
   async #recorded(): Promise<string | undefined> {
-    if (!existsSync(this.#options.db) || !hasPackages(await sqlitePackages())) return undefined;
-    const [name, model] = await this.store.read((backend) => [backend.setting("resource"), backend.setting("model")]);
+    if (!existsSync(this.#options.db) || !hasPackages(await indexPeers())) return undefined;
+    const { embedding: name, model } = await this.store.info();
     if (name === undefined || name === BUILT_IN) return undefined;
     if ((await this.configured())[`embedding:${name.replace(/^embedding:/, "")}`] !== undefined) return name;
-    if ((await findResource(this.#builtIn, "embedding", BUILT_IN)).instance.model === model) return undefined;
+    if ((await describeResource(this.#builtIn, "embedding", BUILT_IN)).model === model) return undefined;
     throw new UsageError(
       `${this.#options.db} was made with the embedding resource "${name}" (${model}), which is not configured here. ` +
         "Name its file with --resources, or the same model with --embedding.",
@@ -106,7 +110,7 @@ export class Session {
   }
 
   async requirePackages(command: string, others: readonly string[] = []): Promise<void> {
-    requirePackages(`millrace ${command}`, [...(await sqlitePackages()), ...this.#packages, ...others]);
+    requirePackages(`millrace ${command}`, [...(await indexPeers()), ...this.#packages, ...others]);
   }
 
   /** Gives undefined after Ctrl-C. */

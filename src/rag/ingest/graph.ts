@@ -4,8 +4,7 @@
  * The index is its own record of what has been done, so the stages that carry documents are marked `pure`: a journal
  * holds the listing and the summary, and a resumed run goes through the same files and skips those that were saved.
  */
-import { type Embeddings, embed } from "../../ai/ops/embed.js";
-import { findResource, isLocal } from "../../ai/resources/lookup.js";
+import { describeResource, type Embeddings, embed } from "../../ai/index.js";
 import { branch, collect, each, graph, iterate, type Op, op, type Ref } from "../../index.js";
 import { type Fingerprint, fingerprint } from "../../ops/index.js";
 import { describe, NodeFailure } from "../../support/errors.js";
@@ -134,9 +133,9 @@ export function ingestion(options: IngestOptions): Op<IngestInput, IngestSummary
     withCode(async () => {
       checkInput(input);
       const listing = await list(store, input, signal);
-      const { instance: embedder, common } = await findResource(resources, "embedding", embedding);
+      const embedder = await describeResource(resources, "embedding", embedding);
       await store.read((backend) => checkModel(backend, embedder.model));
-      const largest = isLocal(common) ? LARGEST_LOCAL_BATCH : LARGEST_BATCH;
+      const largest = embedder.isLocal ? LARGEST_LOCAL_BATCH : LARGEST_BATCH;
       return { listing, size: batchSize ?? Math.min(embedder.batchSize ?? USUAL_BATCH, largest) };
     }),
   );

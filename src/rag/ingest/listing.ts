@@ -49,7 +49,7 @@ export function stampOf(path: string): { stamp: string; isTrusted: boolean } {
   }
 }
 
-export function rootOf(source: string): string {
+function rootOf(source: string): string {
   const path = pathOf(source);
   if (path === undefined)
     throw new MillraceError("INVALID_ARGUMENT", "Ingestion takes a folder or a file, not a URL. Download it first.");

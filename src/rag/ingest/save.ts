@@ -1,5 +1,5 @@
 /** Writes the files that a batch completes, in one transaction, so that a reader or a crash never finds half of one. */
-import type { Embeddings } from "../../ai/ops/embed.js";
+import type { Embeddings } from "../../ai/index.js";
 import type { Backend, Passage } from "../stores/backend.js";
 import { checkRows, claimModel } from "../stores/checks.js";
 import { release, removeSource, type Store } from "../stores/store.js";
@@ -34,14 +34,14 @@ function saveFile(backend: Backend, { change, chunks, embedded }: ReadyFile): vo
   }
 }
 
-export async function saveBatch(store: Store, resource: string, batch: Batch, made: Embeddings): Promise<void> {
+export async function saveBatch(store: Store, embedding: string, batch: Batch, made: Embeddings): Promise<void> {
   const { wanted, files } = batch;
   for (const [at, vector] of checkRows(made.vectors, wanted.length).entries()) wanted[at]!.vector = vector;
   if (wanted.length === 0 && files.every(({ change }) => change.kind === "unchanged" && !change.record)) return;
   await store.write((backend) => {
     if (wanted.length > 0) {
       claimModel(backend, made.model, made.vectors.cols);
-      if (backend.setting("resource") !== resource) backend.setSetting("resource", resource);
+      if (backend.setting("embedding") !== embedding) backend.setSetting("embedding", embedding);
     }
     for (const file of files) saveFile(backend, file);
   });

@@ -5,7 +5,7 @@
  * perhaps not the same. The store marks such a group as unsettled, in the same transaction. Settling applies the rule
  * in `duplicates.ts` to it, and embeds the chunks that are now the kept ones.
  */
-import type { Embeddings } from "../../ai/ops/embed.js";
+import type { Embeddings } from "../../ai/index.js";
 import type { Backend, Passage } from "../stores/backend.js";
 import { checkModel, checkRows } from "../stores/checks.js";
 import { byPlace } from "../stores/order.js";

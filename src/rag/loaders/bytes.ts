@@ -7,7 +7,12 @@ export function unshared(bytes: Uint8Array): Uint8Array<ArrayBuffer> {
   return isShared ? new Uint8Array(bytes) : (bytes as Uint8Array<ArrayBuffer>);
 }
 
+/** Up to this, reading or hashing on the spot is quicker than a trip to another thread, above all beside a busy model. */
+export const SMALL_BYTES = 2 ** 18;
+
 export async function sha256(bytes: Uint8Array): Promise<string> {
+  const own = bytes.length <= SMALL_BYTES ? globalThis.process?.getBuiltinModule?.("node:crypto") : undefined;
+  if (own !== undefined) return own.createHash("sha256").update(bytes).digest("hex");
   const digest = new Uint8Array(await crypto.subtle.digest("SHA-256", unshared(bytes)));
   return Array.from(digest, (byte) => byte.toString(16).padStart(2, "0")).join("");
 }

@@ -1,35 +1,33 @@
-/** The formats: how each is recognised, and the optional packages that it needs. */
+/** The formats: how each is recognised, and how its optional packages are loaded. */
 import { MillraceError } from "../../support/errors.js";
 import { installArguments, loadPeer, type Peer } from "../../support/peers.js";
+import { loaderPeers } from "../../support/retrieval-peers.js";
 
 export type Format = "text" | "markdown" | "html" | "json" | "jsonl" | "csv" | "tsv" | "xml" | "pdf" | "docx" | "xlsx";
 
 interface Traits {
   readonly extensions: string;
   readonly contentType: RegExp;
-  readonly packages: readonly Peer[];
 }
 
 const TRAITS: Readonly<Record<Format, Traits>> = {
   text: {
     extensions: "txt text rst rest log adoc asciidoc org tex pod textile srt vtt",
     contentType: /^text\/plain$/,
-    packages: ["chardet"],
   },
-  markdown: { extensions: "md markdown mdown mkd mdx", contentType: /^text\/(x-)?markdown$/, packages: ["chardet"] },
-  html: { extensions: "html htm xhtml", contentType: /\/x?html(\+xml)?$/, packages: ["chardet", "htmlparser2"] },
-  json: { extensions: "json jsonc", contentType: /[/+]json$/, packages: ["chardet"] },
-  jsonl: { extensions: "jsonl ndjson", contentType: /\/(x-)?(ndjson|jsonl(ines)?)$/, packages: ["chardet"] },
-  csv: { extensions: "csv", contentType: /\/csv$/, packages: ["chardet"] },
-  tsv: { extensions: "tsv tab", contentType: /\/tab-separated-values$/, packages: ["chardet"] },
-  xml: { extensions: "xml rss atom", contentType: /^(application|text)\/(.*\+)?xml$/, packages: ["chardet", "sax"] },
-  pdf: { extensions: "pdf", contentType: /\/pdf$/, packages: ["unpdf"] },
+  markdown: { extensions: "md markdown mdown mkd mdx", contentType: /^text\/(x-)?markdown$/ },
+  html: { extensions: "html htm xhtml", contentType: /\/x?html(\+xml)?$/ },
+  json: { extensions: "json jsonc", contentType: /[/+]json$/ },
+  jsonl: { extensions: "jsonl ndjson", contentType: /\/(x-)?(ndjson|jsonl(ines)?)$/ },
+  csv: { extensions: "csv", contentType: /\/csv$/ },
+  tsv: { extensions: "tsv tab", contentType: /\/tab-separated-values$/ },
+  xml: { extensions: "xml rss atom", contentType: /^(application|text)\/(.*\+)?xml$/ },
+  pdf: { extensions: "pdf", contentType: /\/pdf$/ },
   docx: {
     extensions: "docx docm",
     contentType: /wordprocessingml\.document$/,
-    packages: ["fflate", "htmlparser2", "mammoth", "sax"],
   },
-  xlsx: { extensions: "xlsx xlsm", contentType: /spreadsheetml\.sheet$/, packages: ["sax"] },
+  xlsx: { extensions: "xlsx xlsm", contentType: /spreadsheetml\.sheet$/ },
 };
 
 export const FORMATS = Object.keys(TRAITS) as Format[];
@@ -54,17 +52,12 @@ export function formatOfContentType(contentType = ""): Format | undefined {
   return FORMATS.find((format) => TRAITS[format].contentType.test(type));
 }
 
-/** What reading these formats can need, sorted. `chardet` is only loaded for a file in a legacy code page. */
-export function packagesFor(formats: Iterable<Format>): Peer[] {
-  return [...new Set(Array.from(formats).flatMap((format) => TRAITS[format].packages))].sort();
-}
-
 /** Loads one of a format's packages. The error gives the command for all of them, at versions that work. */
 export async function loadPackage<Module>(specifier: Peer, format: Format): Promise<Module> {
   try {
     return await loadPeer<Module>(specifier, format);
   } catch (error) {
-    const command = installArguments(packagesFor([format]));
+    const command = installArguments(loaderPeers([format]));
     const what = specifier === "chardet" ? "text in a legacy code page" : format.toUpperCase();
     const message = `Reading ${what} needs the package "${specifier}". Run: npm install ${command}`;
     throw new MillraceError("MISSING_PACKAGE", message, { cause: (error as Error).cause });

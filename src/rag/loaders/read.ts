@@ -1,6 +1,6 @@
 /** Gets a source's bytes and their hash, so that a caller can skip an unchanged file before parsing it. */
 import { builtinModule } from "../../support/peers.js";
-import { sha256 } from "./bytes.js";
+import { SMALL_BYTES, sha256 } from "./bytes.js";
 import { download } from "./download.js";
 import { pathOf, sourceOf } from "./location.js";
 import { type LoadOptions, limitsOf } from "./options.js";
@@ -19,26 +19,32 @@ export interface SourceBytes extends Body {
 }
 
 async function readFile(path: string, maxBytes: number): Promise<Body> {
-  const { open, constants } = builtinModule<typeof import("node:fs/promises")>("node:fs/promises", "Reading a file");
+  const fs = builtinModule<typeof import("node:fs")>("node:fs", "Reading a file");
+  const readAside = (file: number, into: Uint8Array): Promise<number> =>
+    new Promise((resolve, reject) =>
+      fs.read(file, into, 0, Math.min(into.length, 2 ** 30), null, (error, got) =>
+        error ? reject(error) : resolve(got),
+      ),
+    );
+  let file: number | undefined;
   try {
     // Without O_NONBLOCK, opening a named pipe would wait for a writer.
-    const file = await open(path, constants.O_RDONLY | (constants.O_NONBLOCK ?? 0));
-    try {
-      const stats = await file.stat();
-      if (stats.isDirectory()) throw new Refusal("unsupported", "It is a folder. Use loadDocuments for those.");
-      if (!stats.isFile()) throw new Refusal("unsupported", "It is not a regular file.");
-      if (stats.size > maxBytes) throw tooLarge("It is", "maxBytes", maxBytes);
-      const bytes = new Uint8Array(stats.size);
-      let length = 0;
-      for (let got = -1; got !== 0 && length < bytes.length; length += got) {
-        got = (await file.read(bytes, length, Math.min(bytes.length - length, 2 ** 30), length)).bytesRead;
-      }
-      return { bytes: bytes.subarray(0, length) };
-    } finally {
-      await file.close();
+    file = fs.openSync(path, fs.constants.O_RDONLY | (fs.constants.O_NONBLOCK ?? 0));
+    const stats = fs.fstatSync(file);
+    if (stats.isDirectory()) throw new Refusal("unsupported", "It is a folder. Use loadDocuments for those.");
+    if (!stats.isFile()) throw new Refusal("unsupported", "It is not a regular file.");
+    if (stats.size > maxBytes) throw tooLarge("It is", "maxBytes", maxBytes);
+    const bytes = new Uint8Array(stats.size);
+    let length = 0;
+    for (let got = -1; got !== 0 && length < bytes.length; length += got) {
+      const rest = bytes.subarray(length);
+      got = rest.length <= SMALL_BYTES ? fs.readSync(file, rest) : await readAside(file, rest);
     }
+    return { bytes: bytes.subarray(0, length) };
   } catch (error) {
     throw fileRefusal(error);
+  } finally {
+    if (file !== undefined) fs.closeSync(file);
   }
 }
 

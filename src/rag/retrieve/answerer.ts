@@ -1,7 +1,6 @@
 /** `answerer`: a graph from a question to an answer that cites the passages it rests on. */
-import type { Answer } from "../../ai/models/answer.js";
-import type { Message } from "../../ai/models/types.js";
-import { type LlmOptions, llm } from "../../ai/ops/llm.js";
+import type { Answer, Message } from "../../ai/index.js";
+import { type LlmOptions, llm } from "../../ai/index.js";
 import { branch, graph, type Op, op, type Ref } from "../../index.js";
 import { invalid } from "../stores/checks.js";
 import type { Hit } from "../stores/types.js";

@@ -1,6 +1,5 @@
 /** `retriever`: a graph from a question to the passages that best match it. */
-import { type Embeddings, embed } from "../../ai/ops/embed.js";
-import { type Ranking, rerank } from "../../ai/ops/rerank.js";
+import { type Embeddings, embed, type Ranking, rerank } from "../../ai/index.js";
 import { branch, graph, type Op, op, type Ref } from "../../index.js";
 import { messageOf, NodeFailure } from "../../support/errors.js";
 import { optionProblems, type Rules, requireOptions, someText, wholeNumber } from "../../support/options.js";

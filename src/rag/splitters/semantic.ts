@@ -1,5 +1,5 @@
 /** `semanticSplitter`: embeds each sentence, and cuts where neighbours are least alike. */
-import { embed } from "../../ai/ops/embed.js";
+import { embed } from "../../ai/index.js";
 import { graph, MillraceError, op, type Ref } from "../../index.js";
 import { type Matrix, normalize } from "../../ops/index.js";
 import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../../support/options.js";

@@ -4,8 +4,7 @@
  */
 
 import { graph, loop, op, type Ref } from "../../index.js";
-import { countTokens } from "../../ops/index.js";
-import { ENCODINGS, type TokenEncoding } from "../../ops/vocabulary.js";
+import { countTokens, type TokenEncoding } from "../../ops/index.js";
 import { oneOf } from "../../support/options.js";
 import type { Chunk, Document } from "../types.js";
 import { graphemeStart, isSpace, nextGrapheme, type Span, splitsPair } from "./characters.js";
@@ -21,6 +20,7 @@ export interface TokenSplitterOptions extends SplitterOptions {
 /** Yields texts, and is sent the number of tokens in each. */
 type Counting<Result> = Generator<string, Result, number>;
 
+const ENCODINGS: readonly TokenEncoding[] = ["cl100k_base", "o200k_base"];
 /** One code point is at most four bytes, and so at most four tokens. */
 const TOKENS = { usual: 256, least: 4 };
 /** After this many guesses from the rate so far, a search halves its range, so uneven text cannot drag it out. */

@@ -10,7 +10,7 @@ import type { Clause } from "./filter.js";
 
 export const FORMAT = 1;
 
-export type Setting = "model" | "dimensions" | "resource";
+export type Setting = "model" | "dimensions" | "embedding";
 
 export interface Passage {
   readonly id: number;
@@ -41,7 +41,7 @@ export interface Backend {
   read<Result>(work: () => Result | Promise<Result>): Promise<Result>;
   /** `work` must check its input before it changes anything, as memory cannot roll back. */
   write<Result>(work: () => Result): Result;
-  close(): void;
+  close(): void | Promise<void>;
 
   setting(name: Setting): string | undefined;
   setSetting(name: Setting, value: string): void;

@@ -2,10 +2,11 @@
  * The SQLite index file: its format, and how it is made, recognised and opened.
  *
  * Every later release must open what this one writes, so the format has only ordinary tables and FTS5. Vectors are
- * plain blobs that sqlite-vec's functions scan. Its `vec0` tables scan faster, but their layout is not yet stable.
+ * plain blobs that sqlite-vec's functions score, since the layout of its `vec0` tables is not yet stable.
  */
 import { MillraceError, messageOf } from "../../support/errors.js";
 import { builtinModule, loadPeer } from "../../support/peers.js";
+import { builtInIndexDriver } from "../../support/retrieval-peers.js";
 import { FORMAT } from "./backend.js";
 
 export type Parameter = string | number | Uint8Array | null;
@@ -39,6 +40,10 @@ const SCHEMA = `
   CREATE TABLE passages (id INTEGER PRIMARY KEY, grouping TEXT, text TEXT NOT NULL);
   CREATE INDEX passages_by_grouping ON passages (grouping) WHERE grouping IS NOT NULL;
   CREATE TABLE vectors (passage INTEGER PRIMARY KEY, vector BLOB NOT NULL);
+  CREATE TABLE sketches (
+    block INTEGER PRIMARY KEY, error REAL NOT NULL,
+    places BLOB NOT NULL, centre BLOB NOT NULL, scales BLOB NOT NULL, codes BLOB NOT NULL
+  );
   CREATE VIRTUAL TABLE keywords USING fts5 (words, tokenize = 'ascii');
   CREATE TABLE chunks (
     source TEXT NOT NULL, position INTEGER NOT NULL, passage INTEGER NOT NULL,
@@ -50,17 +55,6 @@ const SCHEMA = `
   CREATE TABLE unsettled (grouping TEXT PRIMARY KEY) WITHOUT ROWID;
   PRAGMA application_id = ${APPLICATION_ID};
   PRAGMA user_version = ${FORMAT};`;
-
-async function ownDriver(): Promise<Driver | undefined> {
-  const builtIn = "node:sqlite";
-  const Own = (await import(/* @vite-ignore */ /* webpackIgnore: true */ builtIn).catch(() => undefined))?.DatabaseSync;
-  return Own?.prototype.loadExtension === undefined ? undefined : Own;
-}
-
-/** The optional packages that the store needs on this runtime. */
-export async function sqlitePackages(): Promise<string[]> {
-  return (await ownDriver()) === undefined ? ["better-sqlite3", "sqlite-vec"] : ["sqlite-vec"];
-}
 
 function notAnIndex(path: string): MillraceError {
   return new MillraceError(
@@ -125,7 +119,8 @@ function checkPath(path: string, create: boolean): void {
 }
 
 export async function openFile(path: string, create: boolean): Promise<Handle> {
-  const Driver = (await ownDriver()) ?? (await loadPeer<{ default: Driver }>("better-sqlite3", USER)).default;
+  const Driver =
+    (await builtInIndexDriver<Driver>()) ?? (await loadPeer<{ default: Driver }>("better-sqlite3", USER)).default;
   const extension = await loadPeer<typeof import("sqlite-vec")>("sqlite-vec", USER);
   let handle: Handle | undefined;
   try {

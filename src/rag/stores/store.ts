@@ -152,15 +152,17 @@ export class Store implements VectorStore {
       const { sources, chunks, passages } = backend.totals();
       const model = backend.setting("model");
       const dimensions = model === undefined ? undefined : Number(backend.setting("dimensions"));
-      return { format: FORMAT, model, dimensions, sources, chunks, duplicates: chunks - passages };
+      const embedding = backend.setting("embedding");
+      return { format: FORMAT, model, dimensions, embedding, sources, chunks, duplicates: chunks - passages };
     });
   }
 
   async close(): Promise<void> {
     this.#isClosed = true;
     await this.#last;
-    this.#backend?.close();
+    const backend = this.#backend;
     this.#backend = undefined;
+    await backend?.close();
   }
 
   [Symbol.asyncDispose](): Promise<void> {

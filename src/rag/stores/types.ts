@@ -65,6 +65,8 @@ export interface IndexInfo {
   /** Both are fixed by the first vectors that are stored. */
   readonly model: string | undefined;
   readonly dimensions: number | undefined;
+  /** The name of the `embedding` resource that last made vectors for an ingest. */
+  readonly embedding: string | undefined;
   readonly sources: number;
   readonly chunks: number;
   /** The chunks that have no vector of their own, because they repeat another. */
