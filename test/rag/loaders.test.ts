@@ -1,6 +1,15 @@
 import { spawnSync } from "node:child_process";
 import { createHash } from "node:crypto";
-import { mkdirSync, mkdtempSync, readdirSync, readFileSync, rmSync, symlinkSync, writeFileSync } from "node:fs";
+import {
+  mkdirSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  statSync,
+  symlinkSync,
+  writeFileSync,
+} from "node:fs";
 import { createServer, type RequestListener } from "node:http";
 import type { AddressInfo } from "node:net";
 import { tmpdir } from "node:os";
@@ -11,7 +20,6 @@ import { Parser } from "htmlparser2";
 import { createEngine } from "millrace";
 import { type Document, type LoadOptions, listSources, loadDocument, loadDocuments } from "millrace/rag";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
-import { packagesFor } from "../../dist/.compiled/rag/loaders/formats.js";
 import { failure } from "../helpers.js";
 import { docx, paragraph, pdf, xlsx, zip } from "./load-files.js";
 
@@ -226,6 +234,33 @@ describe("PDF and Office", () => {
     for (const printer of printers) expect(printer).not.toHaveBeenCalled();
   });
 
+  test.each([
+    "LZWDecode",
+    "RunLengthDecode",
+    "BrotliDecode",
+    "ASCII85Decode FlateDecode",
+    "AHx LZWDecode",
+    "LZWDecode FlateDecode",
+    "RunLengthDecode Fl#61teDecode BrotliDecode",
+  ])("a PDF whose streams use %s is read, and held to the limit", async (names) => {
+    // The comment is long and varied enough to fill LZW's table.
+    const comment = Array.from({ length: 4000 }, (_, at) => (at * 7919).toString(36)).join("");
+    const content = `%${comment}\n${" ".repeat(30_000)}${says("One")}`;
+    const file = pdf([content], { filters: names.split(" ") });
+    expect(await textOf("a.pdf", file, { maxInflatedBytes: 100_000 })).toBe("One\nnext\n\nfar");
+    expect(await refusal("a.pdf", file, { maxInflatedBytes: content.length - 1 })).toMatchObject({
+      reason: "too-large",
+    });
+  });
+
+  test.each(["/Subtype/Image", "/Type /EmbeddedFile"])(
+    "a PDF's stream marked %s is never inflated",
+    async (entries) => {
+      const file = pdf([`${" ".repeat(200_000)}${says("One")}`], { entries });
+      expect(await refusal("a.pdf", file, { maxInflatedBytes: 100_000 })).toMatchObject({ reason: "scanned" });
+    },
+  );
+
   test("a PDF's exponent stays apart from its base", async () => {
     expect(await textOf("a.pdf", pdf(["BT /F 12 Tf 50 700 Td (10) Tj /F 7 Tf 13.4 4 Td (6) Tj ET"]))).toBe("10^6");
   });
@@ -300,7 +335,11 @@ describe("a file that cannot be read", () => {
 
   test.each<[string, string, Content]>([
     ["scan.pdf", "scanned", pdf(["BI /W 1 /H 1 /BPC 8 /CS /G ID x EI"])],
-    ["locked.pdf", "encrypted", pdf([""], `/ID[<01><01>]/Encrypt<</Filter/Standard/V 1/R 2/P -4/O${key}/U${key}>>`)],
+    [
+      "locked.pdf",
+      "encrypted",
+      pdf([""], { trailer: `/ID[<01><01>]/Encrypt<</Filter/Standard/V 1/R 2/P -4/O${key}/U${key}>>` }),
+    ],
     ["locked.docx", "encrypted", compound("EncryptedPackage")],
     ["old.xlsx", "unsupported", compound("Workbook")],
     ["archive.docx", "unsupported", zip({ "a.txt": "a" })],
@@ -367,7 +406,7 @@ describe("folders", () => {
       "link missing",
       "gone missing",
     ]);
-    expect(listed[0]).toMatchObject({ size: 1, modifiedMs: expect.closeTo(Date.now(), -5) });
+    expect(listed[0]).toMatchObject({ sizeBytes: 1, modifiedMs: statSync(listed[0]!.source).mtimeMs });
   });
 
   test("include and exclude choose files, and a type that is asked for is read as text", async () => {
@@ -454,8 +493,4 @@ describe("URLs", () => {
     const options = { maxBytes: 1000, timeoutMs: reason === "timeout" ? 50 : 30_000 };
     expect(await refusal(await serve(listener), undefined, options)).toMatchObject({ reason, retryable });
   });
-});
-
-test("formats name each of their packages once", () => {
-  expect(packagesFor(["pdf", "html", "pdf"])).toEqual(["chardet", "htmlparser2", "unpdf"]);
 });

@@ -13,8 +13,8 @@ import { fileRefusal, type Problem, problemOf, Refusal, UnreadableFile } from ".
 export interface ListedSource {
   /** The path as it was given, joined with the path inside the folder, or the URL without its password. */
   readonly source: string;
-  /** In bytes. This and `modifiedMs` are 0 for a URL, and for what could not be looked at. */
-  readonly size: number;
+  /** This and `modifiedMs` are 0 for a URL, and for what could not be looked at. */
+  readonly sizeBytes: number;
   readonly modifiedMs: number;
   /** What its name suggests, if anything. */
   readonly format?: Format;
@@ -34,12 +34,12 @@ const BATCH = 64;
 
 function failed(source: string, refusal: Refusal, stats?: Stats): Found {
   const problem = problemOf(new UnreadableFile(source, refusal));
-  return { source, size: stats?.size ?? 0, modifiedMs: stats?.mtimeMs ?? 0, problem };
+  return { source, sizeBytes: stats?.size ?? 0, modifiedMs: stats?.mtimeMs ?? 0, problem };
 }
 
 function file(source: string, stats: Stats, isAskedFor: boolean): Found {
   if (!stats.isFile()) return failed(source, new Refusal("unsupported", "It is not a regular file."));
-  const found = { source, size: stats.size, modifiedMs: stats.mtimeMs };
+  const found = { source, sizeBytes: stats.size, modifiedMs: stats.mtimeMs };
   const format = formatOfName(source);
   if (format !== undefined) return { ...found, format };
   return isAskedFor ? found : failed(source, new Refusal("unsupported", "No loader reads this type of file."), stats);
@@ -108,6 +108,6 @@ export async function* walkSources(
     }
     const source = sourceOf(location);
     const format = URL.canParse(source) ? formatOfName(new URL(source).pathname) : undefined;
-    yield { source, size: 0, modifiedMs: 0, ...(format && { format }), ...(source !== location && { location }) };
+    yield { source, sizeBytes: 0, modifiedMs: 0, ...(format && { format }), ...(source !== location && { location }) };
   }
 }

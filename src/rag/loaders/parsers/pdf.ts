@@ -1,10 +1,10 @@
 /** Reads a PDF's text with PDF.js, a section to each page. */
 import { label } from "../../outline.js";
-import { drain, inflating, join } from "../bytes.js";
 import { loadPackage } from "../formats.js";
 import type { Limits } from "../options.js";
-import { Refusal, tooLarge } from "../problem.js";
+import { Refusal } from "../problem.js";
 import { ignoringStrayRejections } from "./pdf-rejections.js";
+import { withModestStreams } from "./pdf-streams.js";
 import { type Parsed, Writer } from "./writer.js";
 
 type Unpdf = typeof import("unpdf");
@@ -14,35 +14,6 @@ type Items = Awaited<ReturnType<Awaited<ReturnType<Pdf["getPage"]>>["getTextCont
 /** Lines further apart than this many times their height are in different paragraphs. */
 const PARAGRAPH_GAP = 1.7;
 const LONGEST_TURN_MS = 20;
-
-const isDeflated = ([first = 0, second = 0]: Uint8Array): boolean =>
-  (first & 0x8f) === 8 && (first * 256 + second) % 31 === 0;
-
-/**
- * PDF.js inflates without bound and has no hook, so the plainly deflated streams are measured first. Pictures are left
- * out, as they are not decoded. This stops a file that is too large, not one made to get past it: the docs say which.
- */
-async function requireModestStreams(bytes: Uint8Array, limit: number): Promise<void> {
-  const text = new TextDecoder("latin1").decode(bytes);
-  const starts = /stream(?:\r\n?|\n)/g;
-  let left = limit;
-  for (let from = 0, start = starts.exec(text); start !== null; start = starts.exec(text)) {
-    const before = text.slice(from, start.index);
-    const end = text.indexOf("endstream", starts.lastIndex);
-    let data = bytes.subarray(starts.lastIndex, end < 0 ? undefined : end);
-    from = starts.lastIndex = end < 0 ? text.length : end + "endstream".length;
-    if (/\/Subtype\s*\/Image|\/Type\s*\/EmbeddedFile/.test(before.slice(before.lastIndexOf("obj") + 1))) continue;
-    // A stream can be compressed several times over.
-    while (isDeflated(data)) {
-      const pieces: Uint8Array[] = [];
-      // Whether a damaged stream matters is for PDF.js to say.
-      const fits = await drain(inflating(data, "deflate"), left, pieces).catch(() => true);
-      if (!fits) throw tooLarge("It decompresses to", "maxInflatedBytes", limit);
-      data = join(pieces);
-      left -= data.length;
-    }
-  }
-}
 
 interface Place {
   readonly y: number;
@@ -102,9 +73,9 @@ async function readPages(pdf: Pdf, limits: Limits, signal: AbortSignal | undefin
 
 async function readPdf(bytes: Uint8Array, limits: Limits, signal: AbortSignal | undefined): Promise<Parsed> {
   const { getDocumentProxy } = await loadPackage<Unpdf>("unpdf", "pdf");
-  await requireModestStreams(bytes, limits.maxInflatedBytes);
-  // It gets a copy because it detaches what it is given. At verbosity 0 it prints no warnings.
-  const pdf = await getDocumentProxy(new Uint8Array(bytes), { isEvalSupported: false, verbosity: 0 }).catch((error) => {
+  const data = await withModestStreams(bytes, limits.maxInflatedBytes);
+  // At verbosity 0 it prints no warnings.
+  const pdf = await getDocumentProxy(data, { isEvalSupported: false, verbosity: 0 }).catch((error) => {
     if ((error as Error).name !== "PasswordException") throw error;
     throw new Refusal("encrypted", "It is protected by a password. Save a copy without one.", error);
   });
