@@ -86,8 +86,10 @@ export async function* batchesOf(store: Store, size: number, split: AsyncIterabl
 /** Forgets a file's vectors, now that the store has them. */
 export function landed({ inFlight }: Batch, { embedded }: ReadyFile): void {
   for (const own of embedded) {
-    const rest = own.group === undefined ? undefined : inFlight.get(own.group)?.filter((other) => other !== own);
-    if (rest?.length === 0) inFlight.delete(own.group!);
-    else if (rest !== undefined) inFlight.set(own.group!, rest);
+    const others = own.group === undefined ? undefined : inFlight.get(own.group);
+    if (!others?.includes(own)) continue;
+    // Emptied in place: the tables that a Map has outgrown would keep the vectors alive until a full collection.
+    others.splice(others.indexOf(own), 1);
+    if (others.length === 0) inFlight.delete(own.group!);
   }
 }

@@ -47,6 +47,12 @@ function chunkOf(row: ChunkRow): Chunk {
   };
 }
 
+/**
+ * FTS5's own tokenizers cannot split Chinese or Japanese, so it is given the words that the BM25 kernel would see. In
+ * plain ASCII it finds those very words by itself, and splitting them here made a third of an ingest's garbage.
+ */
+const keywordsOf = (text: string): string => (/[^\t\n -~]/.test(text) ? splitWords(text).join(" ") : text);
+
 class SqliteBackend implements Backend {
   readonly label: string;
   readonly #handle: Handle;
@@ -168,8 +174,7 @@ class SqliteBackend implements Backend {
   addPassage(text: string, vector: Float32Array, group: string | undefined): Passage {
     const id = this.#sql.run("INSERT INTO passages (grouping, text) VALUES (?, ?)", group ?? null, text);
     this.#vectors.add(id, vector);
-    // FTS5's own tokenizers cannot split Chinese or Japanese, so it is given the words that the BM25 kernel would see.
-    this.#sql.run("INSERT INTO keywords (rowid, words) VALUES (?, ?)", id, splitWords(text).join(" "));
+    this.#sql.run("INSERT INTO keywords (rowid, words) VALUES (?, ?)", id, keywordsOf(text));
     return { id, text };
   }
 
