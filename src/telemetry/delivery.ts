@@ -1,23 +1,25 @@
 /** Hands spans to backends in batches, off the runs' path. A backend that falls behind loses spans. */
 import { isWorkerd } from "../support/event-loop.js";
 import { LIVE, type LiveBackend, type Span, type TraceBackend } from "./span.js";
+import { bytesOf } from "./weight.js";
 
 /** Few enough to be written before the garbage collector has had to keep them. */
 const BATCH = 256;
 const DELAY_MS = 100;
-/** The most spans that one backend may have been given and not finished with. */
-const LONGEST_BACKLOG = 200_000;
 
+/** What has gone wrong between a tracer and its backends so far. */
 export interface TracerHealth {
   /** Spans that a backend was too far behind to be given. */
-  dropped: number;
-  failures: number;
-  lastError: unknown;
+  readonly dropped: number;
+  /** How often a backend has thrown. */
+  readonly failures: number;
+  readonly lastError: unknown;
 }
 
 interface Lane {
   readonly backend: TraceBackend;
-  backlog: number;
+  /** What it has been given and has not finished with. */
+  backlogBytes: number;
   readonly writes: Set<Promise<void>>;
 }
 
@@ -26,21 +28,28 @@ function attempt(backend: TraceBackend, spans: readonly Span[]): Promise<unknown
 }
 
 export class Delivery {
-  readonly health: TracerHealth = { dropped: 0, failures: 0, lastError: undefined };
+  readonly health = { dropped: 0, failures: 0, lastError: undefined as unknown };
   /** Only the first one's span can be the current one. */
   readonly live: readonly LiveBackend[];
   /** Counts the batches, so that a span can tell whether it is still waiting in one. */
   batch = 0;
   private readonly lanes: readonly Lane[];
   private readonly onError: (error: unknown) => unknown;
+  private readonly maxBacklogBytes: number;
   private pending: Span[] = [];
   private timer: ReturnType<typeof setTimeout> | undefined;
 
-  constructor(backends: readonly TraceBackend[], onError: ((error: unknown) => unknown) | undefined) {
-    this.lanes = backends.map((backend) => ({ backend, backlog: 0, writes: new Set() }));
+  constructor(
+    backends: readonly TraceBackend[],
+    maxBacklogBytes: number,
+    onError: ((error: unknown) => unknown) | undefined,
+  ) {
+    this.lanes = backends.map((backend) => ({ backend, backlogBytes: 0, writes: new Set() }));
     this.live = backends
       .flatMap((backend) => (backend as { [LIVE]?: LiveBackend })[LIVE] ?? [])
       .sort((a, b) => Number(a.isPrivate) - Number(b.isPrivate));
+    for (const backend of this.live) backend.reportTo(this);
+    this.maxBacklogBytes = maxBacklogBytes;
     this.onError =
       onError ?? ((error) => this.health.failures === 1 && console.warn("millrace: A trace backend failed.", error));
   }
@@ -63,6 +72,10 @@ export class Delivery {
     new Promise((resolve) => resolve(this.onError(error))).catch(() => {});
   };
 
+  readonly drop = (count = 1): void => {
+    this.health.dropped += count;
+  };
+
   private readonly send = (): void => {
     const spans = this.pending;
     clearTimeout(this.timer);
@@ -70,18 +83,20 @@ export class Delivery {
     if (spans.length === 0) return;
     this.pending = [];
     this.batch++;
+    let bytes = 0;
+    for (const span of spans) bytes += bytesOf(span);
     for (const lane of this.lanes) {
       if (lane.backend.write === undefined) continue;
-      if (lane.backlog >= LONGEST_BACKLOG) this.health.dropped += spans.length;
-      else this.track(lane, spans.length, attempt(lane.backend, spans));
+      if (lane.backlogBytes >= this.maxBacklogBytes) this.drop(spans.length);
+      else this.track(lane, bytes, attempt(lane.backend, spans));
     }
   };
 
   /** It is not given the spans, which its callbacks would then keep alive until they were written. */
-  private track(lane: Lane, length: number, written: Promise<unknown>): void {
-    lane.backlog += length;
+  private track(lane: Lane, bytes: number, written: Promise<unknown>): void {
+    lane.backlogBytes += bytes;
     const writing: Promise<void> = written.catch(this.fail).then(() => {
-      lane.backlog -= length;
+      lane.backlogBytes -= bytes;
       lane.writes.delete(writing);
     });
     lane.writes.add(writing);
@@ -94,5 +109,11 @@ export class Delivery {
       await backend.flush?.();
     };
     await Promise.all(this.lanes.map((lane) => drain(lane).catch(this.fail)));
+  }
+
+  async close(): Promise<void> {
+    await this.flush();
+    const close = async ({ backend }: Lane): Promise<unknown> => backend.close?.();
+    await Promise.all(this.lanes.map((lane) => close(lane).catch(this.fail)));
   }
 }

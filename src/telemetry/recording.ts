@@ -15,17 +15,29 @@ export const clock = performance;
 /** A node's place in a graph, shared by all its calls in all runs, so that its path is made once. */
 export class Site {
   readonly path: string;
+  private readonly name: string;
+  private readonly bySlot: (Site | undefined)[] = [];
   private children: Map<string, Site> | undefined = undefined;
 
-  constructor(path: string) {
+  constructor(path: string, name = path) {
+    this.name = name;
     this.path = path.length > LONGEST_PATH ? `…${path.slice(1 - LONGEST_PATH)}` : path;
   }
 
-  child(name: string): Site {
+  /** Nodes of different scopes may have one slot, so it is only a quick guess. */
+  child(name: string, slot: number): Site {
+    const guess = this.bySlot[slot];
+    if (guess !== undefined && guess.name === name) return guess;
+    const site = this.named(name);
+    this.bySlot[slot] = site;
+    return site;
+  }
+
+  private named(name: string): Site {
     this.children ??= new Map();
     let site = this.children.get(name);
     if (site === undefined) {
-      site = new Site(this.path === "" ? name : `${this.path}/${name}`);
+      site = new Site(this.path === "" ? name : `${this.path}/${name}`, name);
       this.children.set(name, site);
     }
     return site;

@@ -26,6 +26,14 @@ type Slots = (Open | number | undefined)[];
 export type Show = ((value: unknown) => string) | undefined;
 
 const RUN_STATUS = { done: "ok", failed: "error", cancelled: "cancelled", paused: "paused" } as const;
+/** The GenAI conventions' operations that are work around a model. */
+const NOT_MODEL_CALLS = new Set<unknown>([
+  "execute_tool",
+  "create_agent",
+  "invoke_agent",
+  "invoke_workflow",
+  "retrieval",
+]);
 
 function spanAt(frame: Frame, step: Step): Open | undefined {
   const held = (frame.spans as Slots | undefined)?.[step.slot];
@@ -44,9 +52,18 @@ export class SpanTrace implements RunTrace {
     this.recording = recording;
     this.live = live;
     this.show = show;
-    this.root = recording.open("run", recording.trace.name, site, undefined, true, undefined, 0);
+    const thread = run.options?.thread;
+    this.root = recording.open(
+      "run",
+      recording.trace.name,
+      site,
+      undefined,
+      true,
+      undefined,
+      0,
+      thread === undefined ? undefined : { thread },
+    );
     if (show && !recording.trace.resumed) this.root.span.input = show(run.call.root.values[0]);
-    if (run.options?.thread !== undefined) this.root.set({ thread: run.options.thread });
   }
 
   get link(): string | undefined {
@@ -116,7 +133,7 @@ export class SpanTrace implements RunTrace {
       slots[step.slot] = around;
       return around;
     }
-    const site = around.site.child(step.name);
+    const site = around.site.child(step.name, step.slot);
     const isStateNode = frame.call.position >= 0 && frame.stream === undefined;
     const kept = around.kept && (!isStateNode || recording.takes(site));
     const open = recording.open("node", site.path, site, around, kept, isStateNode ? frame.call.turn : undefined);
@@ -252,7 +269,8 @@ export class SpanTrace implements RunTrace {
       const { recording, show } = this;
       const parent = spanAt(frame, step) ?? this.root;
       if (!this.root.isOpen) return { end() {} };
-      const kind = attributes?.["gen_ai.operation.name"] ? "model" : "custom";
+      const operation = attributes?.["gen_ai.operation.name"];
+      const kind = operation && !NOT_MODEL_CALLS.has(operation) ? "model" : "custom";
       // Every model call is kept, so that a run's tokens and cost add up.
       const kept = kind === "model" || parent.kept;
       const open = recording.open(

@@ -4,6 +4,7 @@ import { type EventOptions, kinds, type Sink, type SinkEvent } from "../runtime/
 import { describe, MillraceError } from "../support/errors.js";
 import { aFunction, requireOptions, wholeNumber } from "../support/options.js";
 
+/** What has gone wrong in a sink so far. */
 export interface SinkHealth {
   /** How many events could not be written. */
   readonly failures: number;
@@ -11,8 +12,21 @@ export interface SinkHealth {
   readonly lastErrorAt?: Date;
 }
 
+/** A sink that counts its failures. */
 export interface WatchedSink extends Sink {
   readonly health: SinkHealth;
+}
+
+/** A sink that keeps what it is given. */
+export interface MemorySink extends WatchedSink {
+  /** Oldest first. */
+  readonly events: SinkEvent[];
+}
+
+/** Options of `memorySink`. */
+export interface MemorySinkOptions extends EventOptions {
+  /** 10,000 by default. */
+  readonly maxEvents?: number;
 }
 
 /** A Node stream, such as `process.stdout` or `fs.createWriteStream(path)`, or a function that takes each line. */
@@ -59,20 +73,18 @@ export function consoleSink(options: EventOptions = {}): WatchedSink {
   return watched((event) => console.log(tame(lineOf(event))), options);
 }
 
-/** Keeps the latest events, 10,000 by default. */
-export function memorySink(
-  options: EventOptions & { readonly limit?: number } = {},
-): WatchedSink & { readonly events: SinkEvent[] } {
-  requireOptions("memorySink()", options, { kinds, limit: wholeNumber(1) });
-  const { limit = 10_000 } = options;
+/** Keeps the latest events. */
+export function memorySink(options: MemorySinkOptions = {}): MemorySink {
+  requireOptions("memorySink()", options, { kinds, maxEvents: wholeNumber(1) });
+  const { maxEvents = 10_000 } = options;
   let events: SinkEvent[] = [];
   const write = (event: SinkEvent): void => {
-    if (events.push(event) >= 2 * limit) events = events.slice(-limit);
+    if (events.push(event) >= 2 * maxEvents) events = events.slice(-maxEvents);
   };
   return {
     ...watched(write, options),
     get events() {
-      return events.slice(-limit);
+      return events.slice(-maxEvents);
     },
   };
 }

@@ -16,6 +16,7 @@ export interface Trace {
 }
 
 /**
+ * What a span stands for, besides a run or one call of a node:
  * - `item`: the work on one item of a stream, or one turn of a loop.
  * - `attempt`: one try of a node that has policies.
  * - `worker`: the time that a worker spent on a node's call. A split call has several.
@@ -24,8 +25,10 @@ export interface Trace {
  */
 export type SpanKind = "run" | "node" | "item" | "attempt" | "worker" | "model" | "custom" | "summary";
 
+/** How a span ended, if it has. */
 export type SpanStatus = "running" | "ok" | "error" | "cancelled" | "paused" | "skipped";
 
+/** A span, as a recorded trace holds it. */
 export interface SpanRecord {
   /** Counted from 1 in its trace. A parent's is lower than its children's. */
   readonly id: number;
@@ -49,26 +52,37 @@ export interface SpanRecord {
   readonly output?: string | undefined;
 }
 
+/** A span, as a backend is given it. */
 export interface Span extends SpanRecord {
   readonly trace: Trace;
 }
 
+/** A trace with its spans. */
 export interface RecordedTrace extends Trace {
   /** In the order of their ids. */
   readonly spans: readonly SpanRecord[];
 }
 
-/** Nothing that it throws reaches a run, and no run waits for it. */
+/** Where a tracer sends spans. Nothing that it throws reaches a run, and no run waits for it. */
 export interface TraceBackend {
   /** Takes a batch. A span that is still running comes again when it has ended, as the same object. */
   write?(spans: readonly Span[]): unknown;
+  /** Finishes sending what it has been given. */
   flush?(): unknown;
+  /** Called by `tracer.close()`, after a last flush. */
+  close?(): unknown;
+}
+
+export interface Reporter {
+  readonly fail: (error: unknown) => void;
+  /** Counts a span that was lost. */
+  readonly drop: () => void;
 }
 
 /** A backend that must hear of each span as it starts and ends, as OpenTelemetry's API must. */
 export interface LiveBackend {
-  /** Set by the tracer. No method may throw. */
-  onError: (error: unknown) => void;
+  /** No method may throw, so this is where trouble goes. */
+  reportTo(reporter: Reporter): void;
   /** Whether its provider is one that other libraries' spans never reach. */
   readonly isPrivate: boolean;
   open(span: Span, parent: Span | undefined): void;

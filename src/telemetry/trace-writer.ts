@@ -1,28 +1,18 @@
-/**
- * Writes spans as the lines that `trace-file.ts` reads. This runs once for each op, so it puts bytes straight into a
- * buffer: joining strings and encoding them takes three times as long.
- */
+/** Writes spans as the lines that `trace-file.ts` reads. This runs once for each op, so it makes no strings. */
 
 import type { Attributes } from "../graph/types.js";
 import type { GraphDescription } from "../plan/description/description.js";
+import {
+  BYTES_PER_NUMBER,
+  BYTES_PER_UNIT,
+  Fragment,
+  putDigits,
+  putEscaped,
+  putFragment,
+  putNumber,
+  putText,
+} from "./json-bytes.js";
 import type { Span, Trace } from "./span.js";
-
-const encoder = new TextEncoder();
-
-/** Text that is written often, as whole words of eight bytes. No eight bytes of UTF-8 are a NaN, which might be changed. */
-class Fragment {
-  readonly length: number;
-  readonly words: number[] = [];
-
-  constructor(text: string) {
-    const bytes = encoder.encode(text);
-    const padded = new Uint8Array(bytes.length + 7);
-    const view = new DataView(padded.buffer);
-    padded.set(bytes);
-    this.length = bytes.length;
-    for (let at = 0; at < bytes.length; at += 8) this.words.push(view.getFloat64(at, true));
-  }
-}
 
 const TRACE = new Fragment('{"trace":"');
 const ID = new Fragment('","id":');
@@ -37,10 +27,10 @@ const TIME = new Fragment('","time":');
 /** Names are few, unless `ctx.span` is given ones that vary. */
 const MOST_FRAGMENTS = 10_000;
 /** More than a line's fixed parts and numbers can take. */
-const LINE_BYTES = 256;
+const LINE_BYTES = 128 + 5 * BYTES_PER_NUMBER;
 /** Buffers are used again, as a new one for each batch costs more than filling it. */
 const [BUFFER_BYTES, MOST_SPARES] = [2 ** 17, 64];
-const [QUOTE, COMMA, DOT, ZERO, BACKSLASH, CLOSE] = [0x22, 0x2c, 0x2e, 0x30, 0x5c, 0x7d];
+const [COMMA, DOT, CLOSE] = [0x2c, 0x2e, 0x7d];
 
 /** A subgraph is written out wherever it is used, so those that lie past these bounds are left out. */
 const [DEEPEST_GRAPH, MOST_NODES] = [100, 20_000];
@@ -68,8 +58,10 @@ interface Introduced {
   readonly ends: readonly [Fragment, Fragment];
 }
 
-interface Tail extends Pick<Span, "kind" | "status"> {
+interface Tail extends Pick<Span, "kind" | "name" | "status"> {
   readonly fragment: Fragment;
+  /** The one that last came after it. Runs repeat themselves, so this usually saves looking one up. */
+  next: Tail | undefined;
 }
 
 export class TraceWriter {
@@ -80,92 +72,57 @@ export class TraceWriter {
   private ended: Trace[] = [];
   /** The ends of spans' lines, by name. */
   private readonly tails = new Map<string, Tail[]>();
+  private lastTail: Tail | undefined = undefined;
   private readonly keys = new Map<string, Fragment>();
   private filled: Uint8Array<ArrayBuffer>[] = [];
   private taken: Uint8Array<ArrayBuffer>[] = [];
   private readonly spares: ArrayBuffer[] = [];
-  private bytes = new Uint8Array(BUFFER_BYTES);
-  private view = new DataView(this.bytes.buffer);
+  private view = new DataView(new ArrayBuffer(BUFFER_BYTES));
+  private capacity = BUFFER_BYTES;
   private at = 0;
   /** The trace of the last line, and where in the buffer the start of that line is, up to the end of its id. */
   private trace: Trace | undefined = undefined;
   private leadAt = 0;
   private leadLength = 0;
 
-  /** Leaves room for the rest of the line too. */
-  private reserve(count: number): void {
-    if (this.at + count + LINE_BYTES <= this.bytes.length) return;
-    const larger = new Uint8Array(2 * (this.at + count + LINE_BYTES));
-    larger.set(this.bytes.subarray(0, this.at));
-    this.bytes = larger;
-    this.view = new DataView(larger.buffer);
+  /** Leaves room for the fixed parts of a line too. */
+  private reserve(count: number): DataView {
+    if (this.at + count + LINE_BYTES > this.capacity) this.grow(2 * (this.at + count + LINE_BYTES));
+    return this.view;
   }
 
-  private put({ words, length }: Fragment): void {
-    this.reserve(length);
-    const { view, at } = this;
-    for (let word = 0; word < words.length; word++) view.setFloat64(at + 8 * word, words[word]!, true);
-    this.at = at + length;
+  private grow(capacity: number): void {
+    const larger = new Uint8Array(capacity);
+    larger.set(this.written(0));
+    this.view = new DataView(larger.buffer);
+    this.capacity = capacity;
+  }
+
+  private written(from: number): Uint8Array<ArrayBuffer> {
+    return new Uint8Array(this.view.buffer, from, this.at - from);
+  }
+
+  private put(fragment: Fragment): void {
+    this.at = putFragment(this.reserve(fragment.length), this.at, fragment);
   }
 
   private text(text: string): void {
-    this.reserve(3 * text.length);
-    this.at += encoder.encodeInto(text, this.bytes.subarray(this.at)).written;
+    this.at = putText(this.reserve(3 * text.length), this.at, text);
   }
 
-  /** The inside of a JSON string. */
-  private escaped(text: string): void {
-    this.reserve(text.length);
-    const { bytes, at } = this;
-    for (let index = 0; index < text.length; index++) {
-      const code = text.charCodeAt(index);
-      if (code < 0x20 || code > 0x7e || code === QUOTE || code === BACKSLASH)
-        return this.text(JSON.stringify(text).slice(1, -1));
-      bytes[at + index] = code;
-    }
-    this.at = at + text.length;
-  }
-
-  private digits(value: number, count: number): void {
-    const { bytes, at } = this;
-    for (let rest = value | 0, place = at + count - 1; place >= at; place--) {
-      const tens = (rest / 10) | 0;
-      bytes[place] = ZERO + rest - 10 * tens;
-      rest = tens;
-    }
-    this.at = at + count;
-  }
-
-  private number(value: number): void {
-    if ((value | 0) !== value || value < 0) return this.otherNumber(value);
-    let count = 1;
-    for (let rest = value | 0; rest >= 10; rest = (rest / 10) | 0) count++;
-    this.digits(value, count);
-  }
-
-  private otherNumber(value: number): void {
-    if (!Number.isSafeInteger(value) || value < 0) return this.text(JSON.stringify(value));
-    const high = Math.floor(value / 1e9);
-    this.number(high);
-    this.digits(value - 1e9 * high, 9);
-  }
-
-  /** Starts a line of the trace, up to the end of its id. */
-  private lead(trace: Trace): void {
+  /** Starts a line of the trace, and gives the place after its id. */
+  private lead(view: DataView, trace: Trace): number {
+    const { at, leadAt, leadLength } = this;
     if (trace === this.trace) {
-      const { leadAt, leadLength } = this;
-      this.reserve(leadLength);
-      const { view, at } = this;
-      for (let done = 0; done < leadLength; done += 4)
-        view.setInt32(at + done, view.getInt32(leadAt + done, true), true);
-      this.at = at + leadLength;
-      return;
+      for (let done = 0; done < leadLength; done += 8)
+        view.setFloat64(at + done, view.getFloat64(leadAt + done, true), true);
+      return at + leadLength;
     }
+    const end = putEscaped(view, putFragment(view, at, TRACE), trace.id);
     this.trace = trace;
-    this.leadAt = this.at;
-    this.put(TRACE);
-    this.escaped(trace.id);
-    this.leadLength = this.at - this.leadAt;
+    this.leadAt = at;
+    this.leadLength = end - at;
+    return end;
   }
 
   private describe(graph: GraphDescription, key: string): void {
@@ -184,16 +141,25 @@ export class TraceWriter {
   }
 
   private heading(trace: Trace): void {
-    const { runId, time, resumed, graph } = trace;
-    const { ends } = this.graphs.get(graph) ?? this.introduce(trace);
-    this.lead(trace);
-    this.put(RUN_ID);
-    this.escaped(runId);
-    this.put(TIME);
-    this.number(Math.floor(time));
-    this.bytes[this.at++] = DOT;
-    this.digits((time - Math.floor(time)) * 1000, 3);
-    this.put(ends[resumed ? 1 : 0]);
+    const { id, runId, time, resumed, graph } = trace;
+    const end = (this.graphs.get(graph) ?? this.introduce(trace)).ends[resumed ? 1 : 0];
+    const view = this.reserve(BYTES_PER_UNIT * (id.length + runId.length) + end.length);
+    let at = putEscaped(view, putFragment(view, this.lead(view, trace), RUN_ID), runId);
+    // A time has too many digits for 32 bits.
+    const high = Math.floor(time / 1e6);
+    const low = time - 1e6 * high;
+    at = putFragment(view, at, TIME);
+    at = high > 0 ? putDigits(view, putNumber(view, at, high), low, 6) : putNumber(view, at, Math.floor(low));
+    view.setUint8(at, DOT);
+    this.at = putFragment(view, putDigits(view, at + 1, (low - Math.floor(low)) * 1000, 3), end);
+  }
+
+  private labelOf(key: string): Fragment {
+    const known = this.keys.get(key);
+    if (known !== undefined) return known;
+    const label = new Fragment(`${JSON.stringify(key)}:`);
+    if (this.keys.size < MOST_FRAGMENTS) this.keys.set(key, label);
+    return label;
   }
 
   private attributes(attributes: Attributes): void {
@@ -202,47 +168,51 @@ export class TraceWriter {
     for (const key in attributes) {
       const value = attributes[key];
       if (value === undefined) continue;
-      if (this.at > start) this.bytes[this.at++] = COMMA;
-      const known = this.keys.get(key);
-      const label = known ?? new Fragment(`${JSON.stringify(key)}:`);
-      if (known === undefined && this.keys.size < MOST_FRAGMENTS) this.keys.set(key, label);
-      this.put(label);
-      if (typeof value === "number") this.number(value);
+      if (this.at > start) this.view.setUint8(this.at++, COMMA);
+      this.put(this.labelOf(key));
+      if (typeof value === "number") this.at = putNumber(this.view, this.at, value);
       else this.text(JSON.stringify(value));
     }
-    this.bytes[this.at++] = CLOSE;
+    this.view.setUint8(this.at++, CLOSE);
   }
 
-  private tailOf({ kind, name, status }: Span): Fragment {
+  private findTail({ kind, name, status }: Span): Tail {
     const tails = this.tails.get(name) ?? [];
-    for (const tail of tails) if (tail.kind === kind && tail.status === status) return tail.fragment;
+    for (const tail of tails) if (tail.kind === kind && tail.status === status) return tail;
     const fragment = new Fragment(`,"kind":"${kind}","name":${JSON.stringify(name)},"status":"${status}"}\n`);
-    tails.push({ kind, status, fragment });
-    if (this.tails.size < MOST_FRAGMENTS) this.tails.set(name, tails);
-    return fragment;
+    const tail = { kind, name, status, fragment, next: undefined };
+    if (this.tails.size === MOST_FRAGMENTS) this.tails.clear();
+    tails.push(tail);
+    this.tails.set(name, tails);
+    return tail;
+  }
+
+  private tailOf(span: Span): Fragment {
+    const { lastTail } = this;
+    let tail = lastTail?.next;
+    if (tail === undefined || tail.name !== span.name || tail.kind !== span.kind || tail.status !== span.status) {
+      tail = this.findTail(span);
+      if (lastTail !== undefined) lastTail.next = tail;
+    }
+    this.lastTail = tail;
+    return tail.fragment;
+  }
+
+  private root({ trace, end }: Span): void {
+    this.heading(trace);
+    if (end === undefined) this.running.add(trace);
+    else if (this.running.size > 0 && this.running.delete(trace)) this.ended.push(trace);
   }
 
   private line(span: Span): void {
-    if (span.parent === 0) {
-      this.heading(span.trace);
-      if (span.end === undefined) this.running.add(span.trace);
-      else if (this.running.size > 0 && this.running.delete(span.trace)) this.ended.push(span.trace);
-    }
-    this.lead(span.trace);
-    this.put(ID);
-    this.number(span.id);
-    this.put(PARENT);
-    this.number(span.parent);
-    this.put(START);
-    this.number(span.start);
-    if (span.end !== undefined) {
-      this.put(END);
-      this.number(span.end);
-    }
-    if (span.index !== undefined) {
-      this.put(INDEX);
-      this.number(span.index);
-    }
+    const { trace, end, index } = span;
+    const view = this.reserve(BYTES_PER_UNIT * trace.id.length);
+    let at = putNumber(view, putFragment(view, this.lead(view, trace), ID), span.id);
+    at = putNumber(view, putFragment(view, at, PARENT), span.parent);
+    at = putNumber(view, putFragment(view, at, START), span.start);
+    if (end !== undefined) at = putNumber(view, putFragment(view, at, END), end);
+    if (index !== undefined) at = putNumber(view, putFragment(view, at, INDEX), index);
+    this.at = at;
     if (span.attributes !== undefined) this.attributes(span.attributes);
     if (span.error !== undefined) this.text(`,"error":${JSON.stringify(span.error)}`);
     if (span.input !== undefined) this.text(`,"input":${JSON.stringify(span.input)}`);
@@ -257,14 +227,15 @@ export class TraceWriter {
   add(spans: readonly Span[]): void {
     for (const span of spans) {
       if (this.at > 0.9 * BUFFER_BYTES) this.nextBuffer();
+      if (span.parent === 0) this.root(span);
       this.line(span);
     }
   }
 
   private nextBuffer(): void {
-    this.filled.push(this.bytes.subarray(0, this.at));
-    this.bytes = new Uint8Array(this.spares.pop() ?? new ArrayBuffer(BUFFER_BYTES));
-    this.view = new DataView(this.bytes.buffer);
+    this.filled.push(this.written(0));
+    this.view = new DataView(this.spares.pop() ?? new ArrayBuffer(BUFFER_BYTES));
+    this.capacity = BUFFER_BYTES;
     this.at = 0;
     this.trace = undefined;
   }
@@ -277,7 +248,7 @@ export class TraceWriter {
       if (graph !== undefined) this.describe(graph, this.graphs.get(graph)!.key);
     }
     for (const trace of [...this.ended, ...this.running]) this.heading(trace);
-    const lines = this.bytes.slice(at, this.at);
+    const lines = this.written(at).slice();
     this.at = at;
     this.trace = undefined;
     return lines;

@@ -5,11 +5,13 @@ import type { Plan } from "../plan/plan.js";
 import { TRACE, type Tracing } from "../runtime/trace.js";
 import { aFunction, between, flag, limit, type Rules, requireOptions } from "../support/options.js";
 import { Delivery, type TracerHealth } from "./delivery.js";
+import { newTraceId } from "./ids.js";
 import { PREVIEW_RULES, type PreviewOptions, previewer } from "./preview.js";
 import { clock, Recording, Site } from "./recording.js";
 import { SpanTrace } from "./run-trace.js";
 import type { TraceBackend } from "./span.js";
 
+/** Options of `createTracer`. */
 export interface TracerOptions extends PreviewOptions {
   readonly backends: readonly TraceBackend[];
   /** Whether to record inputs and outputs. */
@@ -18,14 +20,19 @@ export interface TracerOptions extends PreviewOptions {
   readonly maxItems?: number;
   /** The share of runs to trace, from 0 to 1. */
   readonly sample?: number;
+  /** About how much one backend may fall behind before it loses spans. 64 MiB by default. */
+  readonly maxBacklogBytes?: number;
   /** Told of what a backend throws. By default the first failure goes to the console. */
   readonly onError?: (error: unknown) => unknown;
 }
 
-export interface Tracer extends Tracing {
+/** Records the runs of the engines that it is given to. */
+export interface Tracer extends Tracing, AsyncDisposable {
   /** Resolves when the backends have every span so far. Closing an engine waits up to 2 seconds for this. */
   flush(): Promise<void>;
-  readonly health: Readonly<TracerHealth>;
+  /** Flushes and closes the backends, however long that takes. Runs that start afterwards are not traced. */
+  close(): Promise<void>;
+  readonly health: TracerHealth;
 }
 
 const isBackend = (backend: TraceBackend | undefined): boolean =>
@@ -40,6 +47,7 @@ const RULES: Rules = {
   ...PREVIEW_RULES,
   maxItems: limit,
   sample: between(0, 1),
+  maxBacklogBytes: limit,
   onError: aFunction,
 };
 
@@ -63,19 +71,22 @@ function shapeOf({ name, graph }: Plan): Shape {
  */
 export function createTracer(options: TracerOptions): Tracer {
   requireOptions("createTracer()", { ...options, backends: options?.backends ?? null }, RULES);
-  const { values, maxItems = 1000, sample = 1 } = options;
-  const delivery = new Delivery(options.backends, options.onError);
-  for (const backend of delivery.live) backend.onError = delivery.fail;
+  const { values, maxItems = 1000, sample = 1, maxBacklogBytes = 2 ** 26 } = options;
+  const delivery = new Delivery(options.backends, maxBacklogBytes, options.onError);
   const show = values ? previewer(options) : undefined;
   const shapes = new WeakMap<Plan, Shape>();
-  // An edge runtime gives no random numbers until it has a request.
-  let prefix: string | undefined;
-  let count = 0;
+  let closing: Promise<void> | undefined;
+  function close(): Promise<void> {
+    closing ??= delivery.close();
+    return closing;
+  }
   return {
     health: delivery.health,
-    flush: () => delivery.flush(),
+    flush: async () => closing ?? delivery.flush(),
+    close,
+    [(Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")) as typeof Symbol.asyncDispose]: close,
     [TRACE](run, resumed) {
-      if (sample < 1 && Math.random() >= sample) return undefined;
+      if (closing !== undefined || (sample < 1 && Math.random() >= sample)) return undefined;
       const { plan } = run.call;
       let shape = shapes.get(plan);
       if (shape === undefined) {
@@ -84,9 +95,8 @@ export function createTracer(options: TracerOptions): Tracer {
       }
       const { site, graph } = shape;
       const origin = clock.now();
-      prefix ??= `${crypto.randomUUID().slice(0, 8)}-`;
       const trace = {
-        id: prefix + ++count,
+        id: newTraceId(),
         runId: run.id,
         name: plan.graph.name,
         time: timeAt(origin),
@@ -98,10 +108,14 @@ export function createTracer(options: TracerOptions): Tracer {
   };
 }
 
+const CHECK_EVERY_MS = 1;
 let offset = 0;
+let checkedAt = -Infinity;
 
 /** The precise clock stands still while a machine sleeps, so it is set again whenever it has drifted from the date. */
 function timeAt(now: number): number {
+  if (now - checkedAt < CHECK_EVERY_MS) return offset + now;
+  checkedAt = now;
   const date = Date.now();
   if (Math.abs(offset + now - date) > 2) offset = date - now;
   return offset + now;

@@ -127,7 +127,7 @@ describe("sinks", () => {
   });
 
   test("an engine's and a run's each get their kinds, with the run's id", async () => {
-    const [all, own] = [memorySink({ kinds: ["tokens"] }), memorySink({ kinds: ["updates", "tokens"], limit: 1 })];
+    const [all, own] = [memorySink({ kinds: ["tokens"] }), memorySink({ kinds: ["updates", "tokens"], maxEvents: 1 })];
     const engine = engineFor({ sinks: [all] });
     await engine.run(talk, {}, { id: "a", sinks: [own] });
     await toArray(engine.stream(talk, {}, { id: "b" }));

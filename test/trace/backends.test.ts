@@ -15,11 +15,14 @@ import {
   langfuseBackend,
   memoryBackend,
   otelBackend,
+  previewValue,
   readTraces,
+  type Span,
   toChromeTrace,
+  traceReader,
 } from "millrace/trace";
 import { describe, expect, onTestFinished, test } from "vitest";
-import { engineFor, failure, randomMatrix, range } from "../helpers.js";
+import { engineFor, failure, gate, randomMatrix, range, sleep } from "../helpers.js";
 import { interruptsOf, outputOf, temporaryFile } from "../journal/helpers.js";
 import { traced } from "./helpers.js";
 
@@ -54,6 +57,18 @@ describe("a file", () => {
     expect([read.traces.map(({ spans }) => spans.length), read.skipped]).toEqual([[6, 6], 2]);
     for (const encoding of ["utf8", "utf16le"] as const)
       expect(readTraces(Buffer.from(`\ufeff${text.replaceAll("\n", "\r\n")}`, encoding))).toEqual(read);
+  });
+
+  test("can be read in pieces that end inside lines and characters", async () => {
+    const path = temporaryFile("trace.jsonl");
+    const { engine } = traced({ backends: [fileBackend(path)], values: true });
+    await engine.run(work, {});
+    await engine.close();
+    const [bytes, reader] = [readFileSync(path), traceReader()];
+    for (const byte of bytes) reader.push(Uint8Array.of(byte));
+    expect({ traces: reader.traces(), skipped: reader.skipped }).toEqual(readTraces(bytes.toString()));
+    expect(reader.traces()[0]!.spans[0]!.output).toContain("😀");
+    expect((await failure(() => readTraces(undefined as never))).message).toMatch(/text or bytes/);
   });
 
   test("that has been edited has its senseless lines passed over", () => {
@@ -94,6 +109,68 @@ test("memory keeps the latest traces", async () => {
   expect([memory.traces().map(({ runId }) => runId), memory.traces("b").length]).toEqual([["b", "c"], 1]);
 });
 
+test("memory drops the oldest traces when their values take too much room", async () => {
+  const memory = memoryBackend({ maxBytes: 20_000 });
+  const tracer = createTracer({ backends: [memory], values: true });
+  const engine = engineFor({ tracer });
+  // Two spans, each with the text as its input and its output.
+  for (const id of ["a", "b", "c"]) await engine.run(odd, { item: "x ".repeat(1000) }, { id });
+  await tracer.flush();
+  expect(memory.traces().map(({ runId }) => runId)).toEqual(["b", "c"]);
+  expect(memory.peek("c")).toMatchObject(memory.traces("c"));
+});
+
+test("a backend that falls behind loses spans by their size, and gets more once it has caught up", async () => {
+  const release = gate();
+  const given: string[] = [];
+  function write(spans: readonly Span[]) {
+    given.push(spans[0]!.trace.runId);
+    return release.opened;
+  }
+  const { engine, tracer, memory } = traced({ backends: [{ write }], values: true, maxBacklogBytes: 10_000 });
+  for (const id of ["a", "b", "c"]) {
+    await engine.run(odd, { item: "x ".repeat(1000) }, { id });
+    void tracer.flush();
+    await sleep(0);
+  }
+  release.open();
+  await tracer.flush();
+  await engine.run(odd, { item: "" }, { id: "d" });
+  await tracer.flush();
+  expect([given, tracer.health.dropped, memory.traces().length]).toEqual([["a", "b", "d"], 2, 4]);
+});
+
+test("closing a tracer flushes and closes its backends once, and later runs go untraced", async () => {
+  const calls: string[] = [];
+  const backend = {
+    write: () => calls.push("write"),
+    flush: () => calls.push("flush"),
+    close: () => calls.push("close"),
+  };
+  const { engine, tracer } = traced({ backends: [backend] });
+  await engine.run(work, {});
+  await Promise.all([tracer.close(), tracer[Symbol.asyncDispose]()]);
+  expect((await engine.run(work, {})).all).toHaveLength(2);
+  await engine.close();
+  expect(calls).toEqual(["write", "flush", "close"]);
+});
+
+test("traces have ids of their own", async () => {
+  const { engine, traces } = traced();
+  for (const _ of range(600)) await engine.run(odd, { item: "" });
+  expect(new Set((await traces()).map(({ id }) => id)).size).toBe(600);
+});
+
+test("previewValue writes a value as a tracer would", async () => {
+  const value = { password: "hunter2", Card: "4242", text: "word ".repeat(100) };
+  expect(JSON.parse(previewValue(value, { maxValueSize: 100, redact: ["card"] }))).toEqual({
+    password: "[redacted]",
+    Card: "[redacted]",
+    text: expect.stringMatching(/^word .{10,80}… \d+ more$/),
+  });
+  expect((await failure(() => previewValue(1, { size: 1 } as never))).code).toBe("INVALID_ARGUMENT");
+});
+
 test("Chrome's format has a thread for the event loop and each worker, and balanced events", async () => {
   const a = randomMatrix(Float32Array, 64, 64);
   const { engine, traces } = traced({}, { threads: 1 });
@@ -108,16 +185,33 @@ test("Chrome's format has a thread for the event loop and each worker, and balan
       .slice(1)
       .map(({ tid, args }) => [tid, args.name]),
   ).toEqual([
-    [0, "event loop"],
-    [1, "worker 1"],
+    [1, "event loop"],
+    [2, "worker 1"],
   ]);
   expect(of("X").map(({ name, tid }) => [name, tid])).toEqual([
-    ["g/matmul", 0],
     ["g/matmul", 1],
-    [`g/${odd.name}`, 0],
+    ["g/matmul", 2],
+    [`g/${odd.name}`, 1],
   ]);
   expect(of("b").map(({ name }) => name)).toEqual(["g", "g/matmul"]);
   expect(of("e").map(({ id2 }) => id2)).toEqual(of("b").map(({ id2 }) => id2));
+});
+
+test("in Chrome's format, slices on one thread never overlap, and no two traces share a thread", () => {
+  const node = (id: number, start: number, end: number) =>
+    ({ id, parent: 1, kind: "node", name: `n${id}`, start, end, status: "ok" }) as const;
+  const graph = { name: "g", kind: "op", nodes: [], edges: [], order: [] } as const;
+  // With a store, an op's span starts before it waits for the last one's result to be saved.
+  const spans = [node(2, 0, 10), node(3, 5, 15), node(4, 15, 20)];
+  const one = { id: "t", runId: "r", name: "g", time: 0, resumed: false, graph, spans };
+  const events = toChromeTrace([one, { ...one, spans: spans.slice(0, 1) }]).traceEvents.filter(({ ph }) => ph !== "M");
+  expect(events.map(({ ph, name, pid, tid }) => `${ph} ${name} ${pid}/${tid}`)).toEqual([
+    "X n2 1/1",
+    "b n3 1/1",
+    "e n3 1/1",
+    "X n4 1/1",
+    "X n2 2/2",
+  ]);
 });
 
 /** A collector that speaks OTLP over HTTP, in JSON. */
@@ -203,6 +297,19 @@ describe("OpenTelemetry", () => {
     });
   });
 
+  test("a tool's span is internal, and is not a model call", async () => {
+    const { url, named } = await receiver();
+    const { engine, tracer } = traced({ backends: [await otelBackend({ provider: providerFor(url) })] });
+    const uses = op("uses", (_: object, ctx) => {
+      ctx.span!("execute_tool add", { attributes: { "gen_ai.operation.name": "execute_tool" } }).end();
+      return {};
+    });
+    await engine.run(uses, {});
+    await tracer.flush();
+    expect(named("execute_tool add")).toMatchObject([{ kind: 1, attributes: { "millrace.kind": "custom" } }]);
+    expect(named("invoke_workflow uses")).toMatchObject([{ attributes: { "gen_ai.agent.name": "uses" } }]);
+  });
+
   test("a pause is no error, and a resume by another tracer links to the trace before it", async () => {
     const { url, named, spans } = await receiver();
     const store = memoryStore();
@@ -242,15 +349,35 @@ describe("OpenTelemetry", () => {
 
 test("Langfuse gets every span, with generations marked", async () => {
   const { url, requests, spans, named } = await receiver();
-  const backend = await langfuseBackend({ publicKey: "pk", secretKey: "sk", baseUrl: url });
+  const backend = await langfuseBackend({ publicKey: "pk", secretKey: "sk", baseUrl: `${url}/` });
   const { engine, tracer } = traced({ backends: [backend], values: true }, { resources: resources() });
   await engine.run(ask, { messages: "Hi" }, { id: "r" });
   await tracer.flush();
   expect([requests, spans.length]).toEqual([[["/api/public/otel/v1/traces", `Basic ${btoa("pk:sk")}`]], 6]);
-  expect(named("invoke_workflow llm")[0]!.attributes).toMatchObject({ "session.id": "r" });
+  for (const { attributes } of spans)
+    expect(attributes).toMatchObject({ "session.id": "r", "langfuse.trace.name": "llm" });
   expect(named("chat main")[1]!.attributes).toMatchObject({
     "langfuse.observation.type": "generation",
     "langfuse.observation.input": '[{"role":"user","content":"Hi"}]',
     "langfuse.observation.output": '{"role":"assistant","content":"Hello there"}',
   });
+});
+
+test("Langfuse gets all of a burst that overflows its processor's queue, inside a request that was sampled out", async () => {
+  context.setGlobalContextManager(new AsyncLocalStorageContextManager().enable());
+  onTestFinished(() => context.disable());
+  const { url, spans } = await receiver();
+  const { engine, tracer } = traced(
+    { backends: [await langfuseBackend({ publicKey: "pk", secretKey: "sk", baseUrl: url })] },
+    { sliceMs: 1000 },
+  );
+  const request = trace.setSpanContext(context.active(), {
+    traceId: "a".repeat(32),
+    spanId: "b".repeat(16),
+    traceFlags: 0,
+  });
+  const long = graph("long", () => ({ all: collect(odd(odd(each({ items: range(1000).map(String) })))) }));
+  await context.with(request, () => engine.run(long, {}));
+  await tracer.close();
+  expect([spans.length, tracer.health]).toEqual([3002, { dropped: 0, failures: 0, lastError: undefined }]);
 });

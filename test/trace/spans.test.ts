@@ -347,13 +347,14 @@ test("a backend that hangs or throws does not touch the run or the other backend
   const tracer = createTracer({
     backends: [...backends, memory],
     maxItems: Infinity,
+    maxBacklogBytes: 100_000,
     onError: (error) => errors.push(error),
   });
   const engine = engineFor({ tracer });
-  const work = graph("g", () => ({ all: collect(pass(count({ to: 110_000 })).n) }));
-  expect((await engine.run(work, {})).all).toHaveLength(110_000);
+  const work = graph("g", () => ({ all: collect(pass(count({ to: 3000 })).n) }));
+  expect((await engine.run(work, {})).all).toHaveLength(3000);
   await engine.close();
-  expect(memory.traces()[0]!.spans).toHaveLength(220_002);
+  expect(memory.traces()[0]!.spans).toHaveLength(6002);
   expect(tracer.health.dropped).toBeGreaterThan(0);
   expect([errors.length, errors[0]]).toEqual([tracer.health.failures, new Error("Down")]);
 });

@@ -3,8 +3,9 @@ import type * as Api from "@opentelemetry/api";
 import type { Attributes } from "../../graph/types.js";
 import { anObject, requireOptions } from "../../support/options.js";
 import { loadPeer } from "../../support/peers.js";
-import { LIVE, type LiveBackend, type Span, type TraceBackend } from "../span.js";
+import { LIVE, type LiveBackend, type Reporter, type Span, type TraceBackend } from "../span.js";
 
+/** Options of `otelBackend`. */
 export interface OtelOptions {
   /** By default the one that is registered globally. */
   readonly provider?: { getTracer(name: string): unknown };
@@ -12,8 +13,12 @@ export interface OtelOptions {
   readonly api?: object;
 }
 
-/** Gives the attributes that a backend needs besides the usual ones. */
-export type Extras = (span: Span) => Attributes;
+/** What a backend with a provider of its own adds. */
+export interface Extras {
+  /** Those that it needs besides the usual ones. It is asked as a span starts, and again as it ends. */
+  attributesOf(span: Span): Attributes;
+  reportTo(reporter: Reporter): void;
+}
 
 function timeOf({ trace }: Span, microseconds: number): Api.HrTime {
   const whole = Math.round(trace.time * 1000) + microseconds;
@@ -35,7 +40,9 @@ function attributesOf(span: Span): Api.Attributes {
   if (typeof reason === "string") all["gen_ai.response.finish_reasons"] = [reason];
   if (kind === "run") {
     all["gen_ai.operation.name"] = "invoke_workflow";
+    // The conventions had the first up to version 1.41, and have the second since.
     all["gen_ai.workflow.name"] = trace.name;
+    all["gen_ai.agent.name"] = trace.name;
     all["gen_ai.conversation.id"] = span.attributes?.thread;
     all["millrace.resumed"] = trace.resumed;
   }
@@ -49,7 +56,7 @@ function attributesOf(span: Span): Api.Attributes {
 }
 
 class Bridge implements LiveBackend {
-  onError: (error: unknown) => void = () => {};
+  private onError: (error: unknown) => void = () => {};
   readonly isPrivate: boolean;
   private readonly api: typeof Api;
   private readonly tracer: Api.Tracer;
@@ -61,6 +68,15 @@ class Bridge implements LiveBackend {
     this.tracer = tracer;
     this.extras = extras;
     this.isPrivate = extras !== undefined;
+  }
+
+  reportTo(reporter: Reporter): void {
+    this.onError = reporter.fail;
+    this.extras?.reportTo(reporter);
+  }
+
+  private attributesOf(span: Span): Api.Attributes {
+    return Object.assign(attributesOf(span), this.extras?.attributesOf(span));
   }
 
   private use<Result>(span: Span, work: (made: Api.Span) => Result): Result | undefined {
@@ -78,7 +94,7 @@ class Bridge implements LiveBackend {
     try {
       const around = (parent && this.contexts.get(parent)) ?? context.active();
       const kind = span.kind === "model" ? SpanKind.CLIENT : SpanKind.INTERNAL;
-      const options = { kind, startTime: timeOf(span, span.start), attributes: attributesOf(span) };
+      const options = { kind, startTime: timeOf(span, span.start), attributes: this.attributesOf(span) };
       this.contexts.set(span, trace.setSpan(around, this.tracer.startSpan(nameOf(span), options, around)));
     } catch (error) {
       this.onError(error);
@@ -87,7 +103,7 @@ class Bridge implements LiveBackend {
 
   close(span: Span): void {
     this.use(span, (made) => {
-      made.setAttributes({ ...attributesOf(span), ...this.extras?.(span) });
+      made.setAttributes(this.attributesOf(span));
       if (span.status === "error")
         made.setStatus({ code: this.api.SpanStatusCode.ERROR, message: span.error?.message });
       made.end(timeOf(span, span.end!));
