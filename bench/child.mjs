@@ -1,7 +1,7 @@
 // Runs one case: node bench/child.mjs FILE EXPORT JSON-ARGUMENTS
 // A case gives its figures, or a function that is called for each sample that the parent asks for.
 const [file, name, args] = process.argv.slice(2);
-const cases = await import(`./cases/${file}.mjs`);
+const cases = await import(new URL(`${file}.mjs`, new URL("cases/", import.meta.url)));
 const result = await cases[name](...JSON.parse(args ?? "[]"));
 const isSampler = typeof result === "function";
 if (process.send === undefined) console.log(isSampler ? { ms: await result() } : result);

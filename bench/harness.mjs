@@ -1,17 +1,35 @@
 // Runs cases in processes of their own, since an engine that turns on async hooks slows every promise after it.
 import { fork } from "node:child_process";
+import { mkdtempSync, rmSync } from "node:fs";
+import { tmpdir } from "node:os";
+import { join } from "node:path";
 import { fileURLToPath } from "node:url";
 
 /** @typedef {[file: string, name: string, ...args: unknown[]]} Case */
 /** @typedef {{ work: string, measured: string, target: string, met: boolean | undefined }} Row */
+/** @typedef {Record<string, (options: { hasRivals: boolean }) => AsyncIterable<Row>>} Suites */
 
 const child = fileURLToPath(new URL("child.mjs", import.meta.url));
-const NO_TELEMETRY = { LANGSMITH_TRACING: "false", LANGCHAIN_TRACING_V2: "false", ORT_DISABLE_TELEMETRY: "1" };
+const NO_TELEMETRY = {
+  DO_NOT_TRACK: "1",
+  HF_HUB_DISABLE_TELEMETRY: "1",
+  LANGCHAIN_TRACING_V2: "false",
+  LANGSMITH_TRACING: "false",
+  MASTRA_TELEMETRY_DISABLED: "1",
+  ORT_DISABLE_TELEMETRY: "1",
+};
+
+/** The environment of every contender. */
+export const env = { ...process.env, ...NO_TELEMETRY };
+
+/** @param {import("node:child_process").ChildProcess} process */
+const hasEnded = ({ exitCode, signalCode }) => exitCode !== null || signalCode !== null;
 
 /** @param {import("node:child_process").ChildProcess} process */
 function reply(process) {
   return new Promise((resolve, reject) => {
     const failed = () => reject(new Error(`A case failed: ${process.spawnargs.slice(-3).join(" ")}`));
+    if (hasEnded(process)) return failed();
     process.once("exit", failed).once("message", (message) => {
       process.off("exit", failed);
       resolve(message);
@@ -23,14 +41,14 @@ function reply(process) {
 function launch([file, name, ...args]) {
   return fork(child, [file, name, JSON.stringify(args)], {
     execArgv: ["--expose-gc", "--max-old-space-size=8192"],
-    env: { ...process.env, ...NO_TELEMETRY },
+    env,
     stdio: ["ignore", "ignore", "inherit", "ipc"],
   });
 }
 
 /** @param {import("node:child_process").ChildProcess} process */
-function end(process) {
-  return new Promise((resolve) => process.once("exit", resolve).kill());
+async function end(process) {
+  if (!hasEnded(process)) await new Promise((resolve) => process.once("exit", resolve).kill());
 }
 
 /** @param {number[]} numbers */
@@ -60,16 +78,45 @@ export async function repeat(rounds, ...cases) {
  */
 export async function alternate(rounds, ...cases) {
   const processes = [];
-  for (const which of cases) await reply(processes[processes.push(launch(which)) - 1]);
-  const samples = cases.map(() => []);
-  for (let round = 0; round < rounds; round++) {
-    for (const [at, process] of processes.entries()) {
-      process.send("sample");
-      samples[at].push(await reply(process));
+  try {
+    for (const which of cases) await reply(processes[processes.push(launch(which)) - 1]);
+    const samples = cases.map(() => []);
+    for (let round = 0; round < rounds; round++) {
+      for (const [at, process] of processes.entries()) {
+        // If the process has gone, `reply` says so.
+        process.send("sample", () => {});
+        samples[at].push(await reply(process));
+      }
     }
+    return samples;
+  } finally {
+    await Promise.all(processes.map(end));
   }
-  await Promise.all(processes.map(end));
-  return samples;
+}
+
+/** Gives `rows` the port of a case that serves on loopback. @param {Case} which @param {(port: number) => AsyncIterable<Row>} rows */
+export async function* withServer(which, rows) {
+  const process = launch(which);
+  try {
+    yield* rows((await reply(process)).port);
+  } finally {
+    await end(process);
+  }
+}
+
+/** Gives `rows` a folder that is removed afterwards. @param {(folder: string) => AsyncIterable<Row>} rows */
+export async function* withFolder(rows) {
+  const folder = mkdtempSync(join(tmpdir(), "millrace-bench-"));
+  try {
+    yield* rows(folder);
+  } finally {
+    rmSync(folder, { recursive: true });
+  }
+}
+
+/** @param {Record<string, number>[]} runs @param {string} key */
+export function column(runs, key) {
+  return runs.map((run) => run[key]);
 }
 
 /** @param {number} number */
@@ -82,13 +129,39 @@ export function time(ms) {
   return ms < 1 ? `${figure(ms * 1000)} µs` : ms < 1000 ? `${figure(ms)} ms` : `${figure(ms / 1000)} s`;
 }
 
+/** @param {number} mb */
+export function size(mb) {
+  return mb < 1 ? `${figure(mb * 1000)} kB` : `${figure(mb)} MB`;
+}
+
+/** The median of the rounds' ratios. A side with fewer rounds is repeated. @param {number[]} above @param {number[]} below */
+function ratioOf(above, below) {
+  const length = Math.max(above.length, below.length);
+  return median(Array.from({ length }, (_, round) => above[round % above.length] / below[round % below.length]));
+}
+
 /**
- * The ratio is the median of the rounds' ratios, and the two times are each side's own median.
+ * How many times less we take than they do. The two amounts are each side's own median.
  * @param {string} work @param {number[]} ours @param {number[]} theirs @param {number} least @param {string} baseline
  * @returns {Row}
  */
-export function ratioRow(work, ours, theirs, least, baseline) {
-  const ratio = median(ours.map((ms, round) => theirs[round % theirs.length] / ms));
-  const measured = `${figure(ratio)}× (${time(median(ours))} against ${time(median(theirs))})`;
+export function ratioRow(work, ours, theirs, least, baseline, show = time) {
+  const ratio = ratioOf(theirs, ours);
+  const measured = `${figure(ratio)}× (${show(median(ours))} against ${show(median(theirs))})`;
   return { work, measured, target: `${figure(least)}× ${baseline}`, met: ratio >= least };
+}
+
+/**
+ * How many times more something takes than its base.
+ * @param {string} work @param {number[]} amounts @param {number[]} base @param {number | undefined} most @returns {Row}
+ */
+export function costRow(work, amounts, base, most, show = time) {
+  const ratio = ratioOf(amounts, base);
+  const measured = `${figure(ratio)}× (${show(median(amounts))} against ${show(median(base))})`;
+  return { work, measured, target: most ? `at most ${figure(most)}×` : "", met: most ? ratio <= most : undefined };
+}
+
+/** @param {string} work @param {Error} error @returns {Row} */
+export function notRunRow(work, error) {
+  return { work, measured: `Not run: ${error.message.split("\n")[0]}`, target: "", met: undefined };
 }

@@ -1,8 +1,10 @@
 // Helpers for the cases, each of which runs in a process of its own.
 import { Bench } from "tinybench";
 
-const WARM_UP_MS = 500;
-const SAMPLE_MS = 60;
+export const WARM_UP_MS = 500;
+export const SAMPLE_MS = 60;
+/** A call that lasts this long has been optimised by its end. */
+const SELF_WARMING_MS = 1500;
 
 /**
  * Checks one result and warms up, then gives a function that takes one short sample: a call's median milliseconds.
@@ -11,10 +13,14 @@ const SAMPLE_MS = 60;
  * @param {() => Promise<T> | T} work
  * @param {(result: T) => void} check
  * @param {number} [batch]
+ * @param {number} [warmUpMs]
  * @returns {Promise<() => Promise<number>>}
  */
-export async function sampler(work, check, batch = 1) {
-  check(await work());
+export async function sampler(work, check, batch = 1, warmUpMs = WARM_UP_MS) {
+  const start = performance.now();
+  const result = await work();
+  const isWarm = performance.now() - start > SELF_WARMING_MS;
+  check(result);
   const calls = async () => {
     for (let call = 0; call < batch; call++) await work();
   };
@@ -24,7 +30,7 @@ export async function sampler(work, check, batch = 1) {
     const [task] = await bench.add("work", calls, { async: true }).run();
     return task.result.latency.p50 / batch;
   };
-  await sample(WARM_UP_MS);
+  if (!isWarm) await sample(warmUpMs);
   return () => sample(SAMPLE_MS);
 }
 

@@ -5,12 +5,9 @@ import { branch, createEngine, expr, graph, op } from "millrace";
 import { matmul } from "millrace/ops";
 import { loadGraph } from "millrace/spec";
 import { sampler } from "../measure.mjs";
-import { bundle, start } from "../rivals/operonx/index.mjs";
+import { programSampler } from "../rivals/program.mjs";
 
 /** @typedef {keyof typeof PATTERNS} Pattern */
-
-const WARM_UP_MS = 500;
-const SAMPLE_MS = 60;
 
 /** @template T @param {number} length @param {(at: number) => T} make */
 const times = (length, make) => Array.from({ length }, (_, at) => make(at));
@@ -146,17 +143,15 @@ export function native(pattern, options) {
   return timed(pattern, graph(pattern, BUILDERS[pattern]), options);
 }
 
-/** The graph that the Rust runtime loads, through the importer. @param {Pattern} pattern one with no matrix op */
-export function imported(pattern) {
+/** The graph that the Rust runtime loads, through the importer. @param {Pattern} pattern one with no matrix op @param {string} bundle */
+export function imported(pattern, bundle) {
   const document = JSON.parse(readFileSync(bundle, "utf8"))[pattern];
   const registry = { noop, classify, processGrade, mergeTwo };
   return timed(pattern, loadGraph(document, { registry }), { threads: 0 });
 }
 
-/** @param {Pattern} pattern @param {"python" | "rust"} runtime */
-export async function rival(pattern, runtime) {
-  const operonx = await start(runtime, pattern, PATTERNS[pattern].inputs);
-  check(pattern, operonx.result, operonx.traces);
-  await operonx.sample(WARM_UP_MS);
-  return () => operonx.sample(SAMPLE_MS);
+/** @param {Pattern} pattern @param {string[]} commandLine */
+export function rival(pattern, commandLine) {
+  const args = [pattern, JSON.stringify(PATTERNS[pattern].inputs)];
+  return programSampler([...commandLine, ...args], (first) => check(pattern, first.result, first.traces));
 }

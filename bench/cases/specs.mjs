@@ -34,6 +34,7 @@ export async function load(format, nodes) {
     for (let count = 0; count < loads; count++) read();
     return (performance.now() - start) / loads;
   };
-  sample();
+  // The load that was checked has warmed up a large spec.
+  if (loads > 1) read();
   return sample;
 }

@@ -1,4 +1,4 @@
-// State graphs: NeoGraph's two workloads, and runs that are saved to SQLite.
+// State graphs whose runs are saved to SQLite.
 import assert from "node:assert/strict";
 import { statSync } from "node:fs";
 import { join } from "node:path";
@@ -29,44 +29,11 @@ function cycle(steps, onTick, channels = {}) {
 }
 
 const millrace = {
-  seq() {
-    const add = ({ counter = 0 }) => ({ counter: counter + 1 });
-    const edges = [
-      [START, "a"],
-      ["a", "b"],
-      ["b", "c"],
-      ["c", END],
-    ];
-    return runner(stateGraph("seq", { channels: { counter: overwrite() }, nodes: { a: add, b: add, c: add }, edges }));
-  },
-  par() {
-    const workers = Object.fromEntries([1, 2, 3, 4, 5].map((n) => [`w${n}`, () => ({ results: [n] })]));
-    return runner(
-      stateGraph("par", {
-        channels: { results: append(), count: overwrite() },
-        nodes: { ...workers, summarizer: ({ results }) => ({ count: results.length }) },
-        edges: [
-          ...Object.keys(workers).flatMap((name) => [
-            [START, name],
-            [name, "summarizer"],
-          ]),
-          ["summarizer", END],
-        ],
-      }),
-    );
-  },
   savedCycle: (path, synchronous, steps) => runner(cycle(steps), { store: sqliteStore(path, { synchronous }) }),
 };
 
 /** @param {"millrace" | "langgraph"} name */
 const engineNamed = (name) => (name === "millrace" ? millrace : import("../rivals/langgraph.mjs"));
-
-/** @param {"millrace" | "langgraph"} name @param {"seq" | "par"} workload */
-export async function neograph(name, workload) {
-  const expected = workload === "seq" ? { counter: 3 } : { results: [1, 2, 3, 4, 5], count: 5 };
-  const run = (await engineNamed(name))[workload]();
-  return sampler(run, (result) => assert.deepEqual(result, expected), name === "millrace" ? 200 : 1);
-}
 
 /** @param {number} steps */
 function checkCycle(steps) {

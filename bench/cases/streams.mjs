@@ -49,16 +49,20 @@ export function throughput(name, count) {
   );
 }
 
-/** The largest live heap in one run of ten million items: within its first million, and within all of it. */
-export async function memory() {
-  let [firstMb, lastMb, total, seen] = [0, 0, 0, 0];
+/** One run of ten million items: the time and the largest live heap of its first million, and of all of it. */
+export async function growth() {
+  await summer("millrace")(250_000);
+  let [firstMs, lastMs, firstMb, lastMb, total, seen] = [0, 0, 0, 0, 0, 0];
+  let resumed = performance.now();
   for await (const { value } of createEngine().stream(stages, { count: 1e7 })) {
     total += value;
     if (++seen % 250_000 !== 0) continue;
+    lastMs += performance.now() - resumed;
     globalThis.gc();
     lastMb = Math.max(lastMb, process.memoryUsage().heapUsed / 1e6);
-    if (seen <= 1e6) firstMb = lastMb;
+    if (seen <= 1e6) [firstMs, firstMb] = [lastMs, lastMb];
+    resumed = performance.now();
   }
   assert.equal(total, 1e14);
-  return { firstMb, lastMb };
+  return { firstMs, lastMs, firstMb, lastMb };
 }

@@ -1,6 +1,8 @@
-import { Annotation, END, START, StateGraph } from "@langchain/langgraph";
+// LangGraph.js, compiled once, with no schema to validate, and no checkpointer but in `savedCycle`.
+// Its web entry point is the quicker on Node too, as it does not turn on async hooks.
+import { Annotation, END, START, StateGraph } from "@langchain/langgraph/web";
 
-/** @param {number} length @returns {(x: number) => Promise<{ x: number }>} a chain of nodes that each add 1 */
+/** @param {number} length */
 export function chain(length) {
   const builder = new StateGraph(Annotation.Root({ x: Annotation() }));
   for (let node = 0; node < length; node++) {
@@ -8,24 +10,35 @@ export function chain(length) {
     builder.addEdge(node === 0 ? START : `n${node - 1}`, `n${node}`);
   }
   const compiled = builder.addEdge(`n${length - 1}`, END).compile();
-  return (x) => compiled.invoke({ x }, { recursionLimit: length + 1 });
+  const options = { recursionLimit: length + 1 };
+  return (x) => compiled.invoke({ x }, options);
 }
 
-/** NeoGraph's `seq`: three nodes that each add 1 to one channel. */
-export function seq() {
-  const builder = new StateGraph(Annotation.Root({ counter: Annotation() }));
-  for (const name of ["a", "b", "c"]) builder.addNode(name, ({ counter = 0 }) => ({ counter: counter + 1 }));
-  const compiled = builder.addEdge(START, "a").addEdge("a", "b").addEdge("b", "c").addEdge("c", END).compile();
-  return () => compiled.invoke({});
+/** @param {number} steps */
+export function loop(steps) {
+  const compiled = new StateGraph(Annotation.Root({ x: Annotation() }))
+    .addNode("tick", ({ x }) => ({ x: x + 1 }))
+    .addEdge(START, "tick")
+    .addConditionalEdges("tick", ({ x }) => (x < steps ? "tick" : END))
+    .compile();
+  const options = { recursionLimit: steps + 1 };
+  return (x) => compiled.invoke({ x }, options);
+}
+
+/** @param {(x: number) => Promise<{ x: number }>} wait */
+export function waiter(wait) {
+  const builder = new StateGraph(Annotation.Root({ x: Annotation() })).addNode("wait", ({ x }) => wait(x));
+  const compiled = builder.addEdge(START, "wait").addEdge("wait", END).compile();
+  return (x) => compiled.invoke({ x });
 }
 
 const list = () => Annotation({ reducer: (items, added) => items.concat(added), default: () => [] });
 
-/** NeoGraph's `par`: five nodes that each append, and one that counts. */
-export function par() {
+/** @param {number} width */
+export function fanOut(width) {
   const builder = new StateGraph(Annotation.Root({ results: list(), count: Annotation() }));
   builder.addNode("summarizer", ({ results }) => ({ count: results.length })).addEdge("summarizer", END);
-  for (const n of [1, 2, 3, 4, 5]) {
+  for (let n = 1; n <= width; n++) {
     builder
       .addNode(`w${n}`, () => ({ results: [n] }))
       .addEdge(START, `w${n}`)

@@ -1,7 +1,7 @@
 // The vector and audio kernels on one thread, against their twins.
 import { alternate, figure, once, ratioRow } from "../harness.mjs";
 
-const ROUNDS = 15;
+const ROUNDS = 11;
 const [WASM, TWIN] = [{ threads: 0 }, { compute: "ts" }];
 
 /** One row with the input already in the arena, as it is in a chain, and one with the input copied in on each call. */
@@ -13,7 +13,7 @@ async function* sharedAndCopied(file, name, work) {
     [file, "kernel", WASM, name, "copied"],
   );
   yield ratioRow(`${name}, ${work}, shared`, shared, twin, 3, "its twin");
-  yield ratioRow("The same, copied in", copied, twin, 3, "its twin");
+  yield ratioRow(`${name}, ${work}, copied in`, copied, twin, 3, "its twin");
 }
 
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
@@ -21,7 +21,7 @@ export const suites = {
   async *search() {
     for (const [name, queries, least, rounds] of [
       ["topK", "one query", 4, ROUNDS],
-      ["topKBatch", "64 queries", 10, 5],
+      ["topKBatch", "64 queries", 10, 3],
       ["topKInt8", "one query", 3, ROUNDS],
     ]) {
       const samples = await alternate(
@@ -36,7 +36,7 @@ export const suites = {
     yield* sharedAndCopied("vectors", "quantize", "2,048 × 384");
     yield* sharedAndCopied("vectors", "normalize", "2,048 × 384");
     const chained = await alternate(ROUNDS, ...[WASM, TWIN].map((options) => ["vectors", "normalizeChain", options]));
-    yield ratioRow("The same, eight in a chain", ...chained, 3, "its twin");
+    yield ratioRow("normalize, 2,048 × 384, eight in a chain", ...chained, 3, "its twin");
     yield* sharedAndCopied("vectors", "meanPool", "32 × 128 × 384");
     yield* sharedAndCopied("vectors", "softmax", "768 × 1,000");
     yield* sharedAndCopied("vectors", "kMeans", "4,000 × 128 into 32");

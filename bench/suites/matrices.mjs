@@ -1,5 +1,6 @@
 // Matrix products against other libraries, and where the engine chooses to run them.
 import { alternate, figure, median, ratioRow, time } from "../harness.mjs";
+import { installTensorPackages } from "../rivals/install.mjs";
 
 const SHAPES = [
   [100],
@@ -16,10 +17,11 @@ const RIVALS = { tensorflow: "TensorFlow.js WASM", onnxWeb: "onnxruntime-web", o
 
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
 export const suites = {
-  async *rivals() {
+  async *libraries() {
+    installTensorPackages();
     for (const shape of SHAPES) {
       const rivals = Object.keys(RIVALS).map((name) => ["matmul", "rival", name, ...shape]);
-      const rounds = shape.length === 1 && shape[0] > 1024 ? 7 : 15;
+      const rounds = shape.length === 1 && shape[0] > 1024 ? 5 : 11;
       const [ours, tensorflow, web, native] = await alternate(
         rounds,
         ["matmul", "product", { threads: 0 }, "f32", ...shape],
@@ -41,7 +43,7 @@ export const suites = {
   async *placement() {
     for (const size of [32, 64, 128, 160, 192, 224, 256, 288]) {
       const [auto, inline, pool] = await alternate(
-        15,
+        11,
         ...["auto", "inline", "pool"].map((where) => ["matmul", "placed", where, size]),
       );
       const better = median(inline) < median(pool) ? inline : pool;

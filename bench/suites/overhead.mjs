@@ -1,50 +1,47 @@
-// What features that are off cost the dataflow benchmarks: this checkout against another commit, in one run.
+// Whether dataflow has slowed: this checkout against another commit, on today's cases, in one run.
 import { execFileSync } from "node:child_process";
-import { mkdirSync, rmSync, symlinkSync } from "node:fs";
+import { cpSync, rmSync } from "node:fs";
 import { join } from "node:path";
+import { pathToFileURL } from "node:url";
 import { root } from "../../scripts/digest.mjs";
-import { alternate, ratioRow, repeat } from "../harness.mjs";
+import { cached, execute } from "../cache.mjs";
+import { alternate, column, ratioRow, repeat } from "../harness.mjs";
 
-/** By default, the last commit with no policies, journal or state graphs. */
-const BASELINE = process.env.BASELINE ?? "220d0a4";
+const BASELINE = process.env.BASELINE ?? "671fe67";
 const LEAST = 1 / 1.1;
+const git = (...args) => execFileSync("git", args, { cwd: root, maxBuffer: 2 ** 30 });
 
+/** A commit is built once, with its own locked packages. @returns {URL} its copy of today's cases */
 function buildBaseline() {
-  const folder = join(root, "bench/.baseline");
-  rmSync(folder, { recursive: true, force: true });
-  mkdirSync(folder);
-  const archive = execFileSync("git", ["archive", "--end-of-options", BASELINE], { cwd: root, maxBuffer: 2 ** 30 });
-  execFileSync("tar", ["-x"], { cwd: folder, input: archive });
-  symlinkSync(join(root, "node_modules"), join(folder, "node_modules"), "junction");
-  execFileSync(process.execPath, ["scripts/build.mjs"], { cwd: folder, stdio: ["ignore", 2, 2] });
+  const commit = String(git("rev-parse", "--verify", "--end-of-options", `${BASELINE}^{commit}`)).trim();
+  const folder = cached(`commit-${commit.slice(0, 12)}`, commit, (folder) => {
+    execFileSync("tar", ["-x"], { cwd: folder, input: git("archive", commit) });
+    execute(folder, process.execPath, "scripts/build.mjs");
+  });
+  // There, "millrace" names that commit's build.
+  rmSync(join(folder, "bench"), { recursive: true, force: true });
+  for (const path of ["cases", "ours", "measure.mjs", "rivals/program.mjs"])
+    cpSync(join(root, "bench", path), join(folder, "bench", path), { recursive: true });
+  return pathToFileURL(join(folder, "bench/cases/"));
 }
 
-/** @param {string} file @param {unknown[]} rest @returns {import("../harness.mjs").Case[]} */
-const both = (file, ...rest) => [file, `../.baseline/bench/cases/${file}`].map((path) => [path, ...rest]);
-
-/** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
+/** @type {import("../harness.mjs").Suites} */
 export const suites = {
   async *overhead() {
-    buildBaseline();
+    const baseline = buildBaseline();
+    const both = (file, ...rest) => [file, new URL(file, baseline).href].map((path) => [path, ...rest]);
     const against = `commit ${BASELINE}`;
-    const cases = {
-      "3-op chain": both("chains", "sequential", "millrace", 3),
-      "500-op chain": both("chains", "sequential", "millrace", 500),
-      "A million items": both("streams", "throughput", "millrace", 1e6),
-    };
-    for (const [work, pair] of Object.entries(cases)) {
+    for (const [work, rounds, pair] of [
+      ["3-op chain", 7, both("engines", "sequential", "ours/dataflow", "chain", 3)],
+      ["500-op chain", 7, both("engines", "sequential", "ours/dataflow", "chain", 500)],
+      ["A stream of 200,000 items", 3, both("streams", "throughput", "millrace", 200_000)],
+    ]) {
       // Several processes each, since two that run the same code can differ by more than the target allows.
-      const samples = [[], []];
-      for (let launch = 0; launch < 5; launch++)
-        (await alternate(9, ...pair)).forEach((some, at) => void samples[at].push(...some));
-      yield ratioRow(`${work}, features off`, ...samples, LEAST, against);
+      const launches = [];
+      while (launches.length < 5) launches.push(await alternate(rounds, ...pair));
+      yield ratioRow(work, column(launches, 0).flat(), column(launches, 1).flat(), LEAST, against);
     }
-    const bursts = await repeat(11, ...both("chains", "atOnce", "millrace", 10000));
-    yield ratioRow(
-      "10,000 runs at once, features off",
-      ...bursts.map((runs) => runs.map(({ ms }) => ms)),
-      LEAST,
-      against,
-    );
+    const bursts = await repeat(7, ...both("engines", "atOnce", "ours/dataflow", 10_000));
+    yield ratioRow("10,000 runs at once", ...bursts.map((runs) => column(runs, "ms")), LEAST, against);
   },
 };

@@ -1,4 +1,4 @@
-// State graphs and the journal.
+// The journal.
 import { execFileSync } from "node:child_process";
 import { cpSync, mkdtempSync, rmSync } from "node:fs";
 import { tmpdir } from "node:os";
@@ -10,13 +10,6 @@ const ENGINES = ["millrace", "langgraph"];
 
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
 export const suites = {
-  async *state() {
-    for (const [workload, least] of Object.entries({ seq: 700, par: 300 })) {
-      const samples = await alternate(21, ...ENGINES.map((name) => ["state", "neograph", name, workload]));
-      yield ratioRow(`NeoGraph's ${workload}, as a state graph`, ...samples, least, "LangGraph.js");
-    }
-  },
-
   async *journal() {
     execFileSync(process.execPath, [join(root, "scripts/sqlite-driver.mjs"), "always"], { stdio: "inherit" });
     // Both engines use one build of one driver.

@@ -1,5 +1,6 @@
 // The text kernels against their twins and rivals, on one thread.
 import { alternate, once, ratioRow } from "../harness.mjs";
+import { installPackages } from "../rivals/install.mjs";
 
 const KERNEL = { threads: 0 };
 const TWIN = { compute: "ts" };
@@ -7,23 +8,16 @@ const TEXT_SIZE = 10_000_000;
 
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
 export const suites = {
-  async *tokens() {
+  async *tokens({ hasRivals }) {
+    if (hasRivals) installPackages();
+    const rivals = hasRivals ? ["gpt-tokenizer", "tiktoken"] : [];
     for (const encoding of ["cl100k_base", "o200k_base"]) {
       const { digest } = await once(["text", "expectedTokens", encoding, TEXT_SIZE]);
-      const [ours, twin, gpt, tiktoken] = await alternate(
-        3,
-        ...[KERNEL, TWIN, "gpt-tokenizer", "tiktoken"].map((who) => [
-          "text",
-          "tokens",
-          who,
-          encoding,
-          TEXT_SIZE,
-          digest,
-        ]),
-      );
-      yield ratioRow(`${encoding} tokens of 10 MB of prose and code`, ours, gpt, 1, "gpt-tokenizer");
-      yield ratioRow("The same", ours, tiktoken, 1, "tiktoken");
-      yield ratioRow("The same", ours, twin, 3, "its twin");
+      const cases = [KERNEL, TWIN, ...rivals].map((who) => ["text", "tokens", who, encoding, TEXT_SIZE, digest]);
+      const [ours, twin, ...theirs] = await alternate(3, ...cases);
+      const work = `${encoding} tokens of 10 MB of prose and code`;
+      yield ratioRow(work, ours, twin, 3, "its twin");
+      for (const [at, rival] of rivals.entries()) yield ratioRow(work, ours, theirs[at], 1, rival);
     }
   },
 
