@@ -19,17 +19,31 @@ const dot = (left, right) => left.reduce((sum, value, at) => sum + value * right
 const rowsOf = ({ data, rows }) =>
   Array.from({ length: rows }, (_, row) => data.subarray(row * COLS, (row + 1) * COLS));
 
+const fileIn = (folder) => join(mkdtempSync(join(folder, "db-")), "index.db");
+const nearest = async (store, vector) =>
+  (await store.search({ vector, model, k: K })).map(({ text, score }) => [Number(text), score]);
+
 async function filled(store, vectors) {
   const chunks = Array.from({ length: vectors.rows }, (_, row) => ({ source: String(row), text: String(row) }));
   await store.upsert({ chunks, vectors, model });
-  return async (vector) =>
-    (await store.search({ vector, model, k: K })).map(({ text, score }) => [Number(text), score]);
+  return (vector) => nearest(store, vector);
 }
 
 const stores = {
   memory: (vectors) => filled(memoryVectorStore(createEngine()), vectors),
   oneThread: (vectors) => filled(memoryVectorStore(createEngine({ threads: 0 })), vectors),
-  sqlite: (vectors, folder) => filled(sqliteVectorStore(join(mkdtempSync(join(folder, "db-")), "index.db")), vectors),
+  sqlite: (vectors, folder) => filled(sqliteVectorStore(fileIn(folder)), vectors),
+  /** Each search opens the file and closes it again, as a command does, so nothing is kept from the one before. */
+  async reopened(vectors, folder) {
+    const path = fileIn(folder);
+    const writer = sqliteVectorStore(path);
+    await filled(writer, vectors);
+    await writer.close();
+    return async (vector) => {
+      const store = sqliteVectorStore(path, { create: false });
+      return nearest(store, vector).finally(() => store.close());
+    };
+  },
   async langchain(vectors) {
     const rival = await import("../rivals/vector-store.mjs");
     const search = await rival.memoryVectorStore(rowsOf(vectors).map((row) => Array.from(row)));
@@ -109,8 +123,8 @@ export async function wholeIngest(source) {
   return async () => (await timeIngest(engine, source)).ms;
 }
 
-/** Each sample is the model alone on the folder's chunks, in batches of `size`. Its vectors must be ours. */
-export async function bareModel(source, size) {
+/** The folder's chunks, and the model with nothing around it, whose vectors must be ours. */
+async function chunksAndModel(source) {
   const engine = localEngine();
   const texts = [];
   for (const name of readdirSync(source).sort()) {
@@ -121,13 +135,37 @@ export async function bareModel(source, size) {
   const ours = Array.from(vectors.data);
   await engine.close();
   const run = await (await import("../rivals/bare-model.mjs")).bareModel(join(MODELS, "models", MINI_LM, "main"));
-  const [theirs] = await run(texts.slice(0, size), size);
+  const [theirs] = await run(texts.slice(0, 4), 4);
   assert.ok(dot(ours, theirs) / Math.sqrt(dot(theirs, theirs)) > 0.9999);
-  return async () => {
+  const timed = async (some, size) => {
     const start = performance.now();
-    await run(texts, size);
+    await run(some, size);
     return performance.now() - start;
   };
+  return { texts, timed };
+}
+
+/**
+ * Tries each size in turn on the same short, middling and long chunks. They are neighbours by length, so they are padded
+ * as they would be among all the others.
+ * @param {string} source @param {number[]} sizes
+ */
+export async function bestBatchSize(source, sizes) {
+  const { texts, timed } = await chunksAndModel(source);
+  texts.sort((left, right) => left.length - right.length);
+  const count = Math.max(...sizes);
+  const totals = sizes.map(() => 0);
+  for (const place of [1 / 6, 3 / 6, 5 / 6]) {
+    const start = Math.max(0, Math.round(place * texts.length - count / 2));
+    for (const [at, size] of sizes.entries()) totals[at] += await timed(texts.slice(start, start + count), size);
+  }
+  return { size: sizes[totals.indexOf(Math.min(...totals))] };
+}
+
+/** Each sample is the model alone on all the folder's chunks, in batches of `size`. */
+export async function bareModel(source, size) {
+  const { texts, timed } = await chunksAndModel(source);
+  return () => timed(texts, size);
 }
 
 /** One ingest with an embedder that costs next to nothing, so that only the pipeline is measured. */

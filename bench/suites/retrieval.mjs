@@ -24,8 +24,8 @@ async function* inFolder(rows) {
 /** @param {string} folder */
 async function* search(folder) {
   const rows = sized(100_000);
-  const names = ["memory", "oneThread", "sqlite", "langchain", "sqliteVec"];
-  const [memory, oneThread, sqlite, langchain, sqliteVec] = await alternate(
+  const names = ["memory", "oneThread", "sqlite", "reopened", "langchain", "sqliteVec"];
+  const [memory, oneThread, sqlite, reopened, langchain, sqliteVec] = await alternate(
     15,
     ...names.map((name) => ["retrieval", "search", name, rows, folder]),
   );
@@ -33,8 +33,10 @@ async function* search(folder) {
   yield ratioRow(work, memory, langchain, 5, "LangChain.js's MemoryVectorStore");
   yield ratioRow(work, memory, sqliteVec, 1, "sqlite-vec");
   yield ratioRow("The same, on one thread", oneThread, sqliteVec, 1, "sqlite-vec");
-  const shown = ratioRow("The same, SQLite store in a file, against sqlite-vec in memory", sqlite, sqliteVec, 1, "");
-  yield { ...shown, target: "", met: undefined };
+  yield ratioRow("The same, SQLite store in a file", sqlite, sqliteVec, 1, "sqlite-vec in memory");
+  // sqlite-vec has nothing to open or read, so this is shown without a target.
+  const opening = "The same, opening the file for each search, against sqlite-vec in memory";
+  yield { ...ratioRow(opening, reopened, sqliteVec, 1, ""), target: "", met: undefined };
 }
 
 /** @param {string} folder */
@@ -45,14 +47,12 @@ async function* ingest(folder) {
   };
   const count = sized(128);
   const source = await documents("model", count);
-  const [whole, ...bare] = await alternate(
-    3,
-    ["retrieval", "wholeIngest", source],
-    ...BATCH_SIZES.map((size) => ["retrieval", "bareModel", source, size]),
-  );
-  const best = bare.toSorted((left, right) => median(left) - median(right))[0];
-  const baseline = `onnxruntime alone, at its best batch size (${BATCH_SIZES[bare.indexOf(best)]})`;
-  yield ratioRow(`Ingesting ${figure(count)} documents into SQLite with MiniLM`, whole, best, 0.9, baseline);
+  const { size } = await once(["retrieval", "bestBatchSize", source, BATCH_SIZES]);
+  const rounds = await alternate(2, ["retrieval", "wholeIngest", source], ["retrieval", "bareModel", source, size]);
+  // The median of two would be whichever flattered us.
+  const [whole, bare] = rounds.map(([first, second]) => [(first + second) / 2]);
+  const baseline = `onnxruntime alone, at its best batch size (${size})`;
+  yield ratioRow(`Ingesting ${figure(count)} documents into SQLite with MiniLM`, whole, bare, 0.9, baseline);
 
   const few = sized(1000);
   const sources = [await documents("few", few), await documents("many", 10 * few)];
