@@ -1,6 +1,8 @@
 /** The values that pass between loaders, splitters and stores. All are plain data. */
 
+/** What a field of `Metadata` can hold. */
 export type MetadataValue = string | number | boolean | null;
+/** Fields that a `Filter` can test. Each chunk has those of its document. */
 export type Metadata = Readonly<Record<string, MetadataValue>>;
 
 /** A stretch of a document's text. Offsets count UTF-16 code units, as `slice` does. */
@@ -13,6 +15,7 @@ export interface Section {
   readonly page?: number;
 }
 
+/** The text of a file, as a loader gives it and a splitter takes it. */
 export interface Document {
   /** Its path or URL. */
   readonly source: string;
@@ -22,7 +25,7 @@ export interface Document {
   readonly metadata?: Metadata;
 }
 
-/** `text` is `document.text.slice(start, end)`. */
+/** A piece of a document. `text` is `document.text.slice(start, end)`. */
 export interface Chunk extends Section {
   readonly source: string;
   /** Its place among its document's chunks, counted from 0. */

@@ -8,10 +8,13 @@ import { type EngineOptions, op } from "millrace";
 import { memoryStore } from "millrace/journal";
 import {
   type Document,
-  type IngestOptions,
+  type IngestionOptions,
   ingestion,
+  markdownSplitter,
   recursiveSplitter,
+  semanticSplitter,
   sqliteVectorStore,
+  tokenSplitter,
   type VectorStore,
 } from "millrace/rag";
 import { describe, expect, onTestFinished, test, vi } from "vitest";
@@ -30,11 +33,11 @@ function setUp(open = STORES[1]!.open, engineOptions: EngineOptions = {}) {
   const resources = { "embedding:words": words, "embedding:other": wordEmbedder("other") };
   const engine = engineFor({ threads: 0, resources, ...engineOptions });
   const store = open(engine);
-  const graphFor = (options: Partial<IngestOptions> = {}) =>
+  const graphFor = (options: Partial<IngestionOptions> = {}) =>
     ingestion({ store, embedding: "words", splitter, ...options });
-  const ingest = (source: string, options?: Partial<IngestOptions>, input = {}) =>
+  const ingest = (source: string, options?: Partial<IngestionOptions>, input = {}) =>
     engine.run(graphFor(options), { source, ...input });
-  const fresh = async (source: string, options?: Partial<IngestOptions>) => {
+  const fresh = async (source: string, options?: Partial<IngestionOptions>) => {
     const other = open(engine);
     await ingest(source, { ...options, store: other });
     return contentsOf(other);
@@ -203,9 +206,9 @@ test("reads only a few files ahead of a slow model", async () => {
   expect(split).toBeLessThan(30);
   held.open();
   expect(await done).toMatchObject({ added: 100 });
-  // Its settings are unknown, so only a revision lets a file be skipped.
-  expect(await ingest(folder, { splitter: own, revision: "1" })).toMatchObject({ changed: 100, embedded: 0 });
-  expect(await ingest(folder, { splitter: own, revision: "1" })).toMatchObject({ unchanged: 100 });
+  // Its settings are unknown, so only a version lets a file be skipped.
+  expect(await ingest(folder, { splitter: own, splitterVersion: "1" })).toMatchObject({ changed: 100, embedded: 0 });
+  expect(await ingest(folder, { splitter: own, splitterVersion: "1" })).toMatchObject({ unchanged: 100 });
 });
 
 test("sees a change that keeps a file's size and time, and a change of splitter", async () => {
@@ -225,6 +228,24 @@ test("sees a change that keeps a file's size and time, and a change of splitter"
     changed: 1,
     chunks: 2,
   });
+});
+
+test("splits a file again just when the splitter's settings differ", async () => {
+  const { ingest } = setUp();
+  const folder = folderWith({ "a.txt": line(1) });
+  await ingest(folder, { splitter: recursiveSplitter() });
+  const spelledOut = recursiveSplitter({ overlap: 200, size: 1000 });
+  expect(await ingest(folder, { splitter: spelledOut })).toMatchObject({ unchanged: 1 });
+  for (const splitter of [
+    markdownSplitter(),
+    markdownSplitter({ overlap: 0 }),
+    tokenSplitter(),
+    tokenSplitter({ encoding: "o200k_base" }),
+    semanticSplitter({ embedding: "words" }),
+    semanticSplitter({ embedding: "other" }),
+    semanticSplitter({ embedding: "other", smoothing: 3 }),
+  ])
+    expect(await ingest(folder, { splitter })).toMatchObject({ changed: 1 });
 });
 
 test("knows a folder by any spelling, and removes only what it can see is gone from it", async () => {

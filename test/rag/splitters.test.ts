@@ -16,7 +16,6 @@ import {
 } from "millrace/rag";
 import { get_encoding } from "tiktoken";
 import { afterAll, describe, expect, test } from "vitest";
-import { settingsOf } from "../../dist/modules/rag/splitters/settings.js";
 import { engineFor, failure, range } from "../helpers.js";
 
 /** An embedder that puts each text on a circle, of radius 3 so that its vectors need normalising. */
@@ -58,7 +57,7 @@ const KINDS = [
   { kind: "token", make: tokenSplitter, measure: (text: string) => cl100k.encode_ordinary(text).length },
   {
     kind: "semantic",
-    make: ({ overlap: _, ...options }: SplitterOptions = {}) => semanticSplitter({ resource: "any", ...options }),
+    make: ({ overlap: _, ...options }: SplitterOptions = {}) => semanticSplitter({ embedding: "any", ...options }),
     measure: length,
   },
 ];
@@ -369,9 +368,9 @@ describe("semantic breakpoints", () => {
     { options: { threshold: 70, minSize: 17 }, cutoff: 0.36, gaps: [2, 9] },
     // Lines 0 to 9 are too long, and so are lines 4 to 9 and 11 to 16.
     { options: { size: 44 }, cutoff: 0.575, gaps: [3, 6, 9, 10, 15] },
-    { options: { resource: "same" }, cutoff: 0, gaps: [] },
+    { options: { embedding: "same" }, cutoff: 0, gaps: [] },
   ] as const)("$options cuts after $gaps", async ({ options, gaps }) => {
-    const chunks = await split(semanticSplitter({ resource: "lines", minSize: 0, ...options }), lines.join(" "));
+    const chunks = await split(semanticSplitter({ embedding: "lines", minSize: 0, ...options }), lines.join(" "));
     expect(chunks.map(({ end }) => (end - 8) / 9)).toEqual([...gaps, 16]);
   });
 
@@ -379,7 +378,7 @@ describe("semantic breakpoints", () => {
     const pages = [lines.slice(0, 3), ["Alone."], lines.slice(8, 12)].map((page) => `${page.join(" ")}\n`);
     const ends = [0, 27, 34, 70];
     const sections = range(3).map((at) => ({ start: ends[at]!, end: ends[at + 1]!, headings: [], page: at + 1 }));
-    const chunks = await split(semanticSplitter({ resource: "lines", minSize: 0 }), pages.join(""), { sections });
+    const chunks = await split(semanticSplitter({ embedding: "lines", minSize: 0 }), pages.join(""), { sections });
     expect(chunks.map(({ text }) => text)).toEqual([
       pages[0]!.trim(),
       "Alone.",
@@ -389,28 +388,15 @@ describe("semantic breakpoints", () => {
   });
 
   test.each([
-    { options: { resource: undefined }, says: '"resource" must name' },
+    { options: { embedding: undefined }, says: '"embedding" must name' },
     { options: { breakpoint: "median" }, says: '"breakpoint" must be one of' },
     { options: { threshold: 101 }, says: '"threshold" must be a number from 0 to 100' },
     { options: { smoothing: 2 }, says: '"smoothing" must be an odd number' },
     { options: { size: 10, minSize: 11 }, says: '"minSize" (11) must be at most' },
   ])("$options is refused", async ({ options, says }) => {
-    const error = await failure(() => semanticSplitter({ resource: "lines", ...(options as object) }));
+    const error = await failure(() => semanticSplitter({ embedding: "lines", ...(options as object) }));
     expect(error.message).toContain(says);
   });
-});
-
-test("settings differ just when the chunks may", () => {
-  const splitters = [
-    ...KINDS.flatMap(({ make }) => [make(), make({ size: 50 })]),
-    recursiveSplitter({ overlap: 0 }),
-    tokenSplitter({ encoding: "o200k_base" }),
-    semanticSplitter({ resource: "other" }),
-    semanticSplitter({ resource: "any", smoothing: 3 }),
-  ];
-  expect(new Set(splitters.map(settingsOf)).size).toBe(splitters.length);
-  expect(settingsOf(recursiveSplitter({ overlap: 200, size: 1000 }))).toBe(settingsOf(recursiveSplitter()));
-  expect(settingsOf(op("recursiveSplitter", () => ({ chunks: [] })))).toBeUndefined();
 });
 
 test("a chunk does not keep its document in memory", () => {

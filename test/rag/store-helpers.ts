@@ -41,7 +41,7 @@ export const matrix = (rows: number[][]) => ({
 
 /** All that a user can see of an index. */
 export async function contentsOf(store: VectorStore) {
-  const { model, dimensions, embedding, ...counts } = await store.info();
+  const counts = await store.stats();
   const chunks = (await Promise.all((await store.sources()).map((source) => store.get(source)))).flat();
   const keywords = await store.search({ query: "the mill wheel water 1", k: 1000 });
   return { counts, chunks: chunks.map((chunk) => ({ ...chunk, vector: chunk.vector.join() })), keywords };

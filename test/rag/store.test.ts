@@ -58,15 +58,8 @@ describe.each([
     await store.search({ vector: [1, 0], model });
     (await store.get("a"))[0]!.vector.fill(7);
     expect(await store.get("a")).toEqual(expected);
-    expect(await store.info()).toEqual({
-      format: 1,
-      model,
-      dimensions: 2,
-      embedding: undefined,
-      sources: 1,
-      chunks: 1,
-      duplicates: 0,
-    });
+    expect(await store.info()).toEqual({ format: 1, model, dimensions: 2, embedding: undefined });
+    expect(await store.stats()).toEqual({ sources: 1, chunks: 1, duplicates: 0 });
   });
 
   test("upserts by source and index, replaces a source and deletes one", async () => {
@@ -252,9 +245,9 @@ describe("an index file", () => {
       kind: "vectors of any length, or none",
       shape: (value: number, _: number, row: number) => value * (row % 7) ** 9,
     },
-  ])("finds exactly the nearest of $kind, as another connection changes them", async ({ shape }) => {
+  ])("finds exactly the nearest of $kind, whichever connection changes them", async ({ shape }) => {
     const path = join(folderWith(), "index.db");
-    const [writer, reader] = [closing(sqliteVectorStore(path)), closing(sqliteVectorStore(path))];
+    const [writer, other] = [closing(sqliteVectorStore(path)), closing(sqliteVectorStore(path))];
     const cols = 9;
     const held = new Map<string, number[][]>();
     const rowsOf = (count: number, seed: number) => {
@@ -290,7 +283,12 @@ describe("an index file", () => {
       ] as const) {
         const allowed = [...held.values()].flatMap((all) => all.filter((_, at) => at % 10 < below));
         const best = allowed.map((row) => cosine(row, vector)).sort((left, right) => right - left);
-        const hits = await reader.search({ vector, model, k, filter: below < 10 ? { tenth: { lt: below } } : {} });
+        const hits = await (k > 3 || below === 9 ? other : writer).search({
+          vector,
+          model,
+          k,
+          filter: below < 10 ? { tenth: { lt: below } } : {},
+        });
         const scores = hits.map((hit) => cosine(held.get(hit.source)![hit.index]!, vector));
         expect(scores).toEqual(best.slice(0, k).map((score) => expect.closeTo(score, 5.7)));
       }

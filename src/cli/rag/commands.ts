@@ -27,7 +27,7 @@ function withQuery(command: Command, k: number): Command {
     .addOption(new Option("--mode <mode>", "how to rank them").choices(["hybrid", "vector", "bm25"]).default("hybrid"))
     .option("--source <path>", "only in this file or folder")
     .option("--filter <file|json>", 'only those that fit, such as {"format": "pdf", "page": {"lte": 10}}')
-    .option("--rerank <name>", "a reranking resource to order them");
+    .option("--reranking <name>", "a reranking resource to order them");
 }
 
 export function addRetrieval(program: Command, add: Add, lazy: Lazy): void {

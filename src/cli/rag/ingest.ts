@@ -2,8 +2,8 @@
 import { join, sep } from "node:path";
 import { createEngine, MillraceError } from "../../index.js";
 import {
-  type Format,
-  type IndexInfo,
+  type DocumentFormat,
+  type IndexStats,
   type IngestInput,
   type IngestProgress,
   type IngestSummary,
@@ -27,8 +27,8 @@ interface Options extends IndexOptions, Omit<IngestInput, "source"> {
 }
 
 /** Looks through the folder, so that a mistake in its name is reported before any package or model is asked for. */
-async function formatsIn(input: IngestInput): Promise<Set<Format>> {
-  const formats = new Set<Format>();
+async function formatsIn(input: IngestInput): Promise<Set<DocumentFormat>> {
+  const formats = new Set<DocumentFormat>();
   for await (const { source, format, problem } of createEngine().stream(listSources, input)) {
     if (source === input.source && problem !== undefined) throw new MillraceError("UNREADABLE_FILE", problem.message);
     if (format !== undefined) formats.add(format);
@@ -36,16 +36,16 @@ async function formatsIn(input: IngestInput): Promise<Set<Format>> {
   return formats;
 }
 
-function describe(summary: IngestSummary, info: IndexInfo, db: string, ms: number): string {
+function describe(summary: IngestSummary, stats: IndexStats, db: string, ms: number): string {
   const { added, changed, unchanged, removed, unsupported, embedded, problems } = summary;
   const files = [`${added} added`, `${changed} changed`, `${unchanged} unchanged`, `${removed} removed`];
   if (problems.length > 0) files.push(`${problems.length} failed`);
   if (unsupported > 0) files.push(`${unsupported} of other types skipped`);
-  const duplicates = info.duplicates > 0 ? `, of which ${counted(info.duplicates, "duplicate")}` : "";
+  const duplicates = stats.duplicates > 0 ? `, of which ${counted(stats.duplicates, "duplicate")}` : "";
   return [
     `Files: ${files.join(", ")}.`,
     `Embedded ${counted(embedded, "chunk")} in ${(ms / 1000).toFixed(1)} s.`,
-    `${shown(db)} has ${counted(info.sources, "file")} and ${counted(info.chunks, "chunk")}${duplicates}.`,
+    `${shown(db)} has ${counted(stats.sources, "file")} and ${counted(stats.chunks, "chunk")}${duplicates}.`,
   ].join("\n");
 }
 
@@ -83,7 +83,7 @@ async function update(session: Session, source: string, options: Options): Promi
   const hasNone = added + changed + unchanged === 0;
   if (hasNone && problems.length === 0) warn(`There are no documents in ${source} that can be read.`);
   if (options.json) await printJson(summary);
-  else await print(describe(summary, await store.info(), options.db, performance.now() - start));
+  else await print(describe(summary, await store.stats(), options.db, performance.now() - start));
   return hasNone && problems.length > 0 ? EXIT.failed : EXIT.done;
 }
 

@@ -14,7 +14,7 @@ export interface QueryOptions extends IndexOptions {
   readonly mode: SearchMode;
   readonly source?: string;
   readonly filter?: string;
-  readonly rerank?: string;
+  readonly reranking?: string;
 }
 
 export function checkQuestion(question: string, { db }: QueryOptions): void {
@@ -39,12 +39,12 @@ export async function prepareQuery(
   query: string,
   options: QueryOptions,
 ): Promise<{ retrieve: Retriever; input: Query }> {
-  const { k, mode, rerank } = options;
+  const { k, mode } = options;
   const embedding = mode === "bm25" ? undefined : await session.useEmbedding();
-  const reranking = rerank === undefined ? undefined : await session.use("reranking", rerank);
+  const reranking = options.reranking === undefined ? undefined : await session.use("reranking", options.reranking);
   await session.requirePackages(command);
   // A file that is not an index is refused before a model is fetched.
-  await session.store.count();
+  await session.store.info();
   const input = { query, k, mode, filter: await filterOf(session, options) };
   return { retrieve: retriever({ store: session.store, embedding, reranking }), input };
 }

@@ -3,8 +3,8 @@ import { existsSync } from "node:fs";
 import {
   bootstrap,
   createResources,
-  describeResource,
   type DownloadProgress,
+  describeResource,
   type ResourceCategory,
   type Resources,
 } from "../../ai/index.js";

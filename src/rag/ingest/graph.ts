@@ -26,7 +26,8 @@ import { saveBatch } from "./save.js";
 import { applyRepair, type Repair, repairsOf } from "./settle.js";
 import { type IngestSummary, tally } from "./summary.js";
 
-export interface IngestOptions {
+/** The options of `ingestion`. */
+export interface IngestionOptions {
   /** From `memoryVectorStore` or `sqliteVectorStore`. */
   readonly store: VectorStore;
   /** A name under `embedding` in the resource file. */
@@ -34,7 +35,7 @@ export interface IngestOptions {
   /** `recursiveSplitter()` by default. */
   readonly splitter?: Splitter;
   /** Names the version of a splitter of your own. Without it, every run splits every file again. */
-  readonly revision?: string;
+  readonly splitterVersion?: string;
   /**
    * How alike two chunks must be for one to be dropped, from 0.5 to 1, or `false` to keep all. The default, 1, takes the
    * same words, numbers and symbols in the same order. Unless it is `false`, a search also folds lightly edited copies
@@ -55,7 +56,7 @@ const RULES: Rules = {
   },
   embedding: someText,
   splitter: aFunction,
-  revision: someText,
+  splitterVersion: someText,
   dedupe: {
     accepts: (value) => value === false || (typeof value === "number" && value >= 0.5 && value <= 1),
     expected: "a number from 0.5 to 1, or false",
@@ -79,14 +80,14 @@ const STRICT = { onError: "fail", cache: false } as const;
 const REDONE = { ...STRICT, pure: true } as const;
 
 function recipeOf(
-  { revision, load = {} }: IngestOptions,
+  { splitterVersion, load = {} }: IngestionOptions,
   splitter: Splitter,
   dedupe: number | false,
 ): string | undefined {
   const splitting = settingsOf(splitter);
-  if (splitting === undefined && revision === undefined) return undefined;
+  if (splitting === undefined && splitterVersion === undefined) return undefined;
   const loading = Object.entries(load).filter(([, value]) => value !== undefined);
-  return hashOf(JSON.stringify([REVISION, splitting, revision, dedupe, loading.sort()]));
+  return hashOf(JSON.stringify([REVISION, splitting, splitterVersion, dedupe, loading.sort()]));
 }
 
 const checkChunks = /* @__PURE__ */ op(
@@ -118,7 +119,7 @@ function groupsOf(chunks: Ref<Chunk[]>, threshold: number): Ref<string[]> {
  * const ingest = ingestion({ store: sqliteVectorStore("docs.db"), embedding: "local" });
  * const { added, problems } = await engine.run(ingest, { source: "docs" });
  */
-export function ingestion(options: IngestOptions): Op<IngestInput, IngestSummary> {
+export function ingestion(options: IngestionOptions): Op<IngestInput, IngestSummary> {
   requireOptions("ingestion()", options, RULES);
   if (options?.store === undefined || options.embedding === undefined)
     throw invalid('ingestion() needs a "store", and the name of an "embedding" resource.');

@@ -5,9 +5,10 @@ import { builtinModule } from "../../support/peers.js";
 import { walkSources } from "../loaders/list.js";
 import { pathOf } from "../loaders/location.js";
 import { LIST_RULES, type ListOptions } from "../loaders/options.js";
-import { fileRefusal, type Problem, UnreadableFile } from "../loaders/problem.js";
+import { fileRefusal, type LoadProblem, UnreadableFile } from "../loaders/problem.js";
 import { removeSource, type Store } from "../stores/store.js";
 
+/** The input of an `ingestion` graph. */
 export interface IngestInput extends ListOptions {
   /** A folder, or one file. */
   readonly source: string;
@@ -24,7 +25,7 @@ export interface Listing {
   readonly root: string;
   readonly files: readonly ListedFile[];
   /** What could not be looked at. Each may be a folder. */
-  readonly problems: readonly Problem[];
+  readonly problems: readonly LoadProblem[];
   readonly unsupported: number;
 }
 
@@ -75,7 +76,7 @@ export async function list(store: Store, input: IngestInput, signal: AbortSignal
     store.path !== undefined && fs().existsSync(store.path) ? fs().realpathSync.native(store.path) : undefined;
   const ownFiles = own === undefined ? [] : [own, `${own}-wal`, `${own}-shm`];
   const files: ListedFile[] = [];
-  const problems: Problem[] = [];
+  const problems: LoadProblem[] = [];
   let unsupported = 0;
   for await (const { source, problem } of walkSources(root, input)) {
     signal.throwIfAborted();

@@ -2,7 +2,7 @@
 import { MillraceError } from "../../support/errors.js";
 import type { LoadOptions } from "../loaders/options.js";
 import { parseSource } from "../loaders/parse.js";
-import { type Problem, type ProblemReason, problemOf } from "../loaders/problem.js";
+import { type LoadProblem, type LoadProblemReason, problemOf } from "../loaders/problem.js";
 import { readSource } from "../loaders/read.js";
 import type { FileRecord } from "../stores/backend.js";
 import type { Store } from "../stores/store.js";
@@ -13,7 +13,7 @@ export type Change = { readonly source: string } & (
   | { readonly kind: "added" | "changed"; readonly record: FileRecord }
   /** It has a record if the stored one is out of date. */
   | { readonly kind: "unchanged"; readonly record?: FileRecord }
-  | { readonly kind: "failed"; readonly problem: Problem; readonly keepsChunks: boolean }
+  | { readonly kind: "failed"; readonly problem: LoadProblem; readonly keepsChunks: boolean }
 );
 
 export interface Reading {
@@ -24,7 +24,7 @@ export interface Reading {
 }
 
 /** These say nothing of what the file holds, so what was stored of it may still be right. */
-const PASSING: readonly ProblemReason[] = ["denied", "missing", "timeout", "unavailable"];
+const PASSING: readonly LoadProblemReason[] = ["denied", "missing", "timeout", "unavailable"];
 
 export async function load(
   { store, recipe, options }: Reading,
@@ -47,7 +47,7 @@ export async function load(
     const document = await parseSource(read, options, signal);
     return { change: { source, kind: stored === undefined ? "added" : "changed", record }, document };
   } catch (error) {
-    const problem: Problem =
+    const problem: LoadProblem =
       error instanceof MillraceError && error.code === "MISSING_PACKAGE"
         ? { source, reason: "unavailable", message: `Cannot read "${source}". ${error.message}` }
         : problemOf(error);

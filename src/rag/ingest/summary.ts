@@ -1,5 +1,5 @@
 /** What an ingest reports, as it goes and at its end. */
-import type { Problem } from "../loaders/problem.js";
+import type { LoadProblem } from "../loaders/problem.js";
 import type { Batch } from "./batches.js";
 import type { Listing } from "./listing.js";
 
@@ -11,7 +11,7 @@ export interface IngestProgress {
   readonly embedded: number;
 }
 
-/** The first five count files. */
+/** The output of an `ingestion` graph. The first five fields count files. */
 export interface IngestSummary {
   readonly added: number;
   readonly changed: number;
@@ -23,7 +23,7 @@ export interface IngestSummary {
   readonly chunks: number;
   /** How many texts went to the model. A duplicate does not, nor does a chunk that the index had already. */
   readonly embedded: number;
-  readonly problems: readonly Problem[];
+  readonly problems: readonly LoadProblem[];
 }
 
 export async function tally(

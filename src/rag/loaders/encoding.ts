@@ -1,7 +1,7 @@
 /** Decodes a text file: by its mark, as UTF-8, by what the caller, server or file says, or else by a guess. */
 import { type Decoded, decodeAs, decodeText } from "../../support/decode.js";
 import { withUnixLines } from "../spacing.js";
-import { type Format, loadPackage } from "./formats.js";
+import { type DocumentFormat, loadPackage } from "./formats.js";
 import { encodingNamed } from "./options.js";
 import { Refusal } from "./problem.js";
 
@@ -14,13 +14,13 @@ const SHORTEST_LATIN = 100;
 
 const rank = (encoding: string): number => ["gb18030", "shift_jis"].indexOf(encoding);
 
-function declaredIn(bytes: Uint8Array, format: Format): string | undefined {
+function declaredIn(bytes: Uint8Array, format: DocumentFormat): string | undefined {
   if (format !== "html" && format !== "xml") return undefined;
   const head = String.fromCharCode(...bytes.subarray(0, 4096));
   return /<(?:\?xml[^<>]*encoding|meta[^<>]*charset)\s*=\s*["']?([\w:.-]+)/i.exec(head)?.[1];
 }
 
-async function guessCodePage(bytes: Uint8Array, format: Format): Promise<string> {
+async function guessCodePage(bytes: Uint8Array, format: DocumentFormat): Promise<string> {
   const from = Math.max(0, bytes.findIndex((byte) => byte > 0x7f) - 256);
   const sample = bytes.subarray(from, from + SAMPLE_BYTES);
   // Latin alphabets have an accent here and there. Other scripts have whole words of high bytes.
@@ -94,7 +94,7 @@ function decodeMixed(bytes: Uint8Array): Decoded {
 
 export async function decodeFile(
   bytes: Uint8Array,
-  format: Format,
+  format: DocumentFormat,
   given: string | undefined,
   contentType = "",
 ): Promise<Decoded> {

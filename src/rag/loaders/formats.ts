@@ -3,14 +3,16 @@ import { MillraceError } from "../../support/errors.js";
 import { installArguments, loadPeer, type Peer } from "../../support/peers.js";
 import { loaderPeers } from "../../support/retrieval-peers.js";
 
-export type Format = "text" | "markdown" | "html" | "json" | "jsonl" | "csv" | "tsv" | "xml" | "pdf" | "docx" | "xlsx";
+/** A type of file that the loaders read. */
+export type DocumentFormat =
+  "text" | "markdown" | "html" | "json" | "jsonl" | "csv" | "tsv" | "xml" | "pdf" | "docx" | "xlsx";
 
 interface Traits {
   readonly extensions: string;
   readonly contentType: RegExp;
 }
 
-const TRAITS: Readonly<Record<Format, Traits>> = {
+const TRAITS: Readonly<Record<DocumentFormat, Traits>> = {
   text: {
     extensions: "txt text rst rest log adoc asciidoc org tex pod textile srt vtt",
     contentType: /^text\/plain$/,
@@ -30,7 +32,7 @@ const TRAITS: Readonly<Record<Format, Traits>> = {
   xlsx: { extensions: "xlsx xlsm", contentType: /spreadsheetml\.sheet$/ },
 };
 
-export const FORMATS = Object.keys(TRAITS) as Format[];
+export const FORMATS = Object.keys(TRAITS) as DocumentFormat[];
 
 const BY_EXTENSION = new Map(
   FORMATS.flatMap((format) => TRAITS[format].extensions.split(" ").map((extension) => [extension, format] as const)),
@@ -39,7 +41,7 @@ const CUSTOMARY_TEXT =
   /^(readme|licen[cs]e|copying|copyright|notice|changelog|changes|news|authors|thanks|todo|faq|install)([-_]\w+)*(\.debian)?$|\.log\.\d+$/;
 
 /** By the name's extension, in any case and with or without `.gz`. */
-export function formatOfName(path: string): Format | undefined {
+export function formatOfName(path: string): DocumentFormat | undefined {
   const name = path.split(/[/\\]/).at(-1)!.toLowerCase().replace(/\.gz$/, "");
   const dot = name.lastIndexOf(".");
   return (
@@ -47,13 +49,13 @@ export function formatOfName(path: string): Format | undefined {
   );
 }
 
-export function formatOfContentType(contentType = ""): Format | undefined {
+export function formatOfContentType(contentType = ""): DocumentFormat | undefined {
   const type = contentType.split(";")[0]!.trim().toLowerCase();
   return FORMATS.find((format) => TRAITS[format].contentType.test(type));
 }
 
 /** Loads one of a format's packages. The error gives the command for all of them, at versions that work. */
-export async function loadPackage<Module>(specifier: Peer, format: Format): Promise<Module> {
+export async function loadPackage<Module>(specifier: Peer, format: DocumentFormat): Promise<Module> {
   try {
     return await loadPeer<Module>(specifier, format);
   } catch (error) {

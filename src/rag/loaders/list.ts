@@ -4,12 +4,13 @@
  */
 import type { Dirent, Stats } from "node:fs";
 import { builtinModule } from "../../support/peers.js";
-import { type Format, formatOfName } from "./formats.js";
+import { type DocumentFormat, formatOfName } from "./formats.js";
 import { pathOf, sourceOf } from "./location.js";
 import type { ListOptions } from "./options.js";
 import { matcher } from "./patterns.js";
-import { fileRefusal, type Problem, problemOf, Refusal, UnreadableFile } from "./problem.js";
+import { fileRefusal, type LoadProblem, problemOf, Refusal, UnreadableFile } from "./problem.js";
 
+/** A file or URL that `listSources` found. */
 export interface ListedSource {
   /** The path as it was given, joined with the path inside the folder, or the URL without its password. */
   readonly source: string;
@@ -17,9 +18,9 @@ export interface ListedSource {
   readonly sizeBytes: number;
   readonly modifiedMs: number;
   /** What its name suggests, if anything. */
-  readonly format?: Format;
+  readonly format?: DocumentFormat;
   /** Why it cannot be loaded. The reason is `"unsupported"` for a file of another type. */
-  readonly problem?: Problem;
+  readonly problem?: LoadProblem;
 }
 
 export interface Found extends ListedSource {

@@ -7,21 +7,24 @@ import type { Document } from "../types.js";
 import { type ListedSource, walkSources } from "./list.js";
 import { LIST_RULES, type ListOptions, LOAD_RULES, type LoadOptions, sources } from "./options.js";
 import { parseSource } from "./parse.js";
-import { type Problem, problemOf } from "./problem.js";
+import { type LoadProblem, problemOf } from "./problem.js";
 import { readSource } from "./read.js";
 
-interface Sources extends ListOptions {
+/** The input of `listSources`. `loadDocuments` takes `LoadOptions` beside it. */
+export interface SourcesInput extends ListOptions {
   /** A file, a folder or a URL, or several. */
   readonly source: string | readonly string[];
 }
 
-interface OneSource extends LoadOptions {
+/** The input of `loadDocument`. */
+export interface LoadDocumentInput extends LoadOptions {
   /** A path or a URL. With `bytes` it is only a name. */
   readonly source: string;
   readonly bytes?: Uint8Array;
 }
 
-interface Loaded {
+/** The output of `loadDocument`. */
+export interface LoadedDocument {
   readonly document: Document;
   /** SHA-256 of the file's bytes, in hexadecimal. */
   readonly hash: string;
@@ -29,8 +32,8 @@ interface Loaded {
 
 /** A document, or the reason that there is none. */
 export type LoadResult =
-  | (Loaded & { readonly problem?: undefined })
-  | { readonly problem: Problem; readonly document?: undefined; readonly hash?: undefined };
+  | (LoadedDocument & { readonly problem?: undefined })
+  | { readonly problem: LoadProblem; readonly document?: undefined; readonly hash?: undefined };
 
 const ONE_SOURCE: Rules = {
   source: someText,
@@ -45,15 +48,19 @@ function requireInput(caller: string, input: { readonly source: unknown }, rules
   throw Object.assign(new MillraceError("INVALID_ARGUMENT", `${caller}: ${problems.join(" ")}`), { retryable: false });
 }
 
-async function load(location: string, options: Omit<OneSource, "source">, signal: AbortSignal): Promise<Loaded> {
+async function load(
+  location: string,
+  options: Omit<LoadDocumentInput, "source">,
+  signal: AbortSignal,
+): Promise<LoadedDocument> {
   const read = await readSource(location, options, signal);
   return { document: await parseSource(read, options, signal), hash: read.hash };
 }
 
 /** Yields each file under a path, in order of name, without reading it. What cannot be loaded has a `problem`. */
-export const listSources: Op<Sources, ListedSource, true> = /* @__PURE__ */ op(
+export const listSources: Op<SourcesInput, ListedSource, true> = /* @__PURE__ */ op(
   "listSources",
-  async function* (input: Sources) {
+  async function* (input: SourcesInput) {
     requireInput("listSources", input, { source: sources, ...LIST_RULES });
     for await (const { location: _, ...listed } of walkSources(input.source, input)) yield listed;
   },
@@ -64,18 +71,18 @@ export const listSources: Op<Sources, ListedSource, true> = /* @__PURE__ */ op(
  * @example
  * const { document } = await engine.run(loadDocument, { source: "manual.pdf" });
  */
-export const loadDocument: Op<OneSource, Loaded> = /* @__PURE__ */ op(
+export const loadDocument: Op<LoadDocumentInput, LoadedDocument> = /* @__PURE__ */ op(
   "loadDocument",
-  (input: OneSource, context: OpContext) => {
+  (input: LoadDocumentInput, context: OpContext) => {
     requireInput("loadDocument", input, ONE_SOURCE);
     return load(input.source, input, context.signal);
   },
 );
 
 /** Yields `{ document, hash }` or `{ problem }` for everything under a path, carrying on past bad files. */
-export const loadDocuments: Op<Sources & LoadOptions, LoadResult, true> = /* @__PURE__ */ op(
+export const loadDocuments: Op<SourcesInput & LoadOptions, LoadResult, true> = /* @__PURE__ */ op(
   "loadDocuments",
-  async function* (input: Sources & LoadOptions, context: OpContext): AsyncGenerator<LoadResult, void, undefined> {
+  async function* (input: SourcesInput & LoadOptions, context: OpContext): AsyncGenerator<LoadResult, void, undefined> {
     requireInput("loadDocuments", input, { source: sources, ...LIST_RULES, ...LOAD_RULES });
     for await (const { source, location = source, problem } of walkSources(input.source, input)) {
       if (problem !== undefined) yield { problem };

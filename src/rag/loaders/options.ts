@@ -1,10 +1,11 @@
 /** The loaders' options, with their rules and defaults. */
 import { duration, flag, names, oneOf, type Rule, type Rules, someText, wholeNumber } from "../../support/options.js";
-import { FORMATS, type Format } from "./formats.js";
+import { type DocumentFormat, FORMATS } from "./formats.js";
 
+/** How a file is read, and within what limits. */
 export interface LoadOptions {
   /** By default it is found from the content type, the name or the first bytes. */
-  readonly format?: Format;
+  readonly format?: DocumentFormat;
   /** For text that has no byte-order mark and is not UTF-8, such as `"windows-1251"`. By default it is guessed. */
   readonly encoding?: string;
   /** The largest file or download. 64 MiB by default. */
@@ -19,6 +20,7 @@ export interface LoadOptions {
   readonly cacheDir?: string;
 }
 
+/** Which files of a folder are wanted. */
 export interface ListOptions {
   /** Patterns such as `"*.md"` or `"guides/**"`. Only the files of a folder that match one are listed. */
   readonly include?: readonly string[];

@@ -4,7 +4,7 @@ import { markdownSections } from "../markdown.js";
 import type { Document } from "../types.js";
 import { inflate, startsWith } from "./bytes.js";
 import { decodeFile, tidy } from "./encoding.js";
-import { type Format, formatOfContentType, formatOfName } from "./formats.js";
+import { type DocumentFormat, formatOfContentType, formatOfName } from "./formats.js";
 import { isUrl } from "./location.js";
 import { type Limits, type LoadOptions, limitsOf } from "./options.js";
 import { parseCsv } from "./parsers/csv.js";
@@ -19,7 +19,7 @@ import { Archive, isCompoundFile, isZip } from "./parsers/zip.js";
 import { Refusal, tooLarge, UnreadableFile } from "./problem.js";
 import type { Body } from "./read.js";
 
-type TextFormat = Exclude<Format, "pdf" | "docx" | "xlsx">;
+type TextFormat = Exclude<DocumentFormat, "pdf" | "docx" | "xlsx">;
 
 /** Data copied from a model's answer often comes with the code fence around it. */
 function unfenced(text: string): string {
@@ -39,7 +39,7 @@ const TEXT_PARSERS: Readonly<Record<TextFormat, (text: string, limits: Limits) =
   xml: parseXml,
 };
 
-function formatOf(source: string, bytes: Uint8Array, { contentType }: Body, limits: Limits): Format {
+function formatOf(source: string, bytes: Uint8Array, { contentType }: Body, limits: Limits): DocumentFormat {
   // Downloads and attachments often have the wrong name, and these signatures are beyond doubt.
   if (startsWith(bytes, "%PDF-")) return "pdf";
   if (isZip(bytes) || isCompoundFile(bytes)) return new Archive(bytes, limits).format();

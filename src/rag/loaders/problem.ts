@@ -1,7 +1,8 @@
 /** How a file that cannot be read is reported: as an error, or as plain data. */
 import { MillraceError } from "../../support/errors.js";
 
-export type ProblemReason =
+/** Why a file could not be read. */
+export type LoadProblemReason =
   | "binary"
   | "damaged"
   | "denied"
@@ -15,25 +16,25 @@ export type ProblemReason =
   | "unsupported";
 
 /** A file, folder or URL that could not be read. */
-export interface Problem {
+export interface LoadProblem {
   readonly source: string;
-  readonly reason: ProblemReason;
+  readonly reason: LoadProblemReason;
   readonly message: string;
 }
 
 /** Thrown by code that does not know the file's name. The message is a sentence about "it". */
 export class Refusal extends Error {
-  readonly reason: ProblemReason;
+  readonly reason: LoadProblemReason;
 
-  constructor(reason: ProblemReason, message: string, cause?: unknown) {
+  constructor(reason: LoadProblemReason, message: string, cause?: unknown) {
     super(message, cause === undefined ? undefined : { cause });
     this.reason = reason;
   }
 }
 
-export class UnreadableFile extends MillraceError implements Problem {
+export class UnreadableFile extends MillraceError implements LoadProblem {
   readonly source: string;
-  readonly reason: ProblemReason;
+  readonly reason: LoadProblemReason;
   readonly retryable: boolean;
 
   constructor(source: string, { reason, message, cause }: Refusal) {
@@ -45,7 +46,7 @@ export class UnreadableFile extends MillraceError implements Problem {
 }
 
 /** The problem that an error stands for. Any other error, such as a missing package, is thrown again. */
-export function problemOf(error: unknown): Problem {
+export function problemOf(error: unknown): LoadProblem {
   if (!(error instanceof UnreadableFile)) throw error;
   return { source: error.source, reason: error.reason, message: error.message };
 }

@@ -7,11 +7,12 @@ import type { Hit } from "../stores/types.js";
 import { type Citation, citationsIn } from "./citations.js";
 import type { Query, Retriever } from "./retriever.js";
 
-/** The other options are those of `llm`. `system` comes before the instructions on citing. */
+/** The options of `answerer`: those of `llm`, and a retriever. `system` comes before the instructions on citing. */
 export interface AnswererOptions extends Omit<LlmOptions, "stream"> {
   readonly retriever: Retriever;
 }
 
+/** The output of an `answerer`. */
 export interface CitedAnswer extends Partial<Pick<Answer, "finishReason" | "usage" | "cost">> {
   readonly answer: string;
   /** The passages that the answer cites, by number. */

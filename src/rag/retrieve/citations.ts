@@ -1,6 +1,7 @@
 /** Reads the citations in a model's answer, and checks them against the passages that it was given. */
 import type { Hit } from "../stores/types.js";
 
+/** A passage that an answer cites. */
 export interface Citation extends Hit {
   /** The number in the answer's square brackets, counted from 1. */
   readonly number: number;

@@ -9,6 +9,7 @@ import { clausesOf } from "../stores/filter.js";
 import { DEFAULT_K, QUERY_RULES } from "../stores/store.js";
 import type { Filter, Hit, SearchMode, VectorStore } from "../stores/types.js";
 
+/** The input of a `retriever` or an `answerer`. */
 export interface Query {
   readonly query: string;
   /** 10 by default. */
@@ -18,8 +19,10 @@ export interface Query {
   readonly mode?: SearchMode;
 }
 
+/** An op or graph from a query to hits, best first. */
 export type Retriever = Op<Query, { hits: Hit[] }>;
 
+/** The options of `retriever`. */
 export interface RetrieverOptions {
   readonly store: Pick<VectorStore, "search">;
   /** A name under `embedding` in the resource file. Without it, only BM25 can be used. */

@@ -1,6 +1,7 @@
 /** The statistics of semantic splitting: which gaps between sentences stand out. */
 
 export const BREAKPOINTS = ["percentile", "standardDeviation", "interquartile", "gradient"] as const;
+/** How `semanticSplitter` judges that a gap between sentences stands out. */
 export type Breakpoint = (typeof BREAKPOINTS)[number];
 
 export interface Criterion {

@@ -11,9 +11,10 @@ import { checkDocument, chunksOf, type Passage, passagesOf } from "./passages.js
 import { sentencesOf } from "./sentences.js";
 import { CHARACTERS, type Splitter, withSettings } from "./settings.js";
 
+/** The options of `semanticSplitter`. */
 export interface SemanticSplitterOptions {
   /** A name under `embedding` in the resource file. */
-  readonly resource: string;
+  readonly embedding: string;
   /** How a gap between sentences is judged to stand out. By default `"percentile"`. */
   readonly breakpoint?: Breakpoint;
   /** A percentile (90 by default), or a number of standard deviations (1) or interquartile ranges (1.5). */
@@ -41,7 +42,7 @@ const THRESHOLDS: Record<Breakpoint, number> = {
 
 function checked(options: SemanticSplitterOptions): Required<SemanticSplitterOptions> {
   const rules: Rules = {
-    resource: someText,
+    embedding: someText,
     breakpoint: oneOf(...BREAKPOINTS),
     threshold: between(0, 100),
     smoothing: {
@@ -52,14 +53,14 @@ function checked(options: SemanticSplitterOptions): Required<SemanticSplitterOpt
     minSize: wholeNumber(0),
   };
   requireOptions("semanticSplitter()", options ?? null, rules);
-  const { resource, breakpoint = "percentile", smoothing = 1, size = CHARACTERS.usual } = options;
+  const { embedding, breakpoint = "percentile", smoothing = 1, size = CHARACTERS.usual } = options;
   const { threshold = THRESHOLDS[breakpoint], minSize = Math.floor(size / 10) } = options;
   const problem =
-    resource === undefined
-      ? '"resource" must name an entry under "embedding" in the resource file.'
+    embedding === undefined
+      ? '"embedding" must name an embedding resource.'
       : minSize > size && `"minSize" (${minSize}) must be at most "size" (${size}).`;
   if (problem) throw new MillraceError("INVALID_ARGUMENT", `semanticSplitter(): ${problem}`);
-  return { resource, breakpoint, threshold, smoothing, size, minSize };
+  return { embedding, breakpoint, threshold, smoothing, size, minSize };
 }
 
 /** A sentence over `size` is cut first, and its parts count as sentences. */
@@ -118,11 +119,11 @@ function gather(sentences: Span[], distances: number[], breakpoints: number[], m
 /**
  * Cuts between sentences where the subject changes, as judged by an embedding model. Chunks do not overlap.
  * @example
- * const splitter = semanticSplitter({ resource: "local", breakpoint: "gradient" });
+ * const splitter = semanticSplitter({ embedding: "local", breakpoint: "gradient" });
  */
 export function semanticSplitter(options: SemanticSplitterOptions): Splitter {
   const settings = checked(options);
-  const { resource, size, minSize } = settings;
+  const { embedding, size, minSize } = settings;
   const findSentences = op(
     "sentences",
     (input: { document: Document }) => {
@@ -152,7 +153,7 @@ export function semanticSplitter(options: SemanticSplitterOptions): Splitter {
   );
   const splitter = graph("semanticSplitter", ({ document }: Ref<{ document: Document }>) => {
     const { outline, texts } = findSentences({ document });
-    const { vectors } = normalize({ vectors: embed({ resource })({ texts }).vectors });
+    const { vectors } = normalize({ vectors: embed({ resource: embedding })({ texts }).vectors });
     return assemble({ document, outline, vectors });
   });
   return withSettings(splitter, settings);

@@ -7,6 +7,7 @@ import type { Chunk, Document } from "../types.js";
 /** An op or graph that cuts a document into chunks. */
 export type Splitter = Op<{ document: Document }, { chunks: Chunk[] }>;
 
+/** The sizes of chunks, in characters, or in tokens for `tokenSplitter`. */
 export interface SplitterOptions {
   /** The most that a chunk may hold. */
   readonly size?: number;

@@ -12,6 +12,7 @@ import { Cutter, LONGEST_WORD } from "./cutter.js";
 import { checkDocument, chunksOf, passagesOf } from "./passages.js";
 import { type Splitter, type SplitterOptions, sizesOf, withSettings } from "./settings.js";
 
+/** The options of `tokenSplitter`. */
 export interface TokenSplitterOptions extends SplitterOptions {
   /** By default `"cl100k_base"`. */
   readonly encoding?: TokenEncoding;

@@ -5,7 +5,7 @@ import { isPlain } from "../../support/values.js";
 import type { Chunk } from "../types.js";
 import type { Backend } from "./backend.js";
 import { metadataValue } from "./filter.js";
-import type { Upsert } from "./types.js";
+import type { UpsertRequest } from "./types.js";
 
 export const anyText: Rule = { accepts: (value) => typeof value === "string", expected: "a string" };
 
@@ -37,7 +37,7 @@ export const invalid = (message: string): MillraceError => new MillraceError("IN
 export const wellFormed = (text: string): string => text.replace(/\p{Cs}/gu, "\ufffd");
 
 /** A copy with every field filled in. `place` is its index if it has none. */
-export function checkChunk(given: Upsert["chunks"][number], place: number, name: string): Chunk {
+export function checkChunk(given: UpsertRequest["chunks"][number], place: number, name: string): Chunk {
   const problems = optionProblems(given, CHUNK_RULES);
   if (given?.source === undefined || given.text === undefined) problems.push('It needs a "source" and a "text".');
   if (problems.length > 0) throw invalid(`${name}: ${problems.join(" ")}`);
@@ -67,7 +67,7 @@ export function checkVector(given: unknown, name: string): Float32Array {
   return vector;
 }
 
-export function checkRows(vectors: Upsert["vectors"], count: number): Float32Array[] {
+export function checkRows(vectors: UpsertRequest["vectors"], count: number): Float32Array[] {
   const { data, rows, cols } = vectors ?? {};
   if (!isList(data) || !Number.isInteger(cols) || data.length !== rows * cols)
     throw invalid('"vectors" must be a matrix: { data, rows, cols }, with rows × cols numbers.');

@@ -19,7 +19,7 @@ export interface Sketch {
 }
 
 /** A sketch, and the passage of each of its rows. */
-export interface Block extends Sketch {
+export interface PassageSketch extends Sketch {
   passageAt(row: number): number;
 }
 
@@ -77,7 +77,7 @@ function roundingOf(query: Float32Array): number {
 /** The allowed passages that could be among the `limit` nearest to `vector`, with all that could tie for last place. */
 export async function shortlist(
   engine: Engine,
-  blocks: Iterable<Block>,
+  blocks: Iterable<PassageSketch>,
   vector: Float32Array,
   limit: number,
   isAllowed: (passage: number) => boolean,

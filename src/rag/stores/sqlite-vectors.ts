@@ -3,12 +3,12 @@
  *
  * Passages are in blocks of 256 by id, and every block but the last has a sketch (see `sketch.ts`), which is written in
  * the same transaction as its vectors. A search scans the sketches with a kernel, and has sqlite-vec score what is left
- * and the last block. Nothing is cached, so a process's first search is as quick as its others and none can be stale.
+ * and the last block. Sketches are quick enough to read that a process's first search gains from them too.
  */
 import { createEngine, type Engine } from "../../index.js";
 import type { Scored } from "./backend.js";
 import type { Clause } from "./filter.js";
-import { type Block, shortlist, sketchOf, WIDEST_SKETCH } from "./sketch.js";
+import { type PassageSketch, shortlist, sketchOf, WIDEST_SKETCH } from "./sketch.js";
 import { conditionOf } from "./sqlite-filter.js";
 import type { Queries } from "./sqlite-queries.js";
 
@@ -21,10 +21,17 @@ interface SketchRow {
   codes: Uint8Array;
 }
 
+interface Block extends PassageSketch {
+  readonly number: number;
+}
+
 /** Part of the file's format. A passage's place in its block fits in a byte. */
 const BLOCK = 256;
 /** If a filter leaves fewer chunks than this, scoring them all is quicker than reading every sketch. */
 const FEW = 4096;
+
+/** Sketches up to this size stay in memory between searches. The rest are read each time. */
+const KEPT_BYTES = 2 ** 26;
 
 const blockOf = (passage: number): number => Math.floor(passage / BLOCK);
 const bytesOf = (array: ArrayBufferView): Uint8Array =>
@@ -36,10 +43,20 @@ function floatsOf(blob: Uint8Array): Float32Array {
   return new Float32Array(buffer, byteOffset, length / 4);
 }
 
+function blockFrom({ block: number, error, places, codes, ...floats }: SketchRow): Block {
+  const centre = floatsOf(floats.centre);
+  const data = new Int8Array(codes.buffer, codes.byteOffset, codes.length);
+  const vectors = { data, scales: floatsOf(floats.scales), rows: places.length, cols: centre.length };
+  return { number, centre, vectors, error, passageAt: (row) => number * BLOCK + places[row]! };
+}
+
 export class SqliteVectors {
   readonly #sql: Queries;
   /** The blocks whose sketches the open transaction has made wrong. */
   readonly #changed = new Set<number>();
+  /** The first blocks, with none left out, as of `#version`. */
+  #kept: Block[] = [];
+  #version: number | undefined;
   #engine: Engine | undefined;
 
   constructor(sql: Queries) {
@@ -66,6 +83,7 @@ export class SqliteVectors {
     if (this.#changed.size === 0) return;
     const last = blockOf(this.#sql.column<number | null>("SELECT max(passage) FROM vectors")[0] ?? 0);
     for (const block of this.#changed) {
+      while ((this.#kept.at(-1)?.number ?? -1) >= block) this.#kept.pop();
       this.#sql.run("DELETE FROM sketches WHERE block = ?", block);
       if (block < last) this.#writeSketch(block);
     }
@@ -84,16 +102,20 @@ export class SqliteVectors {
     );
   }
 
-  /** One at a time, so that a search's memory does not grow with the index. */
+  #blockAfter(number: number): Block | undefined {
+    const query = "SELECT * FROM sketches WHERE block > ? ORDER BY block LIMIT 1";
+    return this.#sql.all<SketchRow>(query, number).map(blockFrom)[0];
+  }
+
   *#blocks(): Generator<Block> {
-    const query =
-      "SELECT block, error, places, centre, scales, codes FROM sketches WHERE block > ? ORDER BY block LIMIT 1";
-    for (let [row] = this.#sql.all<SketchRow>(query, -1); row; [row] = this.#sql.all<SketchRow>(query, row.block)) {
-      const { block, error, places, codes } = row;
-      const centre = floatsOf(row.centre);
-      const data = new Int8Array(codes.buffer, codes.byteOffset, codes.length);
-      const vectors = { data, scales: floatsOf(row.scales), rows: places.length, cols: centre.length };
-      yield { centre, vectors, error, passageAt: (at) => block * BLOCK + places[at]! };
+    // This changes when another connection commits, but not when this one does.
+    const [version] = this.#sql.column<number>("PRAGMA data_version");
+    if (version !== this.#version) this.#kept = [];
+    this.#version = version;
+    yield* this.#kept;
+    for (let block = this.#blockAfter(this.#kept.at(-1)?.number ?? -1); block; block = this.#blockAfter(block.number)) {
+      if (this.#kept.length * BLOCK * block.centre.length < KEPT_BYTES) this.#kept.push(block);
+      yield block;
     }
   }
 

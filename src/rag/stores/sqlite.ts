@@ -133,7 +133,8 @@ class SqliteBackend implements Backend {
 
   totals(): ReturnType<Backend["totals"]> {
     return this.#sql.all<ReturnType<Backend["totals"]>>(
-      "SELECT count(DISTINCT source) AS sources, count(*) AS chunks, (SELECT count(*) FROM passages) AS passages FROM chunks",
+      `SELECT (SELECT count(*) FROM (SELECT DISTINCT source FROM chunks)) AS sources,
+        (SELECT count(*) FROM chunks) AS chunks, (SELECT count(DISTINCT passage) FROM chunks) AS passages`,
     )[0]!;
   }
 

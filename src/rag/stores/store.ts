@@ -7,7 +7,16 @@ import { type Backend, FORMAT } from "./backend.js";
 import { anyText, checkChunk, checkModel, checkRows, checkVector, claimModel, invalid, wellFormed } from "./checks.js";
 import { clausesOf } from "./filter.js";
 import { hitsOf, type Ranker } from "./ranking.js";
-import type { Filter, Hit, IndexInfo, SearchRequest, StoredChunk, Upsert, VectorStore } from "./types.js";
+import type {
+  Filter,
+  Hit,
+  IndexInfo,
+  IndexStats,
+  SearchRequest,
+  StoredChunk,
+  UpsertRequest,
+  VectorStore,
+} from "./types.js";
 
 export const DEFAULT_K = 10;
 export const QUERY_RULES: Rules = {
@@ -72,18 +81,18 @@ export class Store implements VectorStore {
     return this.#inTurn((backend) => backend.write(() => work(backend)));
   }
 
-  async upsert(upsert: Upsert): Promise<void> {
-    requireOptions("upsert()", upsert, { chunks: anything, vectors: anything, model: someText, replace: flag });
-    if (!Array.isArray(upsert?.chunks) || upsert.model === undefined)
+  async upsert(request: UpsertRequest): Promise<void> {
+    requireOptions("upsert()", request, { chunks: anything, vectors: anything, model: someText, replace: flag });
+    if (!Array.isArray(request?.chunks) || request.model === undefined)
       throw invalid('upsert() needs an array of "chunks", their "vectors" and the name of the "model" that made them.');
-    const { model, replace } = upsert;
+    const { model, replace } = request;
     const counts = new Map<string, number>();
-    const chunks = Array.from(upsert.chunks, (given, at) => {
+    const chunks = Array.from(request.chunks, (given, at) => {
       const place = counts.get(given?.source) ?? 0;
       counts.set(given?.source, place + 1);
       return checkChunk(given, place, `Chunk ${at}`);
     });
-    const vectors = checkRows(upsert.vectors, chunks.length);
+    const vectors = checkRows(request.vectors, chunks.length);
     if (chunks.length === 0) return;
     await this.write((backend) => {
       claimModel(backend, model, vectors[0]!.length);
@@ -149,12 +158,15 @@ export class Store implements VectorStore {
 
   info(): Promise<IndexInfo> {
     return this.read((backend) => {
-      const { sources, chunks, passages } = backend.totals();
       const model = backend.setting("model");
       const dimensions = model === undefined ? undefined : Number(backend.setting("dimensions"));
-      const embedding = backend.setting("embedding");
-      return { format: FORMAT, model, dimensions, embedding, sources, chunks, duplicates: chunks - passages };
+      return { format: FORMAT, model, dimensions, embedding: backend.setting("embedding") };
     });
+  }
+
+  async stats(): Promise<IndexStats> {
+    const { sources, chunks, passages } = await this.read((backend) => backend.totals());
+    return { sources, chunks, duplicates: chunks - passages };
   }
 
   async close(): Promise<void> {

@@ -2,8 +2,8 @@
 import type { Matrix } from "../../ops/index.js";
 import type { Chunk, MetadataValue } from "../types.js";
 
-/** All that are given must hold. A range matches only values of its bound's type. */
-export interface Comparison {
+/** Tests of one field, which must all hold. A range matches only values of its bound's type. */
+export interface FieldCondition {
   readonly eq?: MetadataValue;
   readonly ne?: MetadataValue;
   readonly in?: readonly MetadataValue[];
@@ -20,10 +20,12 @@ export interface Comparison {
  * @example
  * { source: { prefix: "/docs/" }, language: ["en", "fr"], year: { gte: 2020 } }
  */
-export type Filter = Readonly<Record<string, MetadataValue | readonly MetadataValue[] | Comparison>>;
+export type Filter = Readonly<Record<string, MetadataValue | readonly MetadataValue[] | FieldCondition>>;
 
+/** What ranks the hits: the vectors' cosine, BM25 over the words, or both fused. */
 export type SearchMode = "hybrid" | "vector" | "bm25";
 
+/** What a store's `search` takes. */
 export interface SearchRequest {
   /** The words to look for. They are never read as a query language. */
   readonly query?: string;
@@ -37,6 +39,7 @@ export interface SearchRequest {
   readonly mode?: SearchMode;
 }
 
+/** A chunk that a search found. */
 export interface Hit extends Chunk {
   /** Higher is better. It is a cosine, a BM25 score, a sum of reciprocal ranks or a reranker's score. */
   readonly score: number;
@@ -44,13 +47,15 @@ export interface Hit extends Chunk {
   readonly alsoIn?: readonly string[];
 }
 
+/** A chunk with its vector, as a store's `get` gives it. */
 export interface StoredChunk extends Chunk {
   readonly vector: Float32Array;
   /** The chunk whose vector this one shares, and which stands for it in a search. */
   readonly duplicateOf?: Pick<Chunk, "source" | "index">;
 }
 
-export interface Upsert {
+/** What a store's `upsert` takes. */
+export interface UpsertRequest {
   /** A chunk is known by its `source` and `index`. The index is by default its place among those of its source. */
   readonly chunks: readonly (Pick<Chunk, "source" | "text"> & Partial<Chunk>)[];
   /** A row for each chunk. */
@@ -60,6 +65,7 @@ export interface Upsert {
   readonly replace?: boolean;
 }
 
+/** What a store is: its format, and the model that its vectors come from. */
 export interface IndexInfo {
   readonly format: number;
   /** Both are fixed by the first vectors that are stored. */
@@ -67,6 +73,10 @@ export interface IndexInfo {
   readonly dimensions: number | undefined;
   /** The name of the `embedding` resource that last made vectors for an ingest. */
   readonly embedding: string | undefined;
+}
+
+/** How much a store holds. */
+export interface IndexStats {
   readonly sources: number;
   readonly chunks: number;
   /** The chunks that have no vector of their own, because they repeat another. */
@@ -75,7 +85,7 @@ export interface IndexInfo {
 
 /** Chunks, searchable by their vectors and their words. Each call is atomic. */
 export interface VectorStore extends AsyncDisposable {
-  upsert(upsert: Upsert): Promise<void>;
+  upsert(request: UpsertRequest): Promise<void>;
   /** Gives how many chunks the source had. */
   delete(source: string): Promise<number>;
   /** A source's chunks, in order. */
@@ -86,5 +96,7 @@ export interface VectorStore extends AsyncDisposable {
   /** The best chunks that pass the filter, best first. A tie goes by source and then by index. */
   search(request: SearchRequest): Promise<Hit[]>;
   info(): Promise<IndexInfo>;
+  /** Unlike `info`, this takes longer as the store grows. */
+  stats(): Promise<IndexStats>;
   close(): Promise<void>;
 }

@@ -3,7 +3,7 @@
  * Nothing is fetched. An entity declared in the file is replaced once, without expanding the entities inside it;
  * any other stays as it is written.
  */
-import { type Format, loadPackage } from "../formats.js";
+import { type DocumentFormat, loadPackage } from "../formats.js";
 import type { Limits } from "../options.js";
 import { Refusal, tooDeep, tooLarge } from "../problem.js";
 
@@ -22,7 +22,7 @@ export function attribute(attributes: Attributes, name: string): string | undefi
   return Object.entries(attributes).find(([key]) => localName(key) === name)?.[1];
 }
 
-export async function scanXml(text: string, format: Format, limits: Limits, visitor: Visitor): Promise<void> {
+export async function scanXml(text: string, format: DocumentFormat, limits: Limits, visitor: Visitor): Promise<void> {
   const { default: sax } = await loadPackage<{ default: typeof import("sax") }>("sax", format);
   const parser = sax.parser(true);
   let depth = 0;
