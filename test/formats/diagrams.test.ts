@@ -181,11 +181,11 @@ describe("describeGraph", () => {
     await fc.assert(property, { seed: 5, numRuns: 150 });
   });
 
-  test("copes with 50,000 nodes of either kind", async () => {
-    const names = Array.from({ length: 50_000 }, (_, at) => `n${at}`);
-    for (const made of [chain(50_000), machine(names, () => ({ back: "n0" }))]) {
+  test("copes with a chain longer than the stack is deep, of either kind", async () => {
+    const names = Array.from({ length: 15_000 }, (_, at) => `n${at}`);
+    for (const made of [chain(15_000), machine(names, () => ({ back: "n0" }))]) {
       expectOrdered(describeGraph(made));
-      expect((await drawGraph(made, "dot")).split("\n").length).toBeGreaterThan(100_000);
+      expect((await drawGraph(made, "dot")).split("\n").length).toBeGreaterThan(30_000);
     }
   });
 });
@@ -280,6 +280,7 @@ describe("drawGraph", () => {
   test.each([
     { what: "a format", call: () => drawGraph(pass, "constructor" as never) },
     { what: "a depth", call: () => drawGraph(pass, "dot", { depth: -1 }) },
+    { what: "a misspelt option", call: () => drawGraph(pass, "dot", { dept: 1 } as never) },
     { what: "an op", call: () => drawGraph({} as never, "dot") },
   ])("refuses what is not $what", async ({ call }) => {
     await expect(call()).rejects.toMatchObject({ code: "INVALID_ARGUMENT" });

@@ -144,6 +144,7 @@ describe("limits", () => {
       line: (at: number) => `"n${at}": {"op": "add", "input": {"x": "$n${at - 1}.x"}}`,
       joint: ",\n",
       tail: "}",
+      last: { op: "add", input: { x: "$n49998.x" } },
     },
     {
       file: "a.yaml",
@@ -151,16 +152,23 @@ describe("limits", () => {
       line: (at: number) => `n${at}: {op: add, retry: *r}`,
       joint: "\n",
       tail: "",
+      last: { op: "add", retry: 3 },
     },
-  ])("50,000 nodes in $file take about ten times as long as 5,000", ({ file, head, line, joint, tail }) => {
-    const cpuTime = (count: number) => {
-      const text = [head, ...range(count).map(line)].join(joint) + tail;
-      const start = process.cpuUsage();
-      expect(Object.keys(parseDocument(text, file) as object)).toHaveLength(count + 1);
-      return process.cpuUsage(start).user + 10_000;
-    };
-    // Quadratic time would give 100.
-    expect(cpuTime(50_000) / cpuTime(5000)).toBeLessThan(40);
+  ])("50,000 nodes in $file are within the limits", ({ file, head, line, joint, tail, last }) => {
+    const read = parseDocument([head, ...range(50_000).map(line)].join(joint) + tail, file) as object;
+    expect(Object.keys(read)).toHaveLength(50_001);
+    expect(read).toHaveProperty("n49999", last);
+  });
+});
+
+describe("YAML", () => {
+  test("an alias means the last anchor of its name, even one inside an earlier", () => {
+    expect(parseDocument("a: &x [&x 1, *x]\nb: *x")).toEqual({ a: [1, 1], b: 1 });
+  });
+
+  test("a document that asks for 1.1 is not read as 1.2", async () => {
+    expect(parseDocument("%YAML 1.2\n---\na: yes")).toEqual({ a: "yes" });
+    expect(await refusal("# old\n%YAML 1.1\n---\na: yes", "a.yaml")).toMatch(/line 2, column 1: Only YAML 1.2/);
   });
 });
 

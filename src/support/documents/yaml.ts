@@ -56,6 +56,8 @@ function* tokensOf(text: string): Generator<CST.Token> {
   yield* parser.end();
 }
 
+const OLD_VERSION =
+  "Only YAML 1.2 is read, in which yes, no, 010 and dates mean other things. Check those, and remove this line.";
 const NO_BREAK_SPACE = "This line has a no-break space (U+00A0), which is not a space to YAML. Retype it.";
 
 /** For text that was pasted from a web page, whose real fault the parser's message does not name. */
@@ -112,7 +114,9 @@ class Builder {
     this.anchors.set(node.anchor, undefined);
     this.deepest = depth;
     const value = this.content(node, depth);
-    this.anchors.set(node.anchor, { value, size: this.size - size, height: this.deepest - depth });
+    // An alias means the anchor that was written last, which may be one of the same name inside this value.
+    const own = { value, size: this.size - size, height: this.deepest - depth };
+    this.anchors.set(node.anchor, this.anchors.get(node.anchor) ?? own);
     this.deepest = Math.max(deepest, this.deepest);
     return value;
   }
@@ -190,6 +194,7 @@ export function parseYaml(source: string): unknown {
   const [document, another] = compose(text);
   if (another !== undefined)
     throw new Flaw("A second document starts here. Keep one in a file.", text, another.range[0]);
+  if (document.directives.yaml.version === "1.1") throw new Flaw(OLD_VERSION, text, text.search(/^%YAML/m));
   if (document.contents === null) throw new Flaw("It holds nothing but comments.");
   return new Builder(text).value(document.contents, 0);
 }
