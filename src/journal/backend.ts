@@ -1,10 +1,9 @@
-/**
- * What a store keeps its data in. A backend holds bytes and knows nothing of graphs.
- * Every name that it is given is ASCII without NUL, at most 2,500 characters long, and sorts by its bytes.
- */
+/** What a store keeps its data in. A backend holds bytes and knows nothing of graphs. */
 
+/** Where a stored run stands. One whose process died is still `"running"`. */
 export type RunStatus = "running" | "paused" | "done" | "failed" | "cancelled";
 
+/** A run, as a backend keeps it. */
 export interface RunRow {
   readonly id: string;
   /** The log that holds its records. A thread's runs share one, and follow one another in it. */
@@ -21,8 +20,10 @@ export interface RunRow {
   readonly header: Uint8Array;
 }
 
+/** A run, as a backend lists it. */
 export type RunSummary = Omit<RunRow, "header">;
 
+/** Which runs a backend is to list. */
 export interface RunQuery {
   readonly log?: string;
   readonly graph?: string;
@@ -32,11 +33,13 @@ export interface RunQuery {
   readonly limit: number;
 }
 
+/** One record of a log. A log's numbers have no gaps, and `data` must come back byte for byte. */
 export interface StoredRecord {
   readonly seq: number;
   readonly data: Uint8Array;
 }
 
+/** The right to write to one log. */
 export interface Lease {
   readonly log: string;
   /** The fencing token: a write counts only while the log's lease still has it. */
@@ -45,21 +48,28 @@ export interface Lease {
   readonly next: number;
 }
 
+/** What is saved together: the next records of a log, and perhaps the row of their run. */
 export interface Batch {
   readonly records: readonly StoredRecord[];
   /** A row to add, or to replace. */
   readonly row?: RunRow | undefined;
+  /** The row must not replace another. */
   readonly isNew?: boolean;
 }
 
-/** `"lost"`: another holder has the lease. `"exists"`: a new row's id is taken. In both cases nothing was written. */
+/** How an append went. `"lost"`: another holder has the lease. `"exists"`: a new row's id is taken. Then nothing was written. */
 export type Appended = "saved" | "lost" | "exists";
 
+/** An entry of a store's key-value memory. */
 export interface KeyedValue {
   readonly key: string;
   readonly data: Uint8Array;
 }
 
+/**
+ * What `createStore` needs of a database.
+ * Every name that it is given is ASCII without NUL, at most 2,500 characters long, and sorts by its bytes.
+ */
 export interface StoreBackend {
   /** Names the store in errors, without any secret. */
   readonly name: string;

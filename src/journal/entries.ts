@@ -29,6 +29,7 @@ export interface Question extends Interrupt, Place {
   readonly key: string;
 }
 
+/** Why a stored run failed. */
 export interface StoredError {
   readonly code: string;
   readonly message: string;

@@ -12,8 +12,10 @@ export type {
   StoredRecord,
 } from "./backend.js";
 export type { RunDetails, SavedResult } from "./details.js";
-export type { ForkOptions, UpdateOptions } from "./edits.js";
+export type { UpdateOptions } from "./edits.js";
+export type { StoredError } from "./entries.js";
+export type { ForkOptions } from "./fork.js";
 export type { Pruned, PruneOptions } from "./prune.js";
-export { createStore, type RunFilter, type RunName, type Store } from "./store.js";
+export { createStore, type HistoryOptions, type RunFilter, type RunName, type Store } from "./store.js";
 export { memoryStore } from "./stores/memory.js";
-export type { HistoryEntry, RunInfo, RunState } from "./views.js";
+export type { HistoryEntry, RunInfo, RunState, StateView } from "./views.js";

@@ -4,9 +4,10 @@ import { obtain } from "../support/maps.js";
 import { type Archive, packEntry } from "./archive.js";
 import { FAR, type Lease, type RunQuery, type RunStatus, type RunSummary } from "./backend.js";
 import { snapshotOf } from "./checkpoints.js";
-import { condense } from "./edits.js";
+import { condense } from "./condense.js";
 import { entry, isTopStep, type Loaded, TOP } from "./entries.js";
 
+/** Options of `store.prune`. It needs one of the first three. */
 export interface PruneOptions {
   /** Deletes finished runs that have not changed for this long. */
   readonly olderThanMs?: number;
@@ -20,6 +21,7 @@ export interface PruneOptions {
   readonly thread?: string;
 }
 
+/** How many runs and checkpoints were deleted. */
 export interface Pruned {
   readonly runs: number;
   readonly checkpoints: number;

@@ -5,12 +5,13 @@ import type { Memory, Runnable } from "../graph/types.js";
 import { entryPlanOf } from "../plan/compile.js";
 import { CONNECT, type Connectable } from "../runtime/journal.js";
 import { CHANGE_RULES } from "../runtime/run-options.js";
-import { MillraceError } from "../support/errors.js";
+import { MillraceError, quoted } from "../support/errors.js";
 import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../support/options.js";
 import { Archive, escapeName, logOf } from "./archive.js";
 import { FAR, type RunQuery, type RunRow, type RunStatus, type StoreBackend } from "./backend.js";
 import { detailsOf, type RunDetails } from "./details.js";
-import { abandon, type ForkOptions, fork, type UpdateOptions, updateState } from "./edits.js";
+import { abandon, type UpdateOptions, updateState } from "./edits.js";
+import { type ForkOptions, fork } from "./fork.js";
 import { memoryIn } from "./memory.js";
 import { type Pruned, type PruneOptions, prune } from "./prune.js";
 import { RunJournal } from "./run-journal.js";
@@ -19,6 +20,7 @@ import { type HistoryEntry, historyOf, infoOf, type RunInfo, type RunState, stat
 /** A run's id, or a thread for its latest run. */
 export type RunName = string | { readonly thread: string };
 
+/** Which runs `store.runs` lists. */
 export interface RunFilter {
   readonly graph?: string;
   readonly thread?: string;
@@ -29,7 +31,17 @@ export interface RunFilter {
   readonly before?: string;
 }
 
+/** Options of `store.history`. */
+export interface HistoryOptions {
+  /** 100 by default. */
+  readonly limit?: number;
+  /** The last checkpoint on the page before. */
+  readonly before?: number;
+}
+
+/** Where an engine journals its runs, and the ways to read and change them. */
 export interface Store extends Connectable, AsyncDisposable {
+  /** The keys and values that all its runs share, as `ctx.memory`. */
   readonly memory: Memory;
   /** Newest first. */
   runs(filter?: RunFilter): Promise<RunInfo[]>;
@@ -37,12 +49,10 @@ export interface Store extends Connectable, AsyncDisposable {
   find(run: RunName): Promise<RunInfo | undefined>;
   /** The run's graph, its input and all that its nodes have saved. */
   inspect(run: RunName): Promise<RunDetails>;
+  /** Its status, what it is waiting on, and its output, error or state. */
   getState<State = Record<string, unknown>>(run: RunName): Promise<RunState<State>>;
-  /** Newest first, 100 by default. `before` is the last checkpoint on the page before. A thread's spans its runs. */
-  history<State = Record<string, unknown>>(
-    run: RunName,
-    options?: { readonly limit?: number; readonly before?: number },
-  ): Promise<HistoryEntry<State>[]>;
+  /** Newest first. That of a thread spans its runs. */
+  history<State = Record<string, unknown>>(run: RunName, options?: HistoryOptions): Promise<HistoryEntry<State>[]>;
   /** Merges an update into the state of a run that is not going. */
   updateState<Update, State>(
     graph: Runnable<Update, State, false>,
@@ -54,6 +64,7 @@ export interface Store extends Connectable, AsyncDisposable {
   fork(run: RunName, options?: ForkOptions): Promise<RunInfo>;
   /** Marks a paused or crashed run as cancelled, so that its thread can go on. */
   abandon(run: RunName): Promise<void>;
+  /** Deletes old runs and checkpoints. */
   prune(options: PruneOptions): Promise<Pruned>;
   /** Frees its connections, as closing its last engine does. Using it again opens them again. */
   close(): Promise<void>;
@@ -79,14 +90,38 @@ function scopeOf({ graph, thread }: RunFilter): Omit<RunQuery, "limit"> {
   return { graph: graph && escapeName(graph), log: thread && logOf("", thread) };
 }
 
+const BACKEND_METHODS = [
+  "lock",
+  "unlock",
+  "append",
+  "read",
+  "trim",
+  "run",
+  "runs",
+  "putValue",
+  "deleteValue",
+  "values",
+  "close",
+] as const;
+
+function requireBackend(backend: StoreBackend | undefined): void {
+  const missing = BACKEND_METHODS.filter((name) => typeof backend?.[name] !== "function");
+  if (missing.length > 0)
+    throw new MillraceError(
+      "INVALID_ARGUMENT",
+      `createStore() takes a StoreBackend, and this has no ${quoted(missing)}.`,
+    );
+}
+
 /** Makes a store on a backend of your own. */
 export function createStore(backend: StoreBackend): Store {
+  requireBackend(backend);
   const archive = new Archive(backend);
   const memory = memoryIn(archive);
   const close = (): Promise<void> => archive.use(() => backend.close());
   let engines = 0;
 
-  async function find(run: RunName): Promise<RunRow> {
+  async function rowOf(run: RunName): Promise<RunRow> {
     if (!isThread(run)) return archive.row(run);
     const row = await archive.newestIn(logOf("", run.thread));
     if (row !== undefined) return row;
@@ -105,11 +140,11 @@ export function createStore(backend: StoreBackend): Store {
       const row = await (isThread(run) ? archive.newestIn(logOf("", run.thread)) : archive.find(run));
       return row && infoOf(row);
     },
-    inspect: async (run) => detailsOf(archive, await find(run)),
-    getState: async (run) => stateOf(archive, await find(run)) as never,
+    inspect: async (run) => detailsOf(archive, await rowOf(run)),
+    getState: async (run) => stateOf(archive, await rowOf(run)) as never,
     async history(run, options = {}) {
       requireOptions("store.history()", options, { limit: wholeNumber(1), before: wholeNumber(0) });
-      const row = await find(run);
+      const row = await rowOf(run);
       return historyOf(
         archive,
         row,
@@ -121,7 +156,7 @@ export function createStore(backend: StoreBackend): Store {
     async updateState(graph, run, update, options = {}) {
       requireOptions("store.updateState()", options, { asNode: someText, ...CHANGE_RULES });
       const plan = entryPlanOf(definitionOf(graph));
-      const row = await find(run);
+      const row = await rowOf(run);
       await updateState(archive, row, plan, update, options);
       return stateOf(archive, await archive.row(infoOf(row).id)) as never;
     },
@@ -132,9 +167,9 @@ export function createStore(backend: StoreBackend): Store {
         id: someText,
         thread: someText,
       });
-      return infoOf(await fork(archive, await find(run), options));
+      return infoOf(await fork(archive, await rowOf(run), options));
     },
-    abandon: async (run) => abandon(archive, await find(run)),
+    abandon: async (run) => abandon(archive, await rowOf(run)),
     async prune(options = {}) {
       requireOptions("store.prune()", options, PRUNE_RULES);
       return prune(archive, scopeOf(options), options);

@@ -5,36 +5,40 @@ import type { Interrupt } from "../support/errors.js";
 import { type Archive, threadOf, unescapeName } from "./archive.js";
 import { FAR, type RunRow, type RunStatus, type RunSummary } from "./backend.js";
 import { fold } from "./checkpoints.js";
-import { isTopStep, type Loaded, pathIn, type StoredError, TOP } from "./entries.js";
+import { isTopStep, type Loaded, pathIn, type StepChange, type StoredError, TOP } from "./entries.js";
 import { Recall } from "./recall.js";
-import { type Header, headerOf } from "./session.js";
+import { headerOf } from "./session.js";
 
+/** A stored run, as it is listed. */
 export interface RunInfo {
   readonly id: string;
   readonly graph: string;
   readonly thread: string | undefined;
-  /** A run whose process died is still `"running"`. */
   readonly status: RunStatus;
   readonly createdAt: Date;
   readonly updatedAt: Date;
 }
 
+/** A state graph at one checkpoint. */
 export interface StateView<State> {
   /** The super-steps that have run. */
   readonly step: number;
   readonly values: State;
+  /** How often each channel has been written. */
   readonly versions: Readonly<Record<string, number>>;
+  /** The nodes of the next super-step. */
   readonly next: readonly string[];
 }
 
-/** It has the fields of a `StateView` if it is of a state graph. */
+/** What `store.getState` gives. It has the fields of a `StateView` if it is of a state graph. */
 export interface RunState<State = Record<string, unknown>> extends RunInfo, Partial<StateView<State>> {
   readonly interrupts: readonly Interrupt[];
   readonly output?: unknown;
   readonly error?: StoredError;
-  readonly forkedFrom?: Header["forkedFrom"];
+  readonly forkedFrom?: { readonly id: string; readonly checkpoint: number };
 }
 
+/** A checkpoint of a state graph, or else the saved result of a node. */
 export type HistoryEntry<State = Record<string, unknown>> = {
   /** Names this point, for `fork` and for paging. */
   readonly checkpoint: number;
@@ -62,6 +66,12 @@ export function infoOf(row: RunSummary): RunInfo {
 
 function viewOf({ step, values, versions, next }: Checkpoint): StateView<Record<string, unknown>> {
   return { step, values, versions, next: next.map((call) => call.node) };
+}
+
+function sourceOf({ amends, step, ran }: StepChange): "input" | "step" | "update" {
+  if (amends) return "update";
+  if (step === 0) return "input";
+  return ran.length === 0 ? "update" : "step";
 }
 
 export async function stateOf(archive: Archive, row: RunRow): Promise<RunState> {
@@ -112,13 +122,7 @@ export async function historyOf(
   const shown = steps.filter(({ seq }) => seq >= from).slice(-limit);
   return fold(steps, shown.length)
     .map((checkpoint, at): HistoryEntry => {
-      const source = shown[at]!.value.amends
-        ? "update"
-        : checkpoint.step === 0
-          ? "input"
-          : checkpoint.ran.length === 0
-            ? "update"
-            : "step";
+      const source = sourceOf(shown[at]!.value);
       return { ...stamp(shown[at]!), source, ran: source === "update" ? [] : checkpoint.ran, ...viewOf(checkpoint) };
     })
     .reverse();

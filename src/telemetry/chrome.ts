@@ -1,4 +1,5 @@
 /** Writes traces in Chrome's trace event format, for Perfetto or `chrome://tracing`. */
+import { describe, MillraceError } from "../support/errors.js";
 import { obtain } from "../support/maps.js";
 import type { RecordedTrace, SpanRecord } from "./span.js";
 
@@ -32,6 +33,8 @@ function heldFor(span: SpanRecord, outer: ReadonlySet<number>): number | undefin
  * await writeFile("trace.json", JSON.stringify(toChromeTrace(traces)));
  */
 export function toChromeTrace(traces: readonly RecordedTrace[]): ChromeTrace {
+  if (!Array.isArray(traces as unknown))
+    throw new MillraceError("INVALID_ARGUMENT", `toChromeTrace() takes an array of traces, not ${describe(traces)}.`);
   const origin = traces.reduce((earliest, { time }) => Math.min(earliest, time), Infinity);
   const traceEvents: Record<string, unknown>[] = [];
   // Ids are given out as Linux does, which is how viewers read them: never 0, and a main thread has its process's.

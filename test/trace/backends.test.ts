@@ -204,6 +204,7 @@ test("in Chrome's format, slices on one thread never overlap, and no two traces 
   // With a store, an op's span starts before it waits for the last one's result to be saved.
   const spans = [node(2, 0, 10), node(3, 5, 15), node(4, 15, 20)];
   const one = { id: "t", runId: "r", name: "g", time: 0, resumed: false, graph, spans };
+  expect(() => toChromeTrace({ traces: [one] } as never)).toThrow(/takes an array of traces/);
   const events = toChromeTrace([one, { ...one, spans: spans.slice(0, 1) }]).traceEvents.filter(({ ph }) => ph !== "M");
   expect(events.map(({ ph, name, pid, tid }) => `${ph} ${name} ${pid}/${tid}`)).toEqual([
     "X n2 1/1",

@@ -83,6 +83,13 @@ export function describeHistory(newStore: NewStore) {
       expect((await failure(store.inspect("none"))).code).toBe("RUN_NOT_FOUND");
     });
 
+    test("a fork is refused if it is given two points to start from", async () => {
+      const { store, engine } = await setUp(newStore);
+      await engine.run(counter, {}, { id: "r" });
+      expect((await failure(store.fork("r", { checkpoint: 0, step: 2 }))).message).toMatch(/not both/);
+      expect(await store.runs()).toHaveLength(1);
+    });
+
     test("a failed run shows its error and its last whole step", async () => {
       const { store, engine } = await setUp(newStore);
       await errorOf(engine.start(counter, {}, { id: "r", maxSteps: 2 }));
