@@ -1,6 +1,7 @@
 /** The public API of `millrace/testing`: a model that says what a test tells it to. */
+
 import { describe, MillraceError } from "../support/errors.js";
-import { ModelError } from "./models/error.js";
+import { unfit } from "./models/error.js";
 import { textOf } from "./models/messages.js";
 import { toolCall } from "./models/tool-calls.js";
 import type { ChatCall, ChatModel, ChatReply, ChatRequest } from "./models/types.js";
@@ -45,7 +46,7 @@ export function scriptedModel(script: readonly ScriptedTurn[] | Exclude<Scripted
       const number = requests.push(request);
       const turn: ScriptedTurn | undefined = typeof script === "function" ? script : script[number - 1];
       const line = typeof turn === "function" ? await turn(request, call) : turn;
-      if (line === undefined) throw new ModelError(`Its script has no turn for call ${number}`, { retryable: false });
+      if (line === undefined) throw unfit(`Its script has no turn for call ${number}`);
       if (line instanceof Error) throw line;
       const { content = "", toolCalls = [], error, ...rest } = typeof line === "string" ? { content: line } : line;
       const words = wordsIn(content);

@@ -174,10 +174,23 @@ const SERVICES: Service[] = [
     entry: (url) => ({ ...operonx, api_type: "azure", base_url: url + DEPLOYMENT }),
   },
   {
+    ...openai,
+    name: "azure's v1",
+    path: "/openai/v1/embeddings",
+    header: "api-key",
+    entry: (url) => ({
+      api_type: "azure",
+      azure_deployment: "d",
+      api_version: "v1",
+      azure_endpoint: `${url}/openai/v1/`,
+    }),
+    texts: (body) => body.model === "d" && body.input,
+  },
+  {
     name: "gemini",
     category: "embedding",
-    entry: (url) => ({ api_type: "gemini", model: "gemini-embedding-2", base_url: url }),
-    path: "/v1beta/models/gemini-embedding-2:batchEmbedContents",
+    entry: (url) => ({ api_type: "gemini", model: "gemini-embedding-001", base_url: url }),
+    path: "/v1beta/models/gemini-embedding-001:batchEmbedContents",
     header: "x-goog-api-key",
     limit: 100,
     texts: (body) => body.requests.map((request: Json) => request.content.parts[0].text),
@@ -335,7 +348,9 @@ describe("an embedding entry", () => {
       { content: { parts: [{ text: "query: a" }] }, taskType: "RETRIEVAL_QUERY", outputDimensionality: 4 },
       { content: { parts: [{ text: "passage: a" }] }, taskType: "RETRIEVAL_DOCUMENT" },
     ]);
-    expect(query.model).toBe('gemini-embedding-2 (dimensions=4, query_prefix="query: ", document_prefix="passage: ")');
+    expect(query.model).toBe(
+      'gemini-embedding-001 (dimensions=4, query_prefix="query: ", document_prefix="passage: ")',
+    );
     expect(document.model).toBe(query.model);
   });
 
@@ -359,4 +374,25 @@ describe("an embedding entry", () => {
     const { entry } = await serve(SERVICES[0]!, (response) => sendJson(response, 200, { data }));
     expect((await failure(embedWith(entry, ["a", "b"]))).message).toContain(message);
   });
+});
+
+test.each([
+  { name: "openai", error: { code: "insufficient_quota", message: "Pay" }, cause: { retryable: false } },
+  { name: "gemini", error: { message: "Wait", details: [{}, { retryDelay: "2.5s" }] }, cause: { retryAfterMs: 2500 } },
+])("a 429 from $name is read as it is for chat", async ({ name, error, cause }) => {
+  const service = SERVICES.find((listed) => listed.name === name)!;
+  const { entry } = await serve(service, (response) => sendJson(response, 429, { error }));
+  expect((await failure(embedWith(entry, ["a"], { retry: false }))).cause).toMatchObject(cause);
+});
+
+test.each([
+  { model: "gemini-embedding-001", purpose: "query", text: "a", taskType: "RETRIEVAL_QUERY" },
+  { model: "gemini-embedding-2", purpose: "query", text: "task: search result | query: a", taskType: undefined },
+  { model: "gemini-embedding-2", purpose: "document", text: "title: none | text: a", taskType: undefined },
+] as const)("$model is told of a $purpose in the way that it reads", async ({ model, purpose, text, taskType }) => {
+  const service = SERVICES.find(({ name }) => name === "gemini")!;
+  const { entry, requests } = await serve(service, (response) => sendJson(response, 200, service.answer(["a"], {})));
+  await embedWith({ ...entry, model }, ["a"], { purpose });
+  const [sent] = requests[0]!.body.requests;
+  expect([sent.content.parts[0].text, sent.taskType]).toEqual([text, taskType]);
 });

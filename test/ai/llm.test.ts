@@ -23,8 +23,8 @@ test("importing millrace or millrace/ai loads no SDK", () => {
   const script = `(await import("node:module")).register("data:text/javascript,${encodeURIComponent(hook)}");
     for (const path of ["", "/ai", "/rag", "/testing"]) await import("millrace" + path);`;
   const { stdout, status } = spawnSync(process.execPath, ["--input-type=module", "-e", script], { encoding: "utf8" });
-  const packages = new Set(stdout.split("\n").filter((name) => /^(?!node:|millrace)[@a-z]/.test(name)));
-  expect([status, [...packages]]).toEqual([0, ["zod"]]);
+  const packages = stdout.split("\n").filter((name) => /^(?!node:|zod$)[@a-z]/.test(name));
+  expect([status, packages]).toEqual([0, ["millrace", "millrace/ai", "millrace/rag", "millrace/testing"]]);
 });
 
 test("an answer has its text, usage and message, and the input's settings replace the op's", async () => {

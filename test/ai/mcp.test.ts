@@ -2,6 +2,7 @@ import { execFile } from "node:child_process";
 import { existsSync, readFileSync } from "node:fs";
 import { fileURLToPath } from "node:url";
 import { inspect, promisify } from "node:util";
+import { McpServer as Server } from "@modelcontextprotocol/sdk/server/mcp.js";
 import { StreamableHTTPServerTransport } from "@modelcontextprotocol/sdk/server/streamableHttp.js";
 import { graph, type Ref } from "millrace";
 import { agent, connectMcp, type McpServer } from "millrace/ai";
@@ -92,6 +93,31 @@ test("an HTTP server that goes away mid-call fails that call", async () => {
   const { error } = (await run.outcome) as { error: Error };
   expect(await mcpFailure(Promise.reject(error))).toContain("The connection to it was lost");
 }, 30_000);
+
+test("calls that find their session gone share a new one, and each runs once", async () => {
+  const sessions = new Map<string, StreamableHTTPServerTransport>();
+  const ran: string[] = [];
+  let opened = 0;
+  const { url } = await listen(async (request, response) => {
+    const id = request.headers["mcp-session-id"] as string | undefined;
+    if (id !== undefined) return sessions.get(id)?.handleRequest(request, response) ?? response.writeHead(404).end();
+    const name = `session-${++opened}`;
+    const server = new Server({ name, version: "1" });
+    server.registerTool("where", {}, () => ({ content: [{ type: "text", text: ran[ran.push(name) - 1]! }] }));
+    const transport = new StreamableHTTPServerTransport({ sessionIdGenerator: () => name });
+    sessions.set(name, transport);
+    await server.connect(transport);
+    await transport.handleRequest(request, response);
+  });
+  const where = (await connect({ web: { url } })).tool("where");
+  const engine = engineFor();
+  for (const expected of ["session-2", "session-3"]) {
+    sessions.clear();
+    const results = await Promise.all([1, 2, 3].map(() => engine.run(where, {})));
+    expect(results.map(({ text }) => text)).toEqual([expected, expected, expected]);
+  }
+  expect([opened, ran.length]).toEqual([3, 6]);
+});
 
 test("every page is read, and closing leaves no process", async () => {
   const { server, expectGone } = own("stubborn");

@@ -213,6 +213,13 @@ describe("a model by name", () => {
     expect(offline.requests).toEqual([]);
   });
 
+  test("is not fetched when HF_HUB_OFFLINE is set", async () => {
+    const { requests, env } = await hub();
+    const engine = embedder({ model: "tiny/encoder" }, { env: { ...env, HF_HUB_OFFLINE: "1" } });
+    expect((await failure(engine.run(once, { texts: ["a"] }))).message).toContain("HF_HUB_OFFLINE forbids");
+    expect(requests).toEqual([]);
+  });
+
   test("can be fetched into one cache twice at once", async () => {
     const { env } = await hub(undefined, { "model.onnx": encoder() });
     const errors = await Promise.all(

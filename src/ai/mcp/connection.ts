@@ -26,6 +26,13 @@ function load<Module>(path: string): Promise<Module> {
   return loadPeer(`@modelcontextprotocol/sdk/${path}.js`, "connectMcp()");
 }
 
+async function streamable({ url, headers }: HttpServer): Promise<StreamableHTTPClientTransport> {
+  const sdk = await load<{ StreamableHTTPClientTransport: typeof StreamableHTTPClientTransport }>(
+    "client/streamableHttp",
+  );
+  return new sdk.StreamableHTTPClientTransport(new URL(url), { requestInit: { headers } });
+}
+
 function atMost(ms: number, work: Promise<unknown>): Promise<void> {
   return new Promise((resolve) => {
     const timer = setTimeout(resolve, ms);
@@ -40,6 +47,9 @@ export class Connection {
   readonly #secrets = new Secrets();
   readonly #pending = new Set<AbortController>();
   #client: Client | undefined;
+  /** Those of lost sessions. Closing one would fail the calls that have yet to hear of the loss. */
+  readonly #replaced: Client[] = [];
+  #renewing: Promise<void> | undefined;
   #types!: Types;
   #http: StreamableHTTPClientTransport | undefined;
   #exited: Promise<void> | undefined;
@@ -66,21 +76,20 @@ export class Connection {
   /** Starts or reaches the server, and gives its tools. It must be closed even if this fails. */
   async open(signal: AbortSignal): Promise<Listing[]> {
     const server = this.#server;
-    const [sdk, types, transport] = await Promise.all([
-      load<{ Client: typeof Client }>("client/index"),
+    const [client, types, transport] = await Promise.all([
+      this.#newClient(),
       load<Types>("types"),
-      isStdio(server) ? this.#stdio(server) : this.#streamable(server),
+      isStdio(server) ? this.#stdio(server) : streamable(server),
     ]);
-    const client = new sdk.Client({ name: "millrace", version: "1" });
     this.#types = types;
     this.#client = client;
+    if (!("pid" in transport)) this.#http = transport;
     const closed = new Promise<void>((resolve) => {
       client.onclose = () => {
         if (this.#http === undefined) this.#ended ??= "Its process has ended.";
         resolve();
       };
     });
-    client.onerror = () => this.#probe();
     await this.#request("failed to start", signal, (options) => {
       const connecting = client.connect(transport, options);
       if ("pid" in transport && transport.pid !== null) {
@@ -92,6 +101,23 @@ export class Connection {
     return client.getServerCapabilities()?.tools ? this.#list(signal) : [];
   }
 
+  async #newClient(): Promise<Client> {
+    const sdk = await load<{ Client: typeof Client }>("client/index");
+    const client = new sdk.Client({ name: "millrace", version: "1" });
+    client.onerror = () => this.#probe();
+    return client;
+  }
+
+  /** No one call's signal stops it, since others may be waiting for it. */
+  async #renew(): Promise<void> {
+    const [client, transport] = await Promise.all([this.#newClient(), streamable(this.#server as HttpServer)]);
+    const unstoppable = new AbortController().signal;
+    await this.#request("failed to start a new session", unstoppable, (options) => client.connect(transport, options));
+    this.#replaced.push(this.#client!);
+    this.#client = client;
+    this.#http = transport;
+  }
+
   async #stdio({ command, args = [], env, cwd }: StdioServer): Promise<StdioClientTransport> {
     const sdk = await load<{ StdioClientTransport: typeof StdioClientTransport }>("client/stdio");
     const transport = new sdk.StdioClientTransport({ command, args: [...args], env, cwd, stderr: "pipe" });
@@ -100,14 +126,6 @@ export class Connection {
       this.#stderr = (this.#stderr + decoder.decode(bytes, { stream: true })).slice(-STDERR_KEPT);
     });
     return transport;
-  }
-
-  async #streamable({ url, headers }: HttpServer): Promise<StreamableHTTPClientTransport> {
-    const sdk = await load<{ StreamableHTTPClientTransport: typeof StreamableHTTPClientTransport }>(
-      "client/streamableHttp",
-    );
-    this.#http = new sdk.StreamableHTTPClientTransport(new URL(url), { requestInit: { headers } });
-    return this.#http;
   }
 
   async #list(signal: AbortSignal): Promise<Listing[]> {
@@ -129,7 +147,24 @@ export class Connection {
     return [...tools.values()];
   }
 
-  call(name: string, given: Fields, { signal, emit }: OpContext): Promise<CallToolResult> {
+  /** A server that has restarted, or has ended an idle session, answers 404 and does not run the call. */
+  async call(name: string, given: Fields, context: OpContext): Promise<CallToolResult> {
+    const http = this.#http;
+    try {
+      return await this.#callOnce(name, given, context);
+    } catch (error) {
+      if (http?.sessionId === undefined || (error as { status?: number } | undefined)?.status !== 404) throw error;
+    }
+    if (http === this.#http) {
+      this.#renewing ??= this.#renew().finally(() => {
+        this.#renewing = undefined;
+      });
+      await this.#renewing;
+    }
+    return this.#callOnce(name, given, context);
+  }
+
+  #callOnce(name: string, given: Fields, { signal, emit }: OpContext): Promise<CallToolResult> {
     const request = { method: "tools/call", params: { name, arguments: given } } as const;
     return this.#request(`failed to run "${name}"`, signal, (options) =>
       this.#client!.request(request, this.#types.CallToolResultSchema, {
@@ -167,10 +202,11 @@ export class Connection {
       const status = typeof code === "number" && code > 0 ? code : undefined;
       const why = messageOf(error) + (status ? ` (status ${status})` : cause ? ` (${messageOf(cause)})` : "");
       const isPassing = status ? status === 429 || status >= 500 : !(error instanceof this.#types.McpError);
-      throw this.failure(what, why, isPassing);
+      throw Object.assign(this.failure(what, why, isPassing), status && { status });
     } finally {
       outer.removeEventListener("abort", cancel);
       this.#pending.delete(controller);
+      if (this.#pending.size === 0) for (const client of this.#replaced.splice(0)) void client.close();
     }
   }
 
@@ -204,8 +240,9 @@ export class Connection {
   async #close(): Promise<void> {
     this.#ended = "It has been closed.";
     for (const call of this.#pending) call.abort(this.#ended);
+    await this.#renewing?.catch(() => {});
     if (this.#http !== undefined) await atMost(FAREWELL_MS, this.#http.terminateSession());
-    await this.#client?.close();
+    await Promise.all([this.#client, ...this.#replaced.splice(0)].map((client) => client?.close()));
     if (this.#exited !== undefined) await atMost(EXIT_MS, this.#exited);
   }
 }

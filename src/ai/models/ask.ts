@@ -2,7 +2,7 @@
 import type { OpContext } from "../../index.js";
 import type { Resource } from "../resources/resource.js";
 import { type Answer, answerOf } from "./answer.js";
-import { ModelError } from "./error.js";
+import { ModelError, unfit } from "./error.js";
 import type { Models } from "./models.js";
 import { inSpan, tellChat } from "./spans.js";
 import type { ChatModel, ChatRequest } from "./types.js";
@@ -52,10 +52,7 @@ class Relay {
 
   #replace(text: string): void {
     this.diverged = this.#listener.restart === undefined;
-    if (this.diverged)
-      throw new ModelError("Its answer differs from the part that was streamed before the run was resumed", {
-        retryable: false,
-      });
+    if (this.diverged) throw unfit("Its answer differs from the part that was streamed before the run was resumed");
     this.#takeBack();
     if (text !== "") this.send(text);
   }

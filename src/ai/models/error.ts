@@ -30,18 +30,31 @@ export function lasting(...args: ConstructorParameters<typeof MillraceError>): M
   return Object.assign(new MillraceError(...args), { retryable: false });
 }
 
+/** A provider's failure that no retry would mend, such as a request that it cannot send or an answer of the wrong shape. */
+export function unfit(message: string): ModelError {
+  return new ModelError(message, { retryable: false });
+}
+
 function isPassing(status: number | undefined): boolean {
   return status === undefined || status === 408 || status === 409 || status === 429 || status >= 500;
 }
 
 type HeaderList = Pick<Headers, "get"> | Readonly<Record<string, string | undefined>>;
 
+function headerOf(headers: HeaderList | undefined, name: string): string | null | undefined {
+  return typeof headers?.get === "function" ? headers.get(name) : (headers as Record<string, string>)?.[name];
+}
+
+/** OpenAI and Anthropic may say whether to try again, and their own SDKs obey that over the status. */
+function adviceOf(headers: HeaderList | undefined): boolean | undefined {
+  const advice = headerOf(headers, "x-should-retry");
+  return advice === "true" || advice === "false" ? advice === "true" : undefined;
+}
+
 /** The wait that a response asks for, in seconds, milliseconds or as a date. */
 export function retryAfterOf(headers: HeaderList | undefined): number | undefined {
-  const read = (name: string): string | null | undefined =>
-    typeof headers?.get === "function" ? headers.get(name) : (headers as Record<string, string> | undefined)?.[name];
-  const exact = Number(read("retry-after-ms") || Number.NaN);
-  const text = read("retry-after")?.trim() || "never";
+  const exact = Number(headerOf(headers, "retry-after-ms") || Number.NaN);
+  const text = headerOf(headers, "retry-after")?.trim() || "never";
   const wait = exact >= 0 ? exact : Number.isNaN(Number(text)) ? Date.parse(text) - Date.now() : 1000 * Number(text);
   return Number.isNaN(wait) ? undefined : Math.max(0, wait);
 }
@@ -69,7 +82,7 @@ export function toModelError(thrown: unknown, resource: string, redact: (text: s
   return new ModelError(`"${resource}" failed${how}: ${shown}.`, {
     resource,
     status,
-    retryable: typeof given.retryable === "boolean" ? given.retryable : undefined,
+    retryable: typeof given.retryable === "boolean" ? given.retryable : adviceOf(given.headers),
     retryAfterMs: given.retryAfterMs ?? retryAfterOf(given.headers),
   });
 }

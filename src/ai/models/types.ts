@@ -62,7 +62,7 @@ export interface ChatSettings {
   readonly seed?: number;
   readonly frequencyPenalty?: number;
   readonly presencePenalty?: number;
-  readonly reasoningEffort?: "none" | "minimal" | "low" | "medium" | "high" | "xhigh";
+  readonly reasoningEffort?: "none" | "minimal" | "low" | "medium" | "high" | "xhigh" | "max";
   readonly tools?: readonly ToolSpec[];
   readonly toolChoice?: "auto" | "none" | "required" | { readonly name: string };
   /** Asks for JSON: any object, or one that fits `schema`. */

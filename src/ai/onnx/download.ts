@@ -1,5 +1,5 @@
 /** Fetches one file from a Hugging Face hub. It appears under its name only when it is whole. */
-import { ModelError, retryAfterOf } from "../models/error.js";
+import { ModelError, retryAfterOf, unfit } from "../models/error.js";
 import type { Site } from "../resources/provider.js";
 import { node } from "./node.js";
 
@@ -53,6 +53,8 @@ export async function download(
   const token = site.variable("HF_TOKEN")?.trim();
   if (token) site.conceal(token);
   const what = `The download of ${file} of "${model}"`;
+  if (/^(1|on|yes|true)$/i.test(site.variable("HF_HUB_OFFLINE") ?? ""))
+    throw unfit(`${file} of "${model}" is not in the cache, and HF_HUB_OFFLINE forbids a download`);
   const seconds = Math.min(Number(site.variable("HF_HUB_DOWNLOAD_TIMEOUT")) || DEFAULT_STALL_SECONDS, 86_400);
   const controller = new AbortController();
   const stop = (): void => controller.abort(signal.reason);

@@ -1,6 +1,7 @@
 /** A local model. It is fetched and loaded on its first call, once for all the calls that wait, and again after a crash. */
+
 import { z } from "zod";
-import { ModelError } from "../models/error.js";
+import { unfit } from "../models/error.js";
 import type { ModelCall } from "../models/types.js";
 import { field, provider, type Site } from "../resources/provider.js";
 import { childScript, ModelProcess } from "./process.js";
@@ -83,7 +84,7 @@ export class LocalModel {
   }
 
   readonly close = async (): Promise<void> => {
-    this.#closing.abort(new ModelError("The model has been closed", { retryable: false }));
+    this.#closing.abort(unfit("The model has been closed"));
     await this.#loading?.catch(() => {});
     await this.#process?.close();
   };

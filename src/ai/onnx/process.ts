@@ -5,7 +5,7 @@
  */
 import type { ChildProcess } from "node:child_process";
 import { MillraceError } from "../../support/errors.js";
-import { ModelError } from "../models/error.js";
+import { ModelError, unfit } from "../models/error.js";
 import type { ModelCall } from "../models/types.js";
 import { kindOf, node } from "./node.js";
 import type { Jobs, Reply, Request, Setup } from "./protocol.js";
@@ -79,7 +79,7 @@ export class ModelProcess {
   }
 
   close(): Promise<void> {
-    this.#fail(new ModelError("The model has been closed", { retryable: false }));
+    this.#fail(unfit("The model has been closed"));
     this.#child.ref();
     this.#child.kill("SIGKILL");
     return this.#ended;
@@ -90,7 +90,7 @@ export class ModelProcess {
       // A channel that has closed is reported by "exit".
       this.#child.send(request, () => {});
     } catch {
-      throw new ModelError("Its inputs must be plain data: typed arrays, arrays and numbers", { retryable: false });
+      throw unfit("Its inputs must be plain data: typed arrays, arrays and numbers");
     }
   }
 
@@ -106,7 +106,7 @@ export class ModelProcess {
     if (this.#waiters.has(id)) for (const { call } of this.#waiters.values()) call.alive?.();
     const error = failure?.isMissingPackage
       ? new MillraceError("MISSING_PACKAGE", failure.message)
-      : failure && new ModelError(failure.message, { retryable: false });
+      : failure && unfit(failure.message);
     this.#waiters.get(id)?.settle(output, error);
   }
 

@@ -1,6 +1,7 @@
 /** Finds a model's files: in a folder, or by its Hugging Face name in the cache, where it puts those that are missing. */
+
 import { quoted } from "../../support/errors.js";
-import { ModelError } from "../models/error.js";
+import { unfit } from "../models/error.js";
 import type { Site } from "../resources/provider.js";
 import { download, writeWhole } from "./download.js";
 import { kindOf, node } from "./node.js";
@@ -30,8 +31,6 @@ const HUB_NAME = /^\w[\w.-]*\/\w[\w.-]*$/;
 /** Whether a path stays within the folder that it starts from, on any system. */
 export const staysWithin = (path: string): boolean =>
   path.split("/").every((part) => /^[^\\:\0]+$/.test(part) && !/^[. ]+$/.test(part));
-
-const refusal = (message: string): ModelError => new ModelError(message, { retryable: false });
 
 async function firstIn(folder: string, names: readonly string[]): Promise<string | undefined> {
   for (const name of names) if ((await kindOf(node.path.join(folder, name))) === "file") return name;
@@ -91,7 +90,7 @@ function onHub(place: Place, readsText: boolean, site: Site): Source {
     const need = async (names: readonly string[], fix = ""): Promise<string> => {
       const found = await obtain(names);
       if (found) return found;
-      throw refusal(`"${model}" is not a folder here, and the hub has no ${names.join(" or ")} under that name${fix}`);
+      throw unfit(`"${model}" is not a folder here, and the hub has no ${names.join(" or ")} under that name${fix}`);
     };
 
     const name = await need(
@@ -100,7 +99,7 @@ function onHub(place: Place, readsText: boolean, site: Site): Source {
     );
     const { externalData, isBatchSensitive } = await scanModel(pathOf(name));
     for (const location of externalData.map((path) => path.replace(/^\.\//, ""))) {
-      if (!staysWithin(location)) throw refusal(`"${model}" keeps its weights outside its own folder`);
+      if (!staysWithin(location)) throw unfit(`"${model}" keeps its weights outside its own folder`);
       await need([node.path.posix.join(name, "..", location)]);
     }
     if (readsText) {

@@ -4,7 +4,7 @@ import { type Op, type OpContext, op } from "../../index.js";
 import type { Matrix } from "../../ops/index.js";
 import { MillraceError } from "../../support/errors.js";
 import { oneOf, requireOptions, someText, wholeNumber } from "../../support/options.js";
-import { ModelError } from "../models/error.js";
+import { unfit } from "../models/error.js";
 import { inSpan } from "../models/spans.js";
 import type { EmbedCall, Embedder } from "../models/types.js";
 import { findResource } from "../resources/lookup.js";
@@ -74,7 +74,7 @@ async function embedTexts(
       await resource.call(batches.signal, async (embedder, signal, alive) => {
         const matrix = await embedder.embed(batch, { signal, purpose, alive });
         const flaw = flawIn(matrix, batch.length, vectors.cols);
-        if (flaw) throw new ModelError(flaw, { retryable: false });
+        if (flaw) throw unfit(flaw);
         if (vectors.cols === 0) vectors.data = new Float32Array(texts.length * matrix.cols);
         vectors.cols = matrix.cols;
         vectors.data.set(matrix.data, start * matrix.cols);

@@ -3,7 +3,7 @@
 import { type Op, type OpContext, op } from "../../index.js";
 import { describe } from "../../support/errors.js";
 import { requireOptions, wholeNumber } from "../../support/options.js";
-import { lasting, ModelError } from "../models/error.js";
+import { lasting, unfit } from "../models/error.js";
 import { CHOICE_RULES, type ModelChoice, Models } from "../models/models.js";
 import { inSpan } from "../models/spans.js";
 import type { Reranker } from "../models/types.js";
@@ -45,7 +45,7 @@ function scoreDocuments(
       at < 0
         ? `${scores.length} scores for ${documents.length} documents`
         : `${describe(scores[at])} as the score of document ${at}`;
-    throw new ModelError(`It gave ${flaw}`, { retryable: false });
+    throw unfit(`It gave ${flaw}`);
   });
 }
 

@@ -45,7 +45,7 @@ export const SETTING_RULES: Rules = {
   seed: wholeNumber(Number.MIN_SAFE_INTEGER),
   frequencyPenalty: between(-2, 2),
   presencePenalty: between(-2, 2),
-  reasoningEffort: oneOf("none", "minimal", "low", "medium", "high", "xhigh"),
+  reasoningEffort: oneOf("none", "minimal", "low", "medium", "high", "xhigh", "max"),
   tools: {
     accepts: (value) => Array.isArray(value) && value.every(isToolSpec),
     expected: "an array of { name, description, parameters }",

@@ -1,10 +1,12 @@
-/** Access tokens, by OAuth's client credentials or in Operonx's form. They are renewed on use, so there is no timer. */
+/** Access tokens, by OAuth's client credentials or in Operonx's form. */
+
 import { z } from "zod";
-import { isWorkerd } from "../../support/event-loop.js";
-import type { ModelCall, TokenSource } from "../models/types.js";
+import { unfit } from "../models/error.js";
+import type { TokenSource } from "../models/types.js";
 import { COMMON, field, provider, type Site } from "../resources/provider.js";
 import { path, valueAt } from "./paths.js";
-import { bodyOf, serviceError, unfit } from "./service-errors.js";
+import { bodyOf, serviceError } from "./service-errors.js";
+import { type Token, Tokens } from "./tokens.js";
 
 const schema = z
   .object({
@@ -55,12 +57,6 @@ function requestOf(entry: Entry, site: Site): { url: string; headers: Record<str
   };
 }
 
-interface Token {
-  readonly text: string;
-  readonly renewAt: number;
-  readonly expiresAt: number;
-}
-
 async function fetchToken(entry: Entry, site: Site, signal: AbortSignal): Promise<Token> {
   const { url, ...request } = requestOf(entry, site);
   const askedAt = Date.now();
@@ -85,64 +81,7 @@ async function fetchToken(entry: Entry, site: Site, signal: AbortSignal): Promis
   return { text, renewAt: askedAt + life - buffer, expiresAt: askedAt + life };
 }
 
-/** One request, which goes on for as long as any caller waits for it. */
-interface Renewal {
-  readonly token: Promise<Token>;
-  readonly controller: AbortController;
-  waiting: number;
-}
-
-const DEFAULT_TIMEOUT_MS = 30_000;
-
-class Tokens implements TokenSource {
-  readonly #entry: Entry;
-  readonly #site: Site;
-  #token: Token | undefined;
-  #renewal: Renewal | undefined;
-
-  constructor(entry: Entry, site: Site) {
-    this.#entry = entry;
-    this.#site = site;
-  }
-
-  async token({ signal }: ModelCall): Promise<string> {
-    if (this.#token !== undefined && Date.now() < this.#token.renewAt) return this.#token.text;
-    // On workerd a renewal belongs to the request that began it, and ends with it.
-    if (this.#renewal === undefined || isWorkerd || this.#renewal.controller.signal.aborted)
-      this.#renewal = this.#renew();
-    const renewal = this.#renewal;
-    const leave = (): void => {
-      if (--renewal.waiting === 0) renewal.controller.abort();
-    };
-    renewal.waiting++;
-    signal.addEventListener("abort", leave);
-    try {
-      return (await renewal.token).text;
-    } catch (error) {
-      if (this.#token !== undefined && Date.now() < this.#token.expiresAt) return this.#token.text;
-      throw error;
-    } finally {
-      signal.removeEventListener("abort", leave);
-    }
-  }
-
-  #renew(): Renewal {
-    const controller = new AbortController();
-    // Callers that keep arriving would otherwise keep a dead request alive.
-    const limit = this.#entry.timeout_ms ?? DEFAULT_TIMEOUT_MS;
-    const timer = setTimeout(() => controller.abort(new Error(`It gave no token within ${limit} ms`)), limit);
-    const token = fetchToken(this.#entry, this.#site, controller.signal)
-      .then((fresh) => (this.#token = fresh))
-      .finally(() => {
-        clearTimeout(timer);
-        if (this.#renewal?.controller === controller) this.#renewal = undefined;
-      });
-    return { token, controller, waiting: 0 };
-  }
-
-  reject(token: string): void {
-    if (this.#token?.text === token) this.#token = undefined;
-  }
-}
-
-export const keycloak = provider<TokenSource, typeof schema>(schema, (entry, site) => new Tokens(entry, site));
+export const keycloak = provider<TokenSource, typeof schema>(
+  schema,
+  (entry, site) => new Tokens((signal) => fetchToken(entry, site, signal), entry.timeout_ms),
+);

@@ -1,13 +1,13 @@
 /** Errors for what a service says has gone wrong, in the shapes that are common. */
 import { type Fields, isPlain } from "../../support/values.js";
-
-/** For a request that no retry would mend. */
-export function unfit(message: string): Error {
-  return Object.assign(new Error(message), { retryable: false });
-}
+import { retryAfterOf } from "../models/error.js";
 
 export function unfinished(): Error {
-  return new Error("Its stream ended before the answer was finished");
+  return new Error("Its response ended before the answer was finished");
+}
+
+export function garbled(reason: string): Error {
+  return new Error(`The model wrote something that the service could not read (${reason})`);
 }
 
 function wordsOf(error: unknown): string {
@@ -16,10 +16,9 @@ function wordsOf(error: unknown): string {
   return inner || error.detail ? wordsOf(inner || error.detail) : JSON.stringify(error);
 }
 
-export const REDIRECTED = "It redirects elsewhere, and a key is never sent on. Put the final URL in the entry";
+const REDIRECTED = "It redirects elsewhere, and a key is never sent on. Put the final URL in the entry";
 
-export const isRedirect = (status: number | undefined): boolean =>
-  status !== undefined && status >= 300 && status < 400;
+const isRedirect = (status: number | undefined): boolean => status !== undefined && status >= 300 && status < 400;
 
 const LASTING = /^(invalid_|insufficient_quota|context_length_exceeded|content_filter|image_)/;
 
@@ -30,6 +29,12 @@ function isRetryable({ code, type }: Fields, status: number | undefined): boolea
   return status === undefined && (LASTING.test(String(code)) || LASTING.test(String(type))) ? false : undefined;
 }
 
+/** Google sends no `Retry-After`. Its wait, such as "2.5s", is in the error's `RetryInfo`. */
+export function retryDelayOf({ details }: Fields): number | undefined {
+  const delay = Array.isArray(details) && details.find((detail) => detail?.retryDelay)?.retryDelay;
+  return typeof delay === "string" ? retryAfterOf({ "retry-after": delay.replace(/s$/, "") }) : undefined;
+}
+
 /** `body` is a response's, or an event within a stream, which may name a status of its own. */
 export function serviceError(body: unknown, response?: { status: number; headers: unknown }): Error {
   const outer = isPlain(body) ? body : {};
@@ -38,7 +43,12 @@ export function serviceError(body: unknown, response?: { status: number; headers
   const status = response?.status ?? (named === undefined ? undefined : Number(named));
   const message = isRedirect(status) ? REDIRECTED : wordsOf(body) || "It gave no reason";
   const headers = response?.headers ?? outer.headers;
-  return Object.assign(new Error(message), { status, headers, retryable: isRetryable(inner, status) });
+  return Object.assign(new Error(message), {
+    status,
+    headers,
+    retryable: isRetryable(inner, status),
+    retryAfterMs: retryDelayOf(inner),
+  });
 }
 
 /** A response's body as JSON, or else as text. */

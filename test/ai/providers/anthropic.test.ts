@@ -90,6 +90,30 @@ describe("anthropic", () => {
       sent: { max_tokens: 16_384, thinking: { type: "disabled" } },
     },
     {
+      model: "claude-haiku-5-5",
+      options: { reasoningEffort: "none" },
+      sent: { max_tokens: 16_384, thinking: { type: "disabled" } },
+    },
+    {
+      model: "claude-sonnet-5-5",
+      options: { reasoningEffort: "none" },
+      sent: { max_tokens: 16_384, thinking: { type: "between_tools" } },
+    },
+    {
+      model: "claude-opus-5-5",
+      options: { reasoningEffort: "none" },
+      sent: { max_tokens: 16_384, output_config: { effort: "low" } },
+    },
+    {
+      model: "claude-opus-4-6",
+      options: { reasoningEffort: "max" },
+      sent: {
+        max_tokens: 16_384,
+        thinking: { type: "adaptive", display: "summarized" },
+        output_config: { effort: "max" },
+      },
+    },
+    {
       model: "claude-sonnet-5",
       options: { reasoningEffort: "xhigh", extra: { output_config: { task: 1 }, metadata: { user_id: "u" } } },
       sent: {
@@ -141,11 +165,15 @@ describe("anthropic", () => {
     expect(main.seen[0]!.jsonSchema.properties).toEqual({ minimum: { type: "number", description: '{"minimum":1}' } });
   });
 
+  const objectOf = (count: number, field: z.ZodType) =>
+    z.object(Object.fromEntries(Array.from({ length: count }, (_, at) => [`field${at}`, field])));
   const tree: z.ZodType = z.object({ children: z.array(z.lazy(() => tree)).optional() });
   test.each([
     { kind: "a record", schema: z.record(z.string(), z.number()), fields: {} },
     { kind: "a recursive schema", schema: tree, fields: {} },
     { kind: "a field of any type", schema: z.object({ value: z.unknown().optional() }), fields: {} },
+    { kind: "25 optional fields", schema: objectOf(25, z.string().optional()), fields: {} },
+    { kind: "17 unions", schema: objectOf(17, z.string().nullish()), fields: {} },
     { kind: "a model that cannot enforce one", schema: z.object({}), fields: { structured_output: false } },
   ])("asks for JSON in words, given $kind", async ({ schema, fields }) => {
     const { engine, main } = await setUp(wire, [{ pieces: ["{}"] }], fields);

@@ -91,7 +91,7 @@ export function describeCloud(name: string, wire: Wire, tokenWire: Wire = wire):
 
     test("fails on a 200 that is not an answer", async () => {
       const { ask } = await setUp(wire, [{ body: { hello: "world" } }]);
-      expect((await modelFailure(ask())).message).toContain("no finish reason");
+      expect((await modelFailure(ask())).message).toContain("before the answer was finished");
     });
 
     test("shows a gateway's page, with its status", async () => {

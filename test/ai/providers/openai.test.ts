@@ -20,6 +20,7 @@ const OK = { pieces: ["Fine."] };
 const HI = { messages: "Hi" };
 const main = llm({ resource: "main", retry: 1 });
 const lenient: Wire = { ...chatWire, decode: ({ body }) => ({ stream: body.stream === true, messages: [] }) };
+const nested = (depth: number): z.ZodType => (depth === 0 ? z.string() : z.object({ in: nested(depth - 1) }));
 const streamOf = async (...frames: string[]) => (await setUp(chatWire, [{ frames }], {}, true)).ask();
 
 describe("entries", () => {
@@ -274,10 +275,58 @@ describe("compatible servers", () => {
     { schema: z.object({ a: z.array(z.object({ b: z.enum(["x"]).nullable() })) }), strict: true },
     { schema: z.object({ a: z.array(z.object({ b: z.string().optional() })) }), strict: false },
     { schema: z.object({ a: z.array(z.record(z.string(), z.number())) }), strict: false },
+    { schema: z.object({ a: z.array(z.enum(range(1000).map(String))) }), strict: true },
+    { schema: z.object({ a: z.array(z.enum(range(1001).map(String))) }), strict: false },
+    { schema: z.object({ a: z.array(nested(9)) }), strict: true },
+    { schema: z.object({ a: z.array(nested(10)) }), strict: false },
   ])("a schema is strict only if it can be: $strict", async ({ schema, strict }) => {
     const { engine, main } = await setUp(chatWire, [{ pieces: ['{"a":[]}'] }]);
     await engine.run(structured({ resource: "main", schema }), HI);
     expect(main.requests[0]!.body.response_format.json_schema.strict).toBe(strict);
+  });
+});
+
+describe("the vendors' own rules", () => {
+  const [first, second] = ["a", "b"].map((letter) => `chatcmpl-tool-${letter}${"0".repeat(31)}`) as [string, string];
+  const loop = [
+    { role: "user", content: "Hi" },
+    { role: "assistant", content: "", toolCalls: [first, second].map((id) => ({ id, name: "time", arguments: {} })) },
+    { role: "tool", toolCallId: second, content: "2" },
+    { role: "tool", toolCallId: first, content: "1" },
+  ];
+
+  test.each([
+    { name: "Azure", wire: azureWire, ids: [0, 1].map((at) => `call_${at}_${"0".repeat(24)}`) },
+    { name: "another server", wire: chatWire, ids: [first, second] },
+  ])("$name gets call ids that it takes, each still with its result", async ({ wire, ids }) => {
+    const { ask, main } = await setUp(wire, [OK]);
+    await ask({ tools: TOOLS }, loop);
+    expect(main.seen[0]!.messages.slice(1)).toMatchObject([
+      { toolCalls: ids.map((id) => ({ id })) },
+      { toolCallId: ids[1], text: "2" },
+      { toolCallId: ids[0], text: "1" },
+    ]);
+  });
+
+  test("JSON with no schema is asked for in words, unless a message already names it", async () => {
+    const { ask, main } = await setUp(azureWire, [OK]);
+    await ask({ json: {} }, "List three mills.");
+    await ask({ json: {} }, "List three mills in json.");
+    expect(main.seen.map(({ system }) => system)).toEqual([expect.stringContaining("a JSON object"), undefined]);
+  });
+
+  test.each([
+    { status: 500, advice: "false", requests: 1 },
+    { status: 400, advice: "true", requests: 2 },
+  ])("x-should-retry: $advice overrules a $status", async ({ status, advice, requests }) => {
+    let count = 0;
+    const { url } = await listen((_, response) => {
+      count++;
+      sendJson(response, status, { error: { message: "No" } }, { "x-should-retry": advice });
+    });
+    const { ask } = await setUp(chatWire, [], { base_url: url });
+    await modelFailure(ask({ retry: { attempts: 2, delayMs: 1 } }));
+    expect(count).toBe(requests);
   });
 });
 

@@ -3,7 +3,7 @@ import type { Stream } from "@anthropic-ai/sdk/core/streaming";
 import { z } from "zod";
 import type { ChatModel } from "../../models/types.js";
 import { COMMON, field, provider } from "../../resources/provider.js";
-import { lowerCased } from "../turns/exchange.js";
+import { lowerCased } from "../wire.js";
 import { gather, readMessage } from "./reply.js";
 import { bodyOf } from "./request.js";
 

@@ -3,8 +3,8 @@ import type { Anthropic } from "@anthropic-ai/sdk";
 import { ModelError } from "../../models/error.js";
 import { toolCall } from "../../models/tool-calls.js";
 import type { ChatReply, FinishReason } from "../../models/types.js";
+import { unfinished } from "../service-errors.js";
 import { type AnswerBlock, replyOf } from "../turns/blocks.js";
-import { unfinished } from "../turns/exchange.js";
 
 const ENDINGS: Readonly<Record<string, FinishReason>> = {
   max_tokens: "length",

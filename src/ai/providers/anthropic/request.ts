@@ -3,9 +3,9 @@ import type { Anthropic } from "@anthropic-ai/sdk";
 import type { Fields } from "../../../support/values.js";
 import type { ChatRequest } from "../../models/types.js";
 import { claudeVersion, tuningOf } from "../turns/claude.js";
-import { merged } from "../turns/exchange.js";
 import { askForJson } from "../turns/json-output.js";
 import { type Block, conversationOf, isBlank, NOTHING } from "../turns/turns.js";
+import { merged } from "../wire.js";
 
 export interface Target {
   readonly model: string;

@@ -3,7 +3,7 @@ import type { BedrockRuntimeClient, BedrockRuntimeClientConfig } from "@aws-sdk/
 import { z } from "zod";
 import type { ChatModel } from "../../models/types.js";
 import { COMMON, field, provider } from "../../resources/provider.js";
-import { lowerCased } from "../turns/exchange.js";
+import { lowerCased } from "../wire.js";
 import { failureOf, readEvents, readWhole } from "./reply.js";
 import { inputOf } from "./request.js";
 import { fetchHandler } from "./transport.js";

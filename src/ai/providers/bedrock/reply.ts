@@ -1,10 +1,11 @@
 /** Reads Bedrock's answers, whole or as events, and its errors. */
 import type { ConverseResponse, ConverseStreamOutput, TokenUsage } from "@aws-sdk/client-bedrock-runtime";
-import { ModelError, retryAfterOf } from "../../models/error.js";
+import { ModelError, retryAfterOf, unfit } from "../../models/error.js";
 import { toolCall } from "../../models/tool-calls.js";
 import type { ChatReply, FinishReason } from "../../models/types.js";
+import { garbled, unfinished } from "../service-errors.js";
 import { type AnswerBlock, replyOf } from "../turns/blocks.js";
-import { base64Of, malformed, unfinished } from "../turns/exchange.js";
+import { base64Of } from "../wire.js";
 
 /** One block of content, as far as it has come. */
 interface Draft {
@@ -37,7 +38,7 @@ function blocksOf({ text, tool, input, thought = "", signature, redacted }: Draf
 
 function finish(drafts: Draft[], ending: string | undefined, usage: TokenUsage | undefined, model: string): ChatReply {
   if (!ending) throw unfinished();
-  if (ending.startsWith("malformed")) throw malformed(ending);
+  if (ending.startsWith("malformed")) throw garbled(ending);
   const {
     inputTokens = 0,
     cacheReadInputTokens: cachedTokens = 0,
@@ -116,7 +117,7 @@ interface SdkError {
 
 export function failureOf(thrown: unknown): unknown {
   const { name = "", message, $response: response, $responseBodyText: body } = Object(thrown) as SdkError;
-  if (name === "CredentialsProviderError") return new ModelError(`${message}`, { retryable: false });
+  if (name === "CredentialsProviderError") return unfit(`${message}`);
   const status = response && response.statusCode >= 300 ? response.statusCode : STATUSES[name.toLowerCase()];
   if (status === undefined) return thrown;
   // A body that is not JSON, such as a gateway's page, says more than the parser's complaint about it.

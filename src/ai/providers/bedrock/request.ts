@@ -1,19 +1,13 @@
 /** Writes the input of Bedrock's Converse and ConverseStream. */
+
 import type { ContentBlock, ConverseRequest, ImageFormat } from "@aws-sdk/client-bedrock-runtime";
 import type { Fields } from "../../../support/values.js";
+import { unfit } from "../../models/error.js";
 import type { ChatRequest } from "../../models/types.js";
 import { claudeVersion, tuningOf } from "../turns/claude.js";
-import { bytesOf, merged } from "../turns/exchange.js";
 import { askForJson } from "../turns/json-output.js";
-import {
-  type Block,
-  conversationOf,
-  type ImageBlock,
-  isBlank,
-  NOTHING,
-  type Turn,
-  unsendable,
-} from "../turns/turns.js";
+import { type Block, conversationOf, type ImageBlock, isBlank, NOTHING, type Turn } from "../turns/turns.js";
+import { bytesOf, merged } from "../wire.js";
 
 export interface Target {
   readonly model: string;
@@ -40,12 +34,12 @@ function imageOf(block: ImageBlock): ContentBlock {
   const format = block.mediaType.replace("image/", "") as ImageFormat;
   if (block.type === "link") {
     if (block.url.startsWith("s3://")) return { image: { format, source: { s3Location: { uri: block.url } } } };
-    throw unsendable("Bedrock does not fetch images. Give the image as a data: URL or an s3:// address");
+    throw unfit("Bedrock does not fetch images. Give the image as a data: URL or an s3:// address");
   }
   try {
     return { image: { format, source: { bytes: bytesOf(block.base64) } } };
   } catch {
-    throw unsendable("An image's data: URL is not valid base64");
+    throw unfit("An image's data: URL is not valid base64");
   }
 }
 
@@ -117,7 +111,7 @@ function tuned(request: ChatRequest, model: string, turns: readonly Turn[]): Tun
   const { maxTokens, temperature, topP, reasoningEffort: effort } = request;
   const plain = { maxTokens, temperature, topP };
   if (effort === undefined) return plain;
-  const level = effort === "medium" ? effort : effort.endsWith("high") ? "high" : "low";
+  const level = effort === "medium" ? effort : /high|max/.test(effort) ? "high" : "low";
   if (/openai\./.test(model)) return { ...plain, fields: { reasoning_effort: level } };
   if (!/nova-2/.test(model) || effort === "none") return plain;
   // Nova refuses the other settings at its highest effort.

@@ -1,8 +1,10 @@
 /** A chat provider that the resource file alone describes. */
+
 import type { Fields } from "../../../support/values.js";
+import { unfit } from "../../models/error.js";
 import type { ChatModel, ChatReply } from "../../models/types.js";
 import { provider } from "../../resources/provider.js";
-import { bodyOf, serviceError, unfinished, unfit } from "../service-errors.js";
+import { bodyOf, serviceError, unfinished } from "../service-errors.js";
 import { parseJson, readEvents, readLines } from "../stream-reader.js";
 import { type Entry, schema } from "./entry.js";
 import { errorAt, Reading } from "./reading.js";

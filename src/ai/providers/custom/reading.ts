@@ -1,10 +1,12 @@
 /** Gathers an answer from a response, or from each chunk of a stream, by the entry's paths. */
+
 import { describe } from "../../../support/errors.js";
+import { unfit } from "../../models/error.js";
 import type { ChatReply, FinishReason } from "../../models/types.js";
 import { finishReasonOf } from "../openai/completions.js";
 import { Fragments } from "../openai/fragments.js";
 import { type Path, valueAt } from "../paths.js";
-import { serviceError, unfit } from "../service-errors.js";
+import { serviceError } from "../service-errors.js";
 import type { Entry, Paths } from "./entry.js";
 
 const COUNTS = [

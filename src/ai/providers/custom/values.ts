@@ -1,9 +1,10 @@
 /** What a request gives a template to use. */
+
 import type { Fields } from "../../../support/values.js";
+import { unfit } from "../../models/error.js";
 import { textOf } from "../../models/messages.js";
 import type { ChatRequest, Message } from "../../models/types.js";
 import { chatFields } from "../openai/completions-request.js";
-import { unfit } from "../service-errors.js";
 import type { Entry } from "./entry.js";
 
 function isOnlyText(message: Message): boolean {

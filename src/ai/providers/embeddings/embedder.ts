@@ -1,9 +1,10 @@
 /** What all embedding providers share: their fields, the name of their vector space, prefixes, and rows to a matrix. */
+
 import { z } from "zod";
 import type { Matrix } from "../../../ops/index.js";
+import { unfit } from "../../models/error.js";
 import type { EmbedCall, Embedder } from "../../models/types.js";
 import { field } from "../../resources/provider.js";
-import { malformed } from "./http.js";
 
 export const EMBEDDING = z.object({
   model: field.text.optional(),
@@ -41,14 +42,14 @@ export function serverName(url: string): string {
 }
 
 export function toMatrix(rows: unknown): Matrix<Float32Array> {
-  if (!Array.isArray(rows)) throw malformed("Its answer has no list of vectors");
+  if (!Array.isArray(rows)) throw unfit("Its answer has no list of vectors");
   const cols = Number(rows[0]?.length) || 0;
   const data = new Float32Array(rows.length * cols);
   for (const [at, row] of rows.entries()) {
     const isVector =
       row instanceof Float32Array || (Array.isArray(row) && row.every((value) => typeof value === "number"));
-    if (!isVector) throw malformed(`What it gave for text ${at} is not a vector of numbers`);
-    if (row.length !== cols) throw malformed(`It gave vectors of width ${cols} and of width ${row.length}`);
+    if (!isVector) throw unfit(`What it gave for text ${at} is not a vector of numbers`);
+    if (row.length !== cols) throw unfit(`It gave vectors of width ${cols} and of width ${row.length}`);
     data.set(row, at * cols);
   }
   return { data, rows: rows.length, cols };
@@ -84,7 +85,7 @@ export function embedder(entry: Entry, backend: Backend): Embedder {
       if (dimensions === undefined || matrix.rows === 0 || matrix.cols === dimensions) return matrix;
       const canShorten = backend.width === undefined && matrix.cols > dimensions;
       const fix = canShorten ? ". Correct that, or add shorten: true if the model was trained to be shortened" : "";
-      throw malformed(`Its vectors have width ${matrix.cols}, but its dimensions is ${dimensions}${fix}`);
+      throw unfit(`Its vectors have width ${matrix.cols}, but its dimensions is ${dimensions}${fix}`);
     },
   };
 }

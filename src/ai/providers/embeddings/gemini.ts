@@ -1,10 +1,13 @@
 /** Embeddings from the Gemini API. */
 import { field, provider } from "../../resources/provider.js";
+import { filled, withFetch } from "../http.js";
 import { EMBEDDING, embedder, toMatrix, toUnitRows, widthToAsk } from "./embedder.js";
-import { filled, withFetch } from "./http.js";
 
 const MOST_TEXTS = 100;
 const TASKS = { query: "RETRIEVAL_QUERY", document: "RETRIEVAL_DOCUMENT" };
+/** From gemini-embedding-2 on, `taskType` has no effect, and the task is written into the text. */
+const READS_TASK = /^gemini-embedding-[2-9]/;
+const PREFIXES = { query_prefix: "task: search result | query: ", document_prefix: "title: none | text: " };
 
 export const geminiEmbedder = provider(
   EMBEDDING.extend({ model: field.text, api_key: field.text }),
@@ -15,7 +18,9 @@ export const geminiEmbedder = provider(
     // Always given, as is `vertexai`, or the SDK would take them from the environment.
     const baseUrl = entry.base_url ?? "https://generativelanguage.googleapis.com";
     const apiVersion = /\/v1\w*\/?$/.test(baseUrl) ? "" : "v1beta";
-    return embedder(entry, {
+    const readsTask = READS_TASK.test(model);
+    const hasPrefix = entry.query_prefix !== undefined || entry.document_prefix !== undefined;
+    return embedder(readsTask && !hasPrefix ? { ...entry, ...PREFIXES } : entry, {
       space: { name: model },
       batchSize: MOST_TEXTS,
       mostTexts: MOST_TEXTS,
@@ -28,7 +33,7 @@ export const geminiEmbedder = provider(
               model,
               // Bare strings would be taken as the parts of one content by the newer models.
               contents: filled(texts).map((text) => ({ role: "user", parts: [{ text }] })),
-              config: { taskType: TASKS[call.purpose], outputDimensionality: width },
+              config: { taskType: readsTask ? undefined : TASKS[call.purpose], outputDimensionality: width },
             });
           }),
         );

@@ -1,7 +1,7 @@
 /** Embeddings from Hugging Face's servers: Text Embeddings Inference, and the hosted Inference API and Endpoints. */
 import { field, provider } from "../../resources/provider.js";
+import { endpoint, filled, postJson, withFetch } from "../http.js";
 import { EMBEDDING, embedder, serverName, toMatrix, toUnitRows, widthToAsk } from "./embedder.js";
-import { endpoint, filled, postJson, withFetch } from "./http.js";
 
 /** TEI's default limit. The hosted services run TEI too. */
 export const TEI_BATCH_SIZE = 32;

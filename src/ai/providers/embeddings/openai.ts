@@ -1,15 +1,20 @@
 /** Embeddings from OpenAI, Azure OpenAI and the servers that speak their format. */
+
 import { z } from "zod";
+import { unfit } from "../../models/error.js";
 import type { Embedder } from "../../models/types.js";
 import { field, provider, type Site } from "../../resources/provider.js";
+import { byIndex, endpoint, filled, withFetch } from "../http.js";
+import { azureUrl, isDated } from "../openai/azure.js";
+import { bytesOf } from "../wire.js";
 import { EMBEDDING, embedder, serverName, toMatrix, widthToAsk } from "./embedder.js";
-import { byIndex, endpoint, filled, malformed, withFetch } from "./http.js";
 
 const ENTRY = EMBEDDING.extend({
   encoding_format: z.enum(["base64", "float"]).default("base64"),
   headers: field.headers.optional(),
 });
 
+const AZURE_VERSION = "2024-10-21";
 const ROUTE = "/embeddings";
 /** OpenAI's limits for one request, and for one text. */
 const MOST_TEXTS = 2048;
@@ -35,14 +40,18 @@ function* requestsOf(texts: readonly string[]): Generator<string[]> {
 /** Some servers give plain numbers although base64 was asked for, which the SDK would decode as bytes. */
 function decode(embedding: unknown): unknown {
   if (typeof embedding !== "string") return embedding;
-  const binary = atob(embedding);
-  if (binary.length % 4 !== 0) throw malformed("It gave a vector that is not base64 of 32-bit floats");
-  const bytes = new Uint8Array(binary.length);
-  for (let at = 0; at < bytes.length; at++) bytes[at] = binary.charCodeAt(at);
+  const bytes = bytesOf(embedding);
+  if (bytes.length % 4 !== 0) throw unfit("It gave a vector that is not base64 of 32-bit floats");
   return new Float32Array(bytes.buffer);
 }
 
-async function open(entry: z.output<typeof ENTRY>, site: Site, url: URL, isAzure = false): Promise<Embedder> {
+/** `azure` has what to send as the model, which its undated versions take for the deployment. */
+async function open(
+  entry: z.output<typeof ENTRY>,
+  site: Site,
+  url: URL,
+  azure?: { readonly model?: string },
+): Promise<Embedder> {
   const { OpenAI } = await site.load<typeof import("openai")>("openai");
   const { model, encoding_format } = entry;
   const width = widthToAsk(entry, model?.includes("text-embedding-3"));
@@ -51,7 +60,7 @@ async function open(entry: z.output<typeof ENTRY>, site: Site, url: URL, isAzure
     // The SDK would add headers from the environment, which are meant for OpenAI alone.
     const headers = new Headers({ "content-type": "application/json", accept: "application/json" });
     if (key) headers.set("authorization", `Bearer ${key}`);
-    if (key && isAzure) headers.set("api-key", key);
+    if (key && azure) headers.set("api-key", key);
     for (const [name, value] of Object.entries(entry.headers ?? {})) headers.set(name, value);
     const client = new OpenAI({
       apiKey: "unused",
@@ -61,7 +70,12 @@ async function open(entry: z.output<typeof ENTRY>, site: Site, url: URL, isAzure
       logLevel: "off",
       fetch: (_url, init) => send(url.href, { ...init, headers: [...headers] }),
     });
-    const answer = await client.embeddings.create({ model: model!, input, encoding_format, dimensions: width });
+    const answer = await client.embeddings.create({
+      model: (azure?.model ?? model)!,
+      input,
+      encoding_format,
+      dimensions: width,
+    });
     return byIndex(answer?.data, input.length).map(({ embedding }) => decode(embedding));
   };
 
@@ -72,8 +86,10 @@ async function open(entry: z.output<typeof ENTRY>, site: Site, url: URL, isAzure
     width,
     async embed(texts, call) {
       const rows: unknown[] = [];
-      for (const input of requestsOf(filled(texts)))
+      for (const input of requestsOf(filled(texts))) {
         rows.push(...(await site.withKey(call, (key) => withFetch(site, call, (send) => ask(input, key, send)))));
+        call.alive?.();
+      }
       return toMatrix(rows);
     },
   });
@@ -111,10 +127,10 @@ export const azureEmbedder = provider(
     "It needs azure_endpoint and model, or a base_url",
   ),
   (entry, site) => {
-    const { base_url, azure_endpoint, azure_deployment = entry.model!, api_version } = entry;
-    const route = base_url ? ROUTE : `/openai/deployments/${encodeURIComponent(azure_deployment)}${ROUTE}`;
-    const url = endpoint(base_url ?? azure_endpoint!, route);
-    if (api_version || !base_url) url.searchParams.set("api-version", api_version ?? "2024-10-21");
-    return open(entry, site, url, true);
+    const { base_url, azure_endpoint, azure_deployment = entry.model, api_version } = entry;
+    const version = api_version ?? AZURE_VERSION;
+    const url = endpoint(base_url ?? azureUrl(azure_endpoint!, version, azure_deployment).href, ROUTE);
+    if (base_url && api_version && api_version !== "v1") url.searchParams.set("api-version", api_version);
+    return open(entry, site, url, { model: isDated(version) ? entry.model : azure_deployment });
   },
 );

@@ -2,7 +2,7 @@
 import { z } from "zod";
 import type { ChatModel } from "../../models/types.js";
 import { COMMON, field, provider } from "../../resources/provider.js";
-import { lowerCased } from "../turns/exchange.js";
+import { lowerCased } from "../wire.js";
 import { failureOf, readChunks } from "./reply.js";
 import { paramsOf } from "./request.js";
 import { serviceAccount } from "./service-account.js";

@@ -3,15 +3,15 @@ import type { GenerateContentResponse, Part } from "@google/genai";
 import { ModelError, retryAfterOf } from "../../models/error.js";
 import { toolCall } from "../../models/tool-calls.js";
 import type { ChatReply, FinishReason } from "../../models/types.js";
+import { garbled, retryDelayOf, unfinished } from "../service-errors.js";
 import { type AnswerBlock, replyOf } from "../turns/blocks.js";
-import { malformed, unfinished } from "../turns/exchange.js";
 
 function endingOf(reason: string | undefined): FinishReason {
   if (reason === undefined || reason === "FINISH_REASON_UNSPECIFIED") throw unfinished();
   if (reason === "STOP") return "stop";
   if (reason === "MAX_TOKENS" || reason === "CONTINUATION") return "length";
   if (/SAFETY|RECITATION|BLOCKLIST|PROHIBITED|SPII|LANGUAGE|ARMOR/.test(reason)) return "content_filter";
-  if (/MALFORMED|TOOL_CALL/.test(reason)) throw malformed(reason);
+  if (/MALFORMED|TOOL_CALL/.test(reason)) throw garbled(reason);
   throw new ModelError(`The model stopped before it had finished (${reason})`);
 }
 
@@ -77,7 +77,7 @@ export async function readChunks(
 }
 
 interface ErrorBody {
-  readonly error?: { readonly message?: string; readonly details?: readonly { readonly retryDelay?: string }[] };
+  readonly error?: { readonly message?: string; readonly details?: unknown };
 }
 
 /** The SDK's error has the body as JSON in its message, and no headers. `refused` is the response, if it was not OK. */
@@ -89,8 +89,7 @@ export function failureOf(thrown: unknown, refused: Response | undefined): unkno
   try {
     const { error } = [JSON.parse(message.slice(message.search(/[[{]/)))].flat()[0] as ErrorBody;
     text = error?.message || message;
-    const delay = error?.details?.find((detail) => detail.retryDelay)?.retryDelay;
-    retryAfterMs ??= retryAfterOf({ "retry-after": delay?.replace(/s$/, "") });
+    retryAfterMs ??= retryDelayOf(error ?? {});
   } catch {}
   return new ModelError(text, { status, retryAfterMs });
 }

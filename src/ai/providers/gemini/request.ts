@@ -6,8 +6,16 @@ import { type Block, conversationOf, type Turn } from "../turns/turns.js";
 
 /** Google's stand-in for the signature of a call that another model made. */
 const UNSIGNED = "skip_thought_signature_validator";
-const BUDGETS = { none: 0, minimal: 512, low: 1024, medium: 8192, high: 24_576, xhigh: 24_576 };
-const LEVELS = { none: "MINIMAL", minimal: "MINIMAL", low: "LOW", medium: "MEDIUM", high: "HIGH", xhigh: "HIGH" };
+const BUDGETS = { none: 0, minimal: 512, low: 1024, medium: 8192, high: 24_576, xhigh: 24_576, max: 24_576 };
+const LEVELS = {
+  none: "MINIMAL",
+  minimal: "MINIMAL",
+  low: "LOW",
+  medium: "MEDIUM",
+  high: "HIGH",
+  xhigh: "HIGH",
+  max: "HIGH",
+};
 const MODES = { auto: "AUTO", none: "NONE", required: "ANY" };
 
 /** A name with no number, such as "gemini-flash-latest", counts as the newest. */

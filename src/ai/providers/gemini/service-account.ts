@@ -2,10 +2,11 @@
  * Access tokens for a Google service account, by the JWT bearer grant (RFC 7523).
  * Google's own library is not used for this: it ignores `token_uri`, retries by itself and takes no signal.
  */
-import { isWorkerd } from "../../../support/event-loop.js";
+
 import { ModelError, retryAfterOf } from "../../models/error.js";
 import type { Site } from "../../resources/provider.js";
-import { base64Of, bytesOf } from "../turns/exchange.js";
+import { Tokens } from "../tokens.js";
+import { base64Of, bytesOf } from "../wire.js";
 
 export interface Account {
   readonly client_email: string;
@@ -24,8 +25,6 @@ const SCOPE = "https://www.googleapis.com/auth/cloud-platform";
 const RS256 = { name: "RSASSA-PKCS1-v1_5", hash: "SHA-256" };
 const LIFE_SECONDS = 3600;
 const USED_SHARE = 0.9;
-/** After this, new calls stop waiting on an exchange that has not answered, and start another. */
-const SHARED_FOR_MS = 30_000;
 
 const urlSafe = (bytes: Uint8Array): string =>
   base64Of(bytes).replaceAll("+", "-").replaceAll("/", "_").replaceAll("=", "");
@@ -74,61 +73,26 @@ async function exchange(account: Account, key: CryptoKey, site: Site, signal: Ab
   });
 }
 
-/** A token, or the exchange that will give one. */
-interface Lease {
-  readonly token: Promise<string>;
-  readonly controller: AbortController;
-  renewAt: number;
-  isGranted: boolean;
-  waiting: number;
-}
-
 /** Like `site.withKey`: when a token that was kept is refused with 401, the call is made once more with a new one. */
 export async function serviceAccount(account: Account, site: Site): Promise<Site["withKey"]> {
   const key = await importKey(account.private_key);
-  let latest: Lease | undefined;
-
-  function current(): Lease {
-    // On workerd an exchange belongs to the request that began it, and ends with it.
-    if (latest && (latest.isGranted || !isWorkerd) && Date.now() < latest.renewAt) return latest;
-    const controller = new AbortController();
-    const token = exchange(account, key, site, controller.signal).then(({ access_token, expires_in }) => {
-      site.conceal(access_token);
-      lease.renewAt = Date.now() + USED_SHARE * 1000 * (Number(expires_in) || LIFE_SECONDS);
-      lease.isGranted = true;
-      return access_token;
-    });
-    token.catch(() => {
-      lease.renewAt = 0;
-    });
-    const lease: Lease = { token, controller, renewAt: Date.now() + SHARED_FOR_MS, isGranted: false, waiting: 0 };
-    latest = lease;
-    return lease;
-  }
-
-  /** Calls share one exchange, which is given up only when all of them have been. */
-  async function tokenOf(lease: Lease, signal: AbortSignal): Promise<string> {
-    const leave = (): void => {
-      if (lease.isGranted || --lease.waiting > 0) return;
-      lease.renewAt = 0;
-      lease.controller.abort();
-    };
-    lease.waiting++;
-    signal.addEventListener("abort", leave);
-    return lease.token.finally(() => signal.removeEventListener("abort", leave));
-  }
-
-  return async ({ signal }, work) => {
-    const lease = current();
-    const wasKept = lease.isGranted;
-    const token = await tokenOf(lease, signal);
+  const tokens = new Tokens(async (signal) => {
+    const askedAt = Date.now();
+    const { access_token: text, expires_in } = await exchange(account, key, site, signal);
+    site.conceal(text);
+    const life = 1000 * (Number(expires_in) || LIFE_SECONDS);
+    return { text, renewAt: askedAt + USED_SHARE * life, expiresAt: askedAt + life };
+  });
+  return async (call, work) => {
+    const { kept } = tokens;
+    const token = kept ?? (await tokens.token(call));
     try {
       return await work(token);
     } catch (error) {
       if ((error as { status?: unknown } | undefined)?.status !== 401) throw error;
-      lease.renewAt = 0;
-      if (!wasKept) throw error;
-      return work(await tokenOf(current(), signal));
+      tokens.reject(token);
+      if (kept === undefined) throw error;
+      return work(await tokens.token(call));
     }
   };
 }

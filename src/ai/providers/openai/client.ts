@@ -3,6 +3,7 @@ import type { OpenAI } from "openai";
 import type { ModelCall } from "../../models/types.js";
 import type { Site } from "../../resources/provider.js";
 import { serviceError } from "../service-errors.js";
+import { lowerCased } from "../wire.js";
 
 export interface Endpoint {
   readonly url: string;
@@ -77,7 +78,7 @@ export async function connect(site: Site, endpoint: Endpoint, own: Record<string
   }
 
   const sdk = new Isolated();
-  const lowered = Object.fromEntries(Object.entries(own).map(([name, value]) => [name.toLowerCase(), value]));
+  const lowered = lowerCased(own);
   let latest = { key: undefined as string | undefined, headers: lowered };
   /** One object for as long as the key stays the same, which is how `buildRequest` knows that it has. */
   const headers: Client["headers"] = (key) => {

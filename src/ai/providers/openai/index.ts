@@ -2,9 +2,11 @@
 import { z } from "zod";
 import type { ChatModel } from "../../models/types.js";
 import { COMMON, field, type Provider, provider, type Site } from "../../resources/provider.js";
+import { azureUrl, isDated } from "./azure.js";
 import { connect, type Endpoint } from "./client.js";
 import { completions, type Dialect } from "./completions.js";
 import { responses } from "./responses.js";
+import { LONGEST_ID, withVendorRules } from "./vendor-rules.js";
 import { responsesOverSocket } from "./websocket.js";
 
 const shared = z
@@ -33,6 +35,11 @@ async function open(entry: Shared, site: Site, endpoint: Endpoint, dialect: Dial
   return completions(client, entry.model, site, { maxTokensField: max_tokens_field, streamUsage: stream_usage });
 }
 
+async function openVendor(entry: Shared, site: Site, endpoint: Endpoint, dialect: Dialect): Promise<ChatModel> {
+  const longestId = LONGEST_ID[usesResponses(entry) ? "responses" : "chat"];
+  return withVendorRules(await open(entry, site, endpoint, dialect), longestId);
+}
+
 /** These need a key, and have dropped or deprecated `max_tokens`. Many other servers know nothing else. */
 const isVendor = (url: string): boolean => /^https:\/\/(\w+\.)?api\.(openai|groq)\.com(\/|$)/.test(url);
 
@@ -51,8 +58,10 @@ function compatible(defaultUrl: string): Provider<ChatModel> {
       error: "api_key is missing or empty. To take it from the environment, write api_key: $" + "{NAME}",
     });
   return provider(schema, (entry, site) => {
-    const maxTokensField = isVendor(entry.base_url) ? "max_completion_tokens" : "max_tokens";
-    return open(entry, site, { url: entry.base_url }, { maxTokensField, streamUsage: true });
+    const endpoint = { url: entry.base_url };
+    return isVendor(endpoint.url)
+      ? openVendor(entry, site, endpoint, { maxTokensField: "max_completion_tokens", streamUsage: true })
+      : open(entry, site, endpoint, { maxTokensField: "max_tokens", streamUsage: true });
   });
 }
 
@@ -72,13 +81,9 @@ const FIRST_MODERN_AZURE = "2024-09-01";
 
 export const azure = provider(azureEntry, (entry, site) => {
   const { api_version: version, model } = entry;
-  const isDated = /^\d/.test(version);
-  const deployment = usesResponses(entry) ? "" : `/deployments/${encodeURIComponent(model)}`;
-  const url = new URL(entry.azure_endpoint);
-  url.pathname = `${url.pathname.replace(/(\/openai(\/v1)?)?\/*$/, "")}/openai${isDated ? deployment : "/v1"}`;
-  if (version !== "v1") url.searchParams.set("api-version", version);
-  const isModern = !isDated || version >= FIRST_MODERN_AZURE;
+  const url = azureUrl(entry.azure_endpoint, version, usesResponses(entry) ? undefined : model);
+  const isModern = !isDated(version) || version >= FIRST_MODERN_AZURE;
   const endpoint = { url: url.href, usesKeyHeader: entry.auth === "api-key" };
   const maxTokensField = isModern ? "max_completion_tokens" : "max_tokens";
-  return open(entry, site, endpoint, { maxTokensField, streamUsage: isModern });
+  return openVendor(entry, site, endpoint, { maxTokensField, streamUsage: isModern });
 });

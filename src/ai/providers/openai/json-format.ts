@@ -1,5 +1,6 @@
 /** Asks for JSON that fits a schema, in OpenAI's strict mode if the schema allows it. */
 import { type Fields, isPlain } from "../../../support/values.js";
+import { partsOf } from "../../models/json-schema.js";
 import type { JsonSchema } from "../../models/types.js";
 
 /** What strict mode takes in every version, besides the keywords that hold other schemas. */
@@ -31,7 +32,21 @@ function strictForm(schema: unknown): Fields | undefined {
   return fits ? { ...form, additionalProperties } : undefined;
 }
 
+/** A larger schema is refused in strict mode, and taken otherwise. */
+function isWithinLimits(schema: JsonSchema): boolean {
+  let [properties, choices, characters] = [0, 0, 0];
+  for (const { part, depth } of partsOf(schema)) {
+    const names = Object.keys(part.properties ?? {});
+    const values = Array.isArray(part.enum) ? part.enum : [];
+    if (depth > 10 || (values.length > 250 && values.join("").length > 15_000)) return false;
+    properties += names.length;
+    choices += values.length;
+    characters += [...names, ...Object.keys(part.$defs ?? {}), ...values, part.const].join("").length;
+  }
+  return properties <= 5000 && choices <= 1000 && characters <= 120_000;
+}
+
 export function schemaFormat(schema: JsonSchema, name = "answer"): Fields {
-  const strict = schema.type === "object" ? strictForm(schema) : undefined;
+  const strict = schema.type === "object" && isWithinLimits(schema) ? strictForm(schema) : undefined;
   return { name, schema: strict ?? schema, strict: strict !== undefined };
 }

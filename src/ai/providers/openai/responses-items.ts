@@ -1,9 +1,11 @@
 /** The Responses API's items: a request made into them, and a reply made from them. */
+
 import type { ResponseOutputItem, Response as Result } from "openai/resources/responses/responses";
 import type { Fields } from "../../../support/values.js";
+import { unfit } from "../../models/error.js";
 import { toolCall } from "../../models/tool-calls.js";
 import type { AssistantMessage, ChatReply, ChatRequest, ContentPart, Message, ToolCall } from "../../models/types.js";
-import { serviceError, unfit } from "../service-errors.js";
+import { serviceError } from "../service-errors.js";
 import { schemaFormat } from "./json-format.js";
 
 const API = "openai-responses";

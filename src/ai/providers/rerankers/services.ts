@@ -2,8 +2,8 @@
 import { z } from "zod";
 import type { ModelCall, Reranker } from "../../models/types.js";
 import { field, provider } from "../../resources/provider.js";
-import { byIndex, endpoint, filled, postJson, withFetch } from "../embeddings/http.js";
 import { TEI_BATCH_SIZE } from "../embeddings/hugging-face.js";
+import { byIndex, endpoint, filled, postJson, withFetch } from "../http.js";
 
 const ENTRY = z.object({
   base_url: field.url,
@@ -28,6 +28,7 @@ function reranker(
       for (let start = 0; start < documents.length; start += size) {
         const batch = filled(documents.slice(start, start + size));
         for (const result of byIndex(await score(query || " ", batch, call), batch.length)) scores.push(result.score);
+        call.alive?.();
       }
       return scores;
     },

@@ -17,7 +17,7 @@ export interface Tuning {
   readonly effort?: string;
 }
 
-const BUDGETS = { minimal: 1024, low: 2048, medium: 8192, high: 16_384, xhigh: 24_576 };
+const BUDGETS = { minimal: 1024, low: 2048, medium: 8192, high: 16_384, xhigh: 24_576, max: 24_576 };
 const LEAST_BUDGET = 1024;
 /** Every model that takes a budget can write this many. */
 const MOST_TOKENS = 32_000;
@@ -29,13 +29,18 @@ function isMidTurnWithoutThinking(turns: readonly Turn[]): boolean {
   return opening !== undefined && opening.blocks[0]?.type !== "own";
 }
 
+/** Fable, Mythos, and Opus from 5.5 on cannot stop. Sonnet from 5.5 on can, but for its notes between tool calls. */
+function leastThinking(model: string, version: number): Pick<Tuning, "thinking" | "effort"> {
+  if (/fable|mythos/i.test(model) || (version >= 5.5 && !/sonnet|haiku/i.test(model))) return { effort: "low" };
+  return { thinking: { type: version >= 5.5 && /sonnet/i.test(model) ? "between_tools" : "disabled" } };
+}
+
 function thinkingOf(model: string, settings: ChatSettings, turns: readonly Turn[]): Tuning {
   const version = claudeVersion(model);
   const { reasoningEffort: level, toolChoice, tools } = settings;
   const maxTokens = settings.maxTokens ?? (version === undefined || version < 3.7 ? 4096 : 16_384);
   if (level === undefined || (version !== undefined && version < 3.7)) return { maxTokens };
-  if (level === "none")
-    return /fable|mythos/i.test(model) ? { maxTokens, effort: "low" } : { maxTokens, thinking: { type: "disabled" } };
+  if (level === "none") return { maxTokens, ...leastThinking(model, version ?? 0) };
   const isForced = Boolean(tools?.length) && (toolChoice === "required" || typeof toolChoice === "object");
   if (version !== undefined && version >= 4.6) {
     const effort = level === "minimal" ? "low" : level === "xhigh" && version < 4.7 ? "high" : level;

@@ -1,5 +1,6 @@
 /** Asks for JSON: by a schema that Anthropic and Bedrock can enforce where there is one, and otherwise in words. */
 import { type Fields, isPlain } from "../../../support/values.js";
+import { partsOf } from "../../models/json-schema.js";
 import type { ChatSettings, JsonSchema } from "../../models/types.js";
 
 type Json = NonNullable<ChatSettings["json"]>;
@@ -29,6 +30,21 @@ function isClosable(schema: unknown, root: JsonSchema, path: readonly unknown[] 
   return inner.every((part) => isClosable(part, root, [...path, schema]));
 }
 
+/** Anthropic compiles no schema with more optional properties than this, or more that are unions. */
+const MOST_OPTIONAL = 24;
+const MOST_UNIONS = 16;
+
+function isSimpleEnough(schema: JsonSchema): boolean {
+  let [optional, unions] = [0, 0];
+  for (const { part } of partsOf(schema)) {
+    for (const [name, property] of Object.entries<JsonSchema>(Object(part.properties))) {
+      if (!(Array.isArray(part.required) && part.required.includes(name))) optional++;
+      if (property.anyOf || property.oneOf || Array.isArray(property.type)) unions++;
+    }
+  }
+  return optional <= MOST_OPTIONAL && unions <= MOST_UNIONS;
+}
+
 /** Limits such as `minimum` are refused, so the model is told of them in the description. */
 function closed(schema: JsonSchema): JsonSchema {
   const result: Fields = {};
@@ -51,7 +67,8 @@ function closed(schema: JsonSchema): JsonSchema {
 /** Gives the schema for the service to enforce, or else adds an instruction to `system`. */
 export function askForJson(json: Json | undefined, canEnforce: boolean, system: string[]): JsonSchema | undefined {
   if (json === undefined) return undefined;
-  if (canEnforce && json.schema && isClosable(json.schema, json.schema)) return closed(json.schema);
+  const { schema } = json;
+  if (canEnforce && schema && isClosable(schema, schema) && isSimpleEnough(schema)) return closed(schema);
   system.push(jsonInstruction(json));
   return undefined;
 }

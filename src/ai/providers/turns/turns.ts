@@ -2,8 +2,9 @@
  * Reshapes a conversation, whoever wrote it, to the rules that Anthropic, Gemini and Bedrock share: system text apart,
  * turns that alternate from the user's, no blank text, plain and unique call ids, and all of a turn's results together.
  */
+
 import type { Fields } from "../../../support/values.js";
-import { ModelError } from "../../models/error.js";
+import { unfit } from "../../models/error.js";
 import { textOf } from "../../models/messages.js";
 import type { ContentPart, Message, ToolMessage } from "../../models/types.js";
 import { type AnswerBlock, blocksOf, type CallBlock, type Speaker } from "./blocks.js";
@@ -38,17 +39,13 @@ const LONGEST_ID = 64;
 
 export const isBlank = (text: string): boolean => !/\S/.test(text);
 
-export function unsendable(problem: string): ModelError {
-  return new ModelError(problem, { retryable: false });
-}
-
 function imageOf(url: string): ImageBlock {
   if (!/^data:/i.test(url)) {
     const ending = /\.(png|gif|webp|heic|heif)(?:[?#]|$)/i.exec(url)?.[1] ?? "jpeg";
     return { type: "link", mediaType: `image/${ending.toLowerCase()}`, url };
   }
   const head = /^data:([^;,]+)[^,]*;base64,/i.exec(url.slice(0, 256));
-  if (head === null) throw unsendable('An image\'s data: URL must start like "data:image/png;base64,"');
+  if (head === null) throw unfit('An image\'s data: URL must start like "data:image/png;base64,"');
   const mediaType = head[1]!.toLowerCase().replace("image/jpg", "image/jpeg");
   return { type: "image", mediaType, base64: url.slice(head[0].length) };
 }
@@ -57,7 +54,7 @@ function partOf(part: ContentPart): Block {
   if (part.type === "text") return { type: "text", text: part.text };
   if (part.type === "image_url") return imageOf(part.image_url.url);
   const { type } = part as Fields;
-  throw unsendable(`A message has a part of type "${type}", and this provider takes only "text" and "image_url"`);
+  throw unfit(`A message has a part of type "${type}", and this provider takes only "text" and "image_url"`);
 }
 
 function freshId(given: string, used: Set<string>): string {

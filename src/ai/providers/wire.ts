@@ -1,6 +1,5 @@
-/** Small things that the three providers do alike to a request or a reply. */
-import { type Fields, isPlain } from "../../../support/values.js";
-import { ModelError } from "../../models/error.js";
+/** Small things that several providers do alike to a request or a reply. */
+import { type Fields, isPlain } from "../../support/values.js";
 
 /** Lays `extra` over a body. Objects are merged, so that one nested field does not displace its neighbours. */
 export function merged(body: Readonly<Fields>, extra: Readonly<Fields> = {}): Fields {
@@ -14,14 +13,6 @@ export function merged(body: Readonly<Fields>, extra: Readonly<Fields> = {}): Fi
 /** Header names are compared in lower case, so that an entry's header replaces ours instead of joining it. */
 export function lowerCased(headers: Readonly<Record<string, string>> = {}): Record<string, string> {
   return Object.fromEntries(Object.entries(headers).map(([name, value]) => [name.toLowerCase(), value]));
-}
-
-export function unfinished(): ModelError {
-  return new ModelError("Its answer ended with no finish reason, so it may be incomplete");
-}
-
-export function malformed(reason: string): ModelError {
-  return new ModelError(`The model wrote something that the service could not read (${reason})`);
 }
 
 export function bytesOf(base64: string): Uint8Array<ArrayBuffer> {

@@ -1,10 +1,8 @@
 /** HTTP for the embedding and reranking providers. */
-import { ModelError, retryAfterOf } from "../../models/error.js";
-import type { ModelCall } from "../../models/types.js";
-import type { Site } from "../../resources/provider.js";
-import { isRedirect, REDIRECTED } from "../service-errors.js";
-
-export const malformed = (flaw: string): ModelError => new ModelError(flaw, { retryable: false });
+import { unfit } from "../models/error.js";
+import type { ModelCall } from "../models/types.js";
+import type { Site } from "../resources/provider.js";
+import { bodyOf, serviceError } from "./service-errors.js";
 
 /** Operonx's `base_url` is the whole endpoint, and others' is its root. This takes either, and keeps its query. */
 export function endpoint(base: string, route: string): URL {
@@ -16,21 +14,6 @@ export function endpoint(base: string, route: string): URL {
 
 /** Services refuse an empty text, and with it the whole batch. */
 export const filled = (texts: readonly string[]): string[] => texts.map((text) => text || " ");
-
-async function refusalOf(response: Response): Promise<ModelError> {
-  const text = await response.text();
-  if (isRedirect(response.status)) return new ModelError(REDIRECTED, { status: response.status });
-  let message: unknown;
-  try {
-    const body = JSON.parse(text);
-    message = body.error?.message ?? body.error ?? body.message ?? body.detail;
-  } catch {}
-  const { status, statusText, headers } = response;
-  return new ModelError(typeof message === "string" ? message : text || statusText, {
-    status,
-    retryAfterMs: retryAfterOf(headers),
-  });
-}
 
 /**
  * Gives `work` a fetch that the call's signal stops, that follows no redirect, and that throws for an error status.
@@ -46,7 +29,7 @@ export async function withFetch<Result>(
     try {
       const response = await site.fetch(url, { ...init, signal, redirect: "manual" });
       if (response.ok) return response;
-      throw await refusalOf(response);
+      throw serviceError(await bodyOf(response), response);
     } catch (error) {
       failure = error;
       throw new Error("The request failed");
@@ -69,13 +52,13 @@ export function byIndex<Item extends { readonly index?: number }>(
   items: readonly Item[] | undefined,
   count: number,
 ): Item[] {
-  if (!Array.isArray(items)) throw malformed("Its answer has no list of results");
-  if (items.length !== count) throw malformed(`It gave ${items.length} results for ${count} texts`);
+  if (!Array.isArray(items)) throw unfit("Its answer has no list of results");
+  if (items.length !== count) throw unfit(`It gave ${items.length} results for ${count} texts`);
   const ordered = new Array<Item>(count);
   for (const [at, item] of items.entries()) {
     const index = item?.index ?? at;
     if (!item || !Number.isInteger(index) || index < 0 || index >= count || ordered[index])
-      throw malformed("Its results do not have one index for each text");
+      throw unfit("Its results do not have one index for each text");
     ordered[index] = item;
   }
   return ordered;
