@@ -9,9 +9,12 @@ import { speak, transcribe } from "./stand-ins.mjs";
 export class Conversation extends EventEmitter {
   /** @type {{ role: string, content: string }[]} */
   messages = [];
+  /** The user's frames that have yet to become text. They outlive a turn that is cancelled while it is transcribed. */
+  untranscribed = [];
 
-  /** @param {string} content */
-  heard(content) {
+  /** @param {string} content @param {number} frameCount how many of `untranscribed` it stands for */
+  heard(content, frameCount) {
+    this.untranscribed = this.untranscribed.slice(frameCount);
     this.messages = [...this.messages, { role: "user", content }];
     this.emit("heard", content);
   }
@@ -24,41 +27,44 @@ export class Conversation extends EventEmitter {
   }
 }
 
-// A turn opens as soon as speech starts, which is what interrupts the last one. Its audio follows when the speech ends.
-const turns = op("turns", async function* ({ frames, flags }) {
+// A turn opens as soon as speech starts, which is what interrupts the last one. `ended` waits for the speech to stop.
+const turns = op("turns", async function* ({ frames, flags }, { resources: { conversation } }) {
   const reader = frames[Symbol.asyncIterator]();
   let turn = 0;
-  let speech;
+  let end;
   for await (const [isVoiced] of flags) {
     const { value: frame } = await reader.next();
-    if (isVoiced && speech === undefined) {
-      const opened = { frames: [frame] };
-      const audio = new Promise((resolve) => {
-        opened.end = () => resolve(opened.frames);
-      });
-      speech = opened;
-      yield { turn: ++turn, audio: () => audio };
-    } else if (isVoiced) speech.frames.push(frame);
-    else {
-      speech?.end();
-      speech = undefined;
+    if (!isVoiced) {
+      end?.();
+      end = undefined;
+      continue;
     }
+    conversation.untranscribed.push(frame);
+    if (end !== undefined) continue;
+    const silence = new Promise((resolve) => {
+      end = resolve;
+    });
+    yield { turn: ++turn, ended: () => silence };
   }
-  speech?.end();
+  end?.();
 });
 
-const utterance = op("utterance", async ({ audio }) => ({ frames: await audio() }));
+const utterance = op("utterance", async ({ ended }, { resources: { conversation } }) => {
+  await ended();
+  return { frames: [...conversation.untranscribed] };
+});
 
-const remember = op("remember", ({ text }, { resources: { conversation } }) => {
-  conversation.heard(text);
+const remember = op("remember", ({ text, frames }, { resources: { conversation } }) => {
+  conversation.heard(text, frames.length);
   return { messages: conversation.messages };
 });
 
 const model = llm({ resource: "main", stream: true, system: "You are on the phone. Answer in plain sentences." });
 
-const respond = graph("respond", ({ turn, audio }) => {
-  const { text } = transcribe({ turn, frames: utterance({ audio }).frames });
-  const piece = model({ messages: remember({ text }).messages });
+const respond = graph("respond", ({ turn, ended }) => {
+  const { frames } = utterance({ ended });
+  const { text } = transcribe({ turn, frames });
+  const piece = model({ messages: remember({ text, frames }).messages });
   const { samples } = speak({ text: piece.delta });
   // The last item has no text, and has the whole answer.
   return stream({ turn, text: piece.delta, samples, answer: piece.answer });
@@ -68,6 +74,6 @@ const respond = graph("respond", ({ turn, audio }) => {
 export const call = graph("call", ({ frames, size, sampleRate }) => {
   const frame = each({ items: frames }).item;
   const { voiced } = detectVoiceStream({ frames: iterate(frame), size, sampleRate, hangoverMs: 300 });
-  const { turn, audio } = turns({ frames: iterate(frame), flags: iterate(voiced) });
-  return stream(respond({ turn, audio }, { concurrency: "latest" }));
+  const { turn, ended } = turns({ frames: iterate(frame), flags: iterate(voiced) });
+  return stream(respond({ turn, ended }, { concurrency: "latest" }));
 });

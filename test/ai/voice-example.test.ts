@@ -5,7 +5,7 @@ import { fileURLToPath } from "node:url";
 import { promisify } from "node:util";
 import { createEngine } from "millrace";
 import { scriptedModel } from "millrace/testing";
-import { expect, test } from "vitest";
+import { expect, test, vi } from "vitest";
 import { temporaryFile } from "../journal/helpers.js";
 
 const example = (name: string) => new URL(`../../examples/voice/${name}.mjs`, import.meta.url);
@@ -57,6 +57,20 @@ test("the start of speech aborts the request and drops queued audio, and what wa
     { role: "assistant", content: "one two " },
     { role: "user" },
   ]);
+});
+
+test("speech that is interrupted before it has been transcribed is not lost", async () => {
+  const { call, Conversation } = await import(example("pipeline").href);
+  const [loud, quiet] = [new Float32Array(320).fill(0.5), new Float32Array(320)];
+  const phrase = [...Array(30).fill(loud), ...Array(20).fill(quiet)];
+  const conversation = new Conversation();
+  const heard = vi.spyOn(conversation, "heard");
+  const engine = createEngine({ threads: 0, resources: { "llm:main": scriptedModel(() => "Yes."), conversation } });
+  await engine.run(call, { frames: [...phrase, ...phrase], size: 320, sampleRate: 16_000 });
+  await engine.close();
+  // Each phrase is its 30 loud frames and the detector's 15 of hangover.
+  const frameCount = heard.mock.calls.reduce((sum, [, count]) => sum + (count as number), 0);
+  expect([frameCount, conversation.untranscribed]).toEqual([90, []]);
 });
 
 test("the example runs with no key, and says what is a stand-in", async () => {
