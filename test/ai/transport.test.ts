@@ -2,7 +2,7 @@
 import type { RequestListener } from "node:http";
 import { brotliCompressSync, gzipSync } from "node:zlib";
 import { createResources, llm } from "millrace/ai";
-import { getGlobalDispatcher, MockAgent, setGlobalDispatcher } from "undici";
+import { Agent, getGlobalDispatcher, MockAgent, setGlobalDispatcher } from "undici";
 import { afterEach, beforeEach, describe, expect, onTestFinished, test, vi } from "vitest";
 import { engineFor, failure, gate } from "../helpers.js";
 import { listen } from "./agent-helpers.js";
@@ -80,4 +80,28 @@ test("a global dispatcher sees the request", async () => {
   setGlobalDispatcher(mock);
   onTestFinished(() => setGlobalDispatcher(before));
   expect(await ask()).toBe("mock");
+});
+
+test("a wrapper of fetch or an interceptor may add a header, which the next request does not have", async () => {
+  const { ask } = await serve(({ headers }, out) => out.end(whole(String(headers["x-trace"]))));
+  expect(await ask()).toBe("undefined");
+  const before = getGlobalDispatcher();
+  onTestFinished(() => setGlobalDispatcher(before));
+  const agent = new Agent().compose((dispatch) => (request, handler) => {
+    Object.assign(request.headers!, { "x-trace": "interceptor" });
+    return dispatch(request, handler);
+  });
+  setGlobalDispatcher(agent);
+  expect(await ask()).toBe("interceptor");
+  setGlobalDispatcher(before);
+  await agent.close();
+
+  const own = fetch;
+  vi.stubGlobal("fetch", (url: string, init: RequestInit) => {
+    (init.headers as Headers).set("x-trace", "wrapper");
+    return own(url, init);
+  });
+  expect(await ask()).toBe("wrapper");
+  vi.unstubAllGlobals();
+  expect(await ask()).toBe("undefined");
 });

@@ -20,8 +20,13 @@ const DEFAULT_HEADERS = { accept: "*/*", "accept-encoding": "gzip", "user-agent"
 
 /** Node and Bun give up after five silent minutes, which would cut a resource's own `timeout_ms` short. */
 export const NO_TIME_LIMITS = { headersTimeout: 0, bodyTimeout: 0 };
-const usualFetch: typeof fetch = (address, init) =>
-  fetch(address, "Bun" in globalThis ? ({ ...init, timeout: false } as RequestInit) : init);
+
+/** Whatever has wrapped `fetch` may add to the headers, so it is not given frozen ones. */
+const usualFetch: typeof fetch = (address, given) => {
+  const init =
+    given?.headers && Object.isFrozen(given.headers) ? { ...given, headers: new Headers(given.headers) } : given;
+  return fetch(address, "Bun" in globalThis ? ({ ...init, timeout: false } as RequestInit) : init);
+};
 
 let DirectResponse: ReturnType<typeof responseClass> | undefined;
 let lastFetch: unknown;
@@ -122,10 +127,10 @@ function readHeaders(given: RequestInit["headers"]): HeaderFields {
 
 const frozenHeaders = new WeakMap<object, HeaderFields>();
 
-/** A client that sends the same headers with every request freezes them, and they are read once. */
+/** A client that sends the same headers with every request freezes them, and they are read once. An interceptor may change its copy. */
 function headersOf(given: RequestInit["headers"]): HeaderFields {
   const isFixed = isPlain(given) && Object.isFrozen(given);
-  return isFixed ? obtain(frozenHeaders, given, () => readHeaders(given)) : readHeaders(given);
+  return isFixed ? { ...obtain(frozenHeaders, given, () => readHeaders(given)) } : readHeaders(given);
 }
 
 export const directFetch: typeof fetch = (address, init) => {
