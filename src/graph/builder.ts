@@ -85,7 +85,7 @@ export class Builder {
   }
 
   add(name: string, body: NodeBody, options?: NodeOptions, rules: Rules = NODE_RULES): number {
-    for (const problem of optionProblems(options, rules)) this.fault("INVALID_OPTION", name, problem);
+    for (const problem of optionProblems(options, rules)) this.fault("INVALID_ARGUMENT", name, problem);
     const after = this.orderEdges(options?.after, name);
     return this.nodes.push({ name, guard: this.guard, after, options: pickDefaults(options), ...body }) - 1;
   }
@@ -165,7 +165,7 @@ export class Builder {
       }
       const value = target?.owner ? this.refValue(target, node) : undefined;
       if (value === undefined) {
-        this.fault("INVALID_OPTION", node, `"after" takes refs to nodes, not ${describe(entry)}.`);
+        this.fault("INVALID_ARGUMENT", node, `"after" takes refs to nodes, not ${describe(entry)}.`);
       } else if (value.kind === "ref") edges.push(value);
     }
     return edges.map((edge) => edge.node);

@@ -26,7 +26,7 @@ async function importRanks(encoding: TokenEncoding): Promise<unknown> {
     const message =
       `The ${encoding} vocabulary comes from the package "js-tiktoken", which could not be loaded. ` +
       `The cause: ${messageOf(error)}\nRun: npm install ${installArguments(["js-tiktoken"])}`;
-    throw new NodeFailure("MODULE_LOAD_FAILED", message, error);
+    throw new NodeFailure("MISSING_PACKAGE", message, error);
   }
 }
 
@@ -34,7 +34,7 @@ async function load(encoding: TokenEncoding): Promise<void> {
   const ranks = await importRanks(encoding);
   if (typeof ranks !== "string" || !ranks.startsWith(HEADER) || ranks.includes("\n")) {
     const message = `The installed "js-tiktoken" keeps ${encoding} in an unknown format. Install js-tiktoken@1.0.21.`;
-    throw new NodeFailure("MODULE_LOAD_FAILED", message);
+    throw new NodeFailure("MISSING_PACKAGE", message);
   }
   const bytes = new TextEncoder().encode(ranks.slice(HEADER.length));
   const Memory = typeof SharedArrayBuffer === "function" ? SharedArrayBuffer : ArrayBuffer;

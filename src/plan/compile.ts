@@ -12,7 +12,7 @@ const plans = new WeakMap<GraphDefinition, Plan>();
 
 export function checkOptions(node: string, op: OpDefinition, options: NodeDefaults, faults: GraphFault[]): void {
   const { placement, buffer, cache } = { ...op.defaults, ...options };
-  const fault = (message: string): void => void faults.push({ code: "INVALID_OPTION", node, message });
+  const fault = (message: string): void => void faults.push({ code: "INVALID_ARGUMENT", node, message });
   if (placement === "pool" && op.kind !== "compute") {
     fault('Only a compute op can have placement "pool". To run TypeScript on the pool, make it a workerOp.');
   }

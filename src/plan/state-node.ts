@@ -111,7 +111,7 @@ export function compileNode(
   const fault = (code: FaultCode, message: string): void => void faults.push({ code, node: name, message });
   let { run, options: written } = given instanceof NodeWithOptions ? given : { run: given, options: undefined };
   const problems = optionProblems(written, stateRules().node);
-  for (const problem of problems) fault("INVALID_OPTION", problem);
+  for (const problem of problems) fault("INVALID_ARGUMENT", problem);
   if (typeof run !== "function") {
     fault("INVALID_ARGUMENT", `A node is a function, an op or node(…, options), not ${describe(run)}.`);
     run = orNoUpdate;

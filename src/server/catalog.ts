@@ -51,7 +51,7 @@ export class Catalog {
     const served = this.find(name);
     if (served !== undefined) return served;
     const message = `There is no graph "${shorten(name)}". There are ${quoted(this.byName.keys())}.`;
-    throw new Refusal(404, "UNKNOWN_GRAPH", message);
+    throw new Refusal(404, "UNKNOWN_NAME", message);
   }
 
   /** The name in URLs of a graph that a store names. */

@@ -22,8 +22,6 @@ export type RefusalCode =
   | "NOT_JSON"
   | "SHUTTING_DOWN"
   | "UNAUTHORIZED"
-  | "UNAVAILABLE"
-  | "UNKNOWN_GRAPH"
   | "UNSUPPORTED";
 
 /** Gets the whole of a failure, of which a client is told little. */
@@ -62,7 +60,7 @@ export class Refusal {
 
 export const BUSY = new Refusal(503, "QUEUE_FULL", "The server has as much work as it can take. Try again later.");
 export const CLOSING = new Refusal(503, "SHUTTING_DOWN", "The server is shutting down. Try again later.");
-export const UNAVAILABLE = new Refusal(503, "UNAVAILABLE", "The server's store or queue is down. Try again later.");
+export const UNAVAILABLE = new Refusal(503, "STORE_FAILED", "The server's store or queue is down. Try again later.");
 const INTERNAL = new Refusal(500, "INTERNAL", "The server could not do that. Its log says why.");
 export const ID_TAKEN = new Refusal(
   409,

@@ -1,12 +1,12 @@
 /** The errors that Millrace throws. Every code is stable and is listed in `docs/errors.md`. */
 
+/** What can be wrong with a graph as it is built. These are the codes of `faults`. */
 export type FaultCode =
   | "DEAD_END"
   | "DUPLICATE_NAME"
   | "FOREIGN_REF"
   | "INVALID_ARGUMENT"
   | "INVALID_EXPRESSION"
-  | "INVALID_OPTION"
   | "MISUSED_ITERATE"
   | "MISUSED_STREAM"
   | "NO_ENTRY"
@@ -18,6 +18,7 @@ export type FaultCode =
   | "UNREACHABLE_NODE"
   | "UNRELATED_STREAMS";
 
+/** Why something failed. A code never changes its meaning, though later versions may add more. */
 export type ErrorCode =
   | "AMBIGUOUS_ANSWER"
   | "ARENA_EXHAUSTED"
@@ -97,6 +98,7 @@ interface ErrorDetails {
   readonly cause?: unknown;
 }
 
+/** What Millrace throws, and what a failed run ends with. Test its `code`, as messages may be reworded. */
 export class MillraceError extends Error {
   override readonly name = "MillraceError";
   readonly code: ErrorCode;

@@ -27,7 +27,7 @@ describe("building a graph", () => {
       "retry INVALID_EXPRESSION",
       "retry/expr INVALID_EXPRESSION",
       "twin DUPLICATE_NAME",
-      "twin INVALID_OPTION",
+      "twin INVALID_ARGUMENT",
       "zip UNRELATED_STREAMS",
     ]);
     for (const { node, code, message } of error.faults)

@@ -142,6 +142,6 @@ test.each([
     console.log(error.code, error.message);`;
   writeFileSync(join(folder, "main.js"), script);
   const output = execFileSync(process.execPath, ["main.js"], { cwd: folder, encoding: "utf8" });
-  expect(output).toMatch(/^MODULE_LOAD_FAILED /);
+  expect(output).toMatch(/^MISSING_PACKAGE /);
   expect(output).toContain(message);
 });

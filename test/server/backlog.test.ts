@@ -71,7 +71,7 @@ test("a queued run that cannot be saved is not accepted, and does not run", asyn
   const { store, calls, release, first, queue } = await blocked();
   vi.spyOn(store.memory, "put").mockRejectedValue(new MillraceError("STORE_FAILED", "The disk is full."));
   const { status, headers, body } = await queue("x");
-  expect([status, headers.get("retry-after"), body.error.code]).toEqual([503, "1", "UNAVAILABLE"]);
+  expect([status, headers.get("retry-after"), body.error.code]).toEqual([503, "1", "STORE_FAILED"]);
   release();
   await expect.poll(async () => (await first.get("/health")).body.pending).toBe(0);
   expect(calls).toEqual([]);

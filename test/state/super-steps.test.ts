@@ -809,7 +809,7 @@ describe("validation", () => {
       "INVALID_ARGUMENT z",
       "UNKNOWN_CHANNEL a",
       "UNKNOWN_CHANNEL a",
-      "INVALID_OPTION b",
+      "INVALID_ARGUMENT b",
       "INVALID_ARGUMENT c",
     ]);
   });
