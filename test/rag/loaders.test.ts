@@ -190,6 +190,11 @@ describe("data", () => {
       '<!DOCTYPE r [<!ENTITY a "caf&#233;"><!ENTITY b "&a;&a;">]><r>&a; &b;</r>',
       "r: café &a;&a;",
     ],
+    [
+      "own-entities.xml",
+      '<!DOCTYPE r [<!ENTITY copy "Draft"><!ENTITY copy "x"><!ENTITY lt "&#38;#60;">]><r>&copy; &lt; &para;</r>',
+      "r: Draft < ¶",
+    ],
     ["mixed.xml", "<r>Note<h>One</h><h>T<b>w</b>o</h>.</r>", "r: Note One Two."],
     ["stray-quotes.tsv", 'a\tb\n"x\t1\n5" y\t2', 'a: "x; b: 1\na: 5" y; b: 2'],
     ["stray-quote.csv", 'a,b\n"x,1\n"y",2', 'a: "x; b: 1\na: y; b: 2'],
@@ -258,6 +263,16 @@ describe("PDF and Office", () => {
     async (entries) => {
       const file = pdf([`${" ".repeat(200_000)}${says("One")}`], { entries });
       expect(await refusal("a.pdf", file, { maxInflatedBytes: 100_000 })).toMatchObject({ reason: "scanned" });
+    },
+  );
+
+  // Each has a page of 300,000 spaces and one word, encrypted by qpdf with an owner's password alone.
+  test.each(["rc4-40", "rc4-128", "aes-128", "aes-128-clear-metadata", "aes-256-r5", "aes-256"])(
+    "a PDF that is encrypted with %s but needs no password is read, and held to the limit",
+    async (name) => {
+      const file = readFileSync(new URL(`encrypted/${name}.pdf`, import.meta.url));
+      expect(await textOf("a.pdf", file, { maxInflatedBytes: 400_000 })).toBe("One");
+      expect(await refusal("a.pdf", file, { maxInflatedBytes: 200_000 })).toMatchObject({ reason: "too-large" });
     },
   );
 

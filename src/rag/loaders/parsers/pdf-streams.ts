@@ -3,6 +3,7 @@
  * This stops a file that is too large, not one made to get past it: the docs say which.
  */
 import { tooLarge } from "../problem.js";
+import { decrypterOf } from "./pdf-encryption.js";
 import { FILTERS } from "./pdf-filters.js";
 
 const FILTER_ENTRY = /\/F(?:ilter)?\s*(\[[^[\]]*\]|\/[\w#]+|\d+\s+\d+\s+R)/g;
@@ -41,6 +42,7 @@ export async function withModestStreams(bytes: Uint8Array, limit: number): Promi
   const copy = new Uint8Array(bytes);
   const text = new TextDecoder("latin1").decode(copy);
   const starts = /stream(?:\r\n?|\n)/g;
+  const decrypt = decrypterOf(copy, text);
   let left = limit;
   for (let from = 0, start = starts.exec(text); start !== null; start = starts.exec(text)) {
     const opening = from + text.slice(from, start.index).lastIndexOf("endobj") + 1;
@@ -51,7 +53,12 @@ export async function withModestStreams(bytes: Uint8Array, limit: number): Promi
     if (NOT_TEXT.test(dictionary) || filtersIn(dictionary).some((name) => PICTURE_FILTER.test(name))) {
       for (const { index, 0: entry } of dictionary.matchAll(FILTER_ENTRY))
         copy.fill(SPACE, opening + index, opening + index + entry.length);
-    } else left -= await sizeOf(stream, dictionary, left);
+      continue;
+    }
+    const [, object, generation] = /\b(\d{1,10})\s+(\d{1,5})\s+obj/.exec(dictionary) ?? [];
+    // Even in an encrypted file some streams are not, and the wrong reading of a stream comes to next to nothing.
+    const readings = decrypt === undefined ? [stream] : [stream, decrypt(stream, Number(object), Number(generation))];
+    for (const data of readings) left -= await sizeOf(data, dictionary, left);
     if (left < 0) throw tooLarge("It decompresses to", "maxInflatedBytes", limit);
   }
   return copy;

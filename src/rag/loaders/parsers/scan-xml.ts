@@ -16,6 +16,8 @@ export interface Visitor {
   close?(name: string): void;
 }
 
+const PREDEFINED = ["amp", "apos", "gt", "lt", "quot"];
+
 export const localName = (name: string): string => name.slice(name.indexOf(":") + 1);
 
 export function attribute(attributes: Attributes, name: string): string | undefined {
@@ -29,7 +31,8 @@ export async function scanXml(text: string, format: DocumentFormat, limits: Limi
   let expanded = 0;
   parser.ondoctype = (doctype) => {
     for (const [, name, double, single] of doctype.matchAll(/<!ENTITY\s+([\w.-]+)\s+(?:"([^"<]*)"|'([^'<]*)')/g)) {
-      if (name! in parser.ENTITIES) continue;
+      // The first declaration of a name holds. sax also knows HTML's names, which a file is free to use for its own.
+      if (PREDEFINED.includes(name!) || Object.hasOwn(parser.ENTITIES, name!)) continue;
       const value = (double ?? single)!.replace(/&#(x[\da-f]{1,5}|\d{1,6});/gi, (_, digits: string) =>
         String.fromCodePoint(Number(`0${digits}`)),
       );
