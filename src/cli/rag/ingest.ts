@@ -29,11 +29,16 @@ interface Options extends IndexOptions, Omit<IngestInput, "source"> {
 /** Looks through the folder, so that a mistake in its name is reported before any package or model is asked for. */
 async function formatsIn(input: IngestInput): Promise<Set<DocumentFormat>> {
   const formats = new Set<DocumentFormat>();
-  for await (const { source, format, problem } of createEngine().stream(listSources, input)) {
-    if (source === input.source && problem !== undefined) throw new MillraceError("UNREADABLE_FILE", problem.message);
-    if (format !== undefined) formats.add(format);
+  const engine = createEngine({ threads: 0 });
+  try {
+    for await (const { source, format, problem } of engine.stream(listSources, input)) {
+      if (source === input.source && problem !== undefined) throw new MillraceError("UNREADABLE_FILE", problem.message);
+      if (format !== undefined) formats.add(format);
+    }
+    return formats;
+  } finally {
+    await engine.close();
   }
-  return formats;
 }
 
 function describe(summary: IngestSummary, stats: IndexStats, db: string, ms: number): string {

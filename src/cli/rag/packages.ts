@@ -27,7 +27,7 @@ export function packagesIn(error: Error): string[] {
 
 /** They must be where this copy of Millrace can import them. */
 function installer(): string {
-  const own = fileURLToPath(new URL("../../..", import.meta.url));
+  const own = fileURLToPath(new URL(".", import.meta.resolve("millrace/package.json")));
   const project = join(own.split(`${sep}node_modules${sep}`)[0]!, sep);
   if (join(process.cwd(), sep).startsWith(project)) return "Run: npm install";
   const isGlobal = own !== project && /[/\\](lib|npm)[/\\]$/.test(project);
