@@ -221,7 +221,7 @@ export function createApp(options: AppOptions): App {
   });
   if (options.mcp !== false) {
     const mcp = mcpHandler(service);
-    route("POST", "/mcp", (_, c) => mcp(c.req));
+    route("POST", "/mcp", (_, c) => mcp(c));
     // No session is held, so there is no stream to open and nothing to end.
     for (const method of ["GET", "DELETE"]) route(method, "/mcp", () => wrongMethod("POST"));
   }

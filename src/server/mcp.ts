@@ -2,6 +2,7 @@
 import type * as ServerModule from "@modelcontextprotocol/sdk/server/index.js";
 import type * as TransportModule from "@modelcontextprotocol/sdk/server/webStandardStreamableHttp.js";
 import type * as Types from "@modelcontextprotocol/sdk/types.js";
+import type { Context } from "hono";
 import { messageOf, shorten } from "../support/errors.js";
 import { loadPeer } from "../support/peers.js";
 import { isPlain } from "../support/values.js";
@@ -9,7 +10,7 @@ import { checkInput, type Served, schemaOf, withIdentifiers } from "./catalog.js
 import { withBase } from "./openapi.js";
 import type { RunRecord } from "./record.js";
 import { Refusal, refusalFor } from "./refusals.js";
-import { type Incoming, parseJson, readText, revived } from "./requests.js";
+import { parseJson, readText, revived } from "./requests.js";
 import { attend, type Service } from "./service.js";
 
 const SESSION = "mcp-session-id";
@@ -48,19 +49,19 @@ function resultOf(record: RunRecord): Types.CallToolResult {
   return { content: [{ type: "text", text: JSON.stringify(structuredContent) }], structuredContent };
 }
 
-export function mcpHandler(service: Service): (incoming: Incoming) => Promise<Response> {
+export function mcpHandler(service: Service): (c: Context) => Promise<Response> {
   let tools: ReturnType<typeof toolOf>[] | undefined;
   /** By session and request id, since a cancellation comes in a request of its own. */
   const calls = new Map<string, RunRecord>();
 
-  async function call(request: Request, key: string, { graph, isWrapped }: ReturnType<typeof toolOf>, given: object) {
+  async function call(c: Context, key: string, { graph, isWrapped }: ReturnType<typeof toolOf>, given: object) {
     try {
       const fields = revived(given);
       const input = isWrapped ? fields.input : fields;
       await checkInput(graph, input);
       const record = service.runs.launch({ graph, id: crypto.randomUUID(), isAnonymous: true, input });
-      if (request.headers.has(SESSION)) calls.set(key, record);
-      await attend(request, record);
+      if (c.req.header(SESSION) !== undefined) calls.set(key, record);
+      await attend(c, record);
       return resultOf(record);
     } catch (error) {
       return { content: [{ type: "text" as const, text: refusalFor(error, service.log).message }], isError: true };
@@ -69,9 +70,9 @@ export function mcpHandler(service: Service): (incoming: Incoming) => Promise<Re
     }
   }
 
-  return async (incoming) => {
-    const request = incoming.raw;
-    const parsedBody = parseJson(await readText(incoming, service.maxBodyBytes));
+  return async (c) => {
+    const request = c.req.raw;
+    const parsedBody = parseJson(await readText(c.req, service.maxBodyBytes));
     const [{ Server }, { WebStandardStreamableHTTPServerTransport: Transport }, types] = await loadSdk();
     tools ??= withIdentifiers(service.catalog.all).map(toolOf);
     const offered = tools;
@@ -81,7 +82,7 @@ export function mcpHandler(service: Service): (incoming: Incoming) => Promise<Re
     server.setRequestHandler(types.ListToolsRequestSchema, () => ({ tools: offered.map(({ tool }) => tool) }));
     server.setRequestHandler(types.CallToolRequestSchema, ({ params }, { requestId }) => {
       const found = offered.find(({ tool }) => tool.name === params.name);
-      if (found !== undefined) return call(request, keyOf(requestId), found, params.arguments ?? {});
+      if (found !== undefined) return call(c, keyOf(requestId), found, params.arguments ?? {});
       throw new types.McpError(types.ErrorCode.InvalidParams, `There is no tool "${shorten(params.name)}".`);
     });
     server.setNotificationHandler(types.CancelledNotificationSchema, ({ params }) => {

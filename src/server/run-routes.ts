@@ -118,7 +118,7 @@ export async function start(service: Service, c: Context): Promise<Response> {
   const record = runs.launch(job);
   // Nobody else knows a random id in time to ask for its events.
   if (!isAnonymous) record.execution?.watch();
-  await attend(request, record);
+  await attend(c, record);
   return answer(c, record);
 }
 
@@ -143,7 +143,7 @@ export async function resume(service: Service, c: Context): Promise<Response> {
   // Cancelling a replay would turn a run that is done into one that is not.
   const isReplay = earlier.status === "done";
   const record = service.runs.launch(job, earlier);
-  await (isReplay ? record.ended : attend(c.req.raw, record));
+  await (isReplay ? record.ended : attend(c, record));
   return answer(c, record);
 }
 

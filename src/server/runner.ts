@@ -1,6 +1,6 @@
 /** Every call that the server makes to the engine. `queue-runner.ts` puts a queue of workers behind the same `Runner`. */
 
-import type { Engine, MillraceError, Outcome, ResumeOptions, RunEvent, RunOptions } from "../index.js";
+import type { Engine, MillraceError, Outcome, ResumeOptions, RunEvent, RunHandle, RunOptions } from "../index.js";
 import { isWorkerd } from "../support/event-loop.js";
 import type { Served } from "./catalog.js";
 
@@ -76,27 +76,44 @@ function stream(engine: Engine, { graph, id, input, options }: Job, observer: Ob
   return { outcome: feed(items, observer), watch() {}, cancel: fromAnyRequest(() => controller.abort()) };
 }
 
-function start(engine: Engine, { graph, id, input, options, resume }: Job, observer: Observer): Execution {
-  const handle =
-    resume === undefined
-      ? engine.start(graph.op, input as never, options === undefined ? { id } : { ...options, id })
-      : engine.resume(graph.op, id, resume);
-  let watching: Promise<void> | undefined;
-  const relay = async (): Promise<void> => {
-    for await (const event of handle.events()) observer.event(event);
-  };
-  // The engine gives a resumed graph's items only at its end.
-  const conclude = (outcome: Outcome<unknown>): Outcome<unknown> | Promise<Outcome<unknown>> =>
-    graph.signature.yields && outcome.status === "done" ? feed(outcome.output as unknown[], observer) : outcome;
-  return {
-    outcome: handle.outcome.then((outcome) => watching?.then(() => conclude(outcome)) ?? conclude(outcome)),
-    watch() {
-      watching ??= relay();
-    },
-    cancel: fromAnyRequest(handle.cancel),
-  };
+/** A run through `engine.start` or `engine.resume`. */
+class Handled implements Execution {
+  readonly outcome: Promise<Outcome<unknown>>;
+  readonly cancel: () => void;
+  private readonly handle: RunHandle<unknown>;
+  private readonly observer: Observer;
+  private watching: Promise<void> | undefined = undefined;
+
+  constructor(handle: RunHandle<unknown>, yields: boolean, observer: Observer) {
+    this.handle = handle;
+    this.observer = observer;
+    this.cancel = fromAnyRequest(handle.cancel);
+    this.outcome = handle.outcome.then((outcome) =>
+      this.watching === undefined && !yields ? outcome : this.caughtUp(outcome, yields),
+    );
+  }
+
+  watch(): void {
+    this.watching ??= this.relay();
+  }
+
+  private async relay(): Promise<void> {
+    for await (const event of this.handle.events()) this.observer.event(event);
+  }
+
+  private async caughtUp(outcome: Outcome<unknown>, yields: boolean): Promise<Outcome<unknown>> {
+    await this.watching;
+    // The engine gives a resumed graph's items only at its end.
+    return yields && outcome.status === "done" ? feed(outcome.output as unknown[], this.observer) : outcome;
+  }
 }
 
 export function engineRunner(engine: Engine): Runner {
-  return (job, observer) => (job.graph.signature.yields && !job.resume ? stream : start)(engine, job, observer);
+  return (job, observer) => {
+    const { graph, id, input, options, resume } = job;
+    const { yields } = graph.signature;
+    if (resume !== undefined) return new Handled(engine.resume(graph.op, id, resume), yields, observer);
+    if (yields) return stream(engine, job, observer);
+    return new Handled(engine.start(graph.op, input as never, options ? { ...options, id } : { id }), false, observer);
+  };
 }

@@ -1,7 +1,6 @@
 /** The parts that every route works with, and the few steps that they share. */
 import type { Context } from "hono";
 import type { Store } from "../journal/index.js";
-import { isWorkerd } from "../support/event-loop.js";
 import type { Background } from "./background.js";
 import type { Backlog } from "./backlog.js";
 import type { Catalog } from "./catalog.js";
@@ -29,6 +28,12 @@ export interface Service {
   readonly keepAliveMs: number;
 }
 
+/** What Node's adapter puts in a request's `env`. */
+interface NodeBindings {
+  readonly incoming: { readonly socket: { readonly destroyed: boolean } | null };
+  readonly outgoing: { on(event: "close", listener: () => void): unknown };
+}
+
 const JSON_TYPE = { "content-type": "application/json" };
 
 export function json(body: string, status = 200, more?: Record<string, string>): Response {
@@ -49,29 +54,20 @@ export function keepAlive(c: Context, { ended }: RunRecord): void {
   } catch {}
 }
 
-let due: (() => void)[] = [];
-
-/** Calls back in a millisecond or so. One timer serves all the requests of that time, except on workerd, which forbids it. */
-function soon(callback: () => void): void {
-  if (isWorkerd) return void setTimeout(callback, 1);
-  if (due.push(callback) > 1) return;
-  setTimeout(() => {
-    const callbacks = due;
-    due = [];
-    for (const call of callbacks) call();
-  }, 1);
+/** Calls back once the request's connection has closed, which may be after its answer. */
+function whenGone(c: Context, callback: () => void): void {
+  const { incoming, outgoing } = (c.env ?? {}) as Partial<NodeBindings>;
+  // On Node a request's signal costs more to make than a small graph does to run.
+  if (incoming !== undefined && typeof outgoing?.on === "function") {
+    if (incoming.socket?.destroyed) callback();
+    else outgoing.on("close", callback);
+  } else if (c.req.raw.signal.aborted) callback();
+  else c.req.raw.signal.addEventListener("abort", callback);
 }
 
 /** Waits for a run, and cancels it if its client leaves. */
-export function attend(request: Request, record: RunRecord): Promise<void> | undefined {
+export function attend(c: Context, record: RunRecord): Promise<void> | undefined {
   const { execution } = record;
-  // On Node a request's signal costs more to make than a small graph does to run, so quick runs never ask for it.
-  soon(() => {
-    if (record.execution !== execution) return;
-    const { signal } = request;
-    const cancel = (): void => void (record.execution === execution && execution?.cancel());
-    if (signal.aborted) cancel();
-    else signal.addEventListener("abort", cancel);
-  });
+  whenGone(c, () => record.execution === execution && execution?.cancel());
   return record.ended;
 }

@@ -2,7 +2,7 @@ import { branch, collect, createEngine, each, graph, iterate, op, type Ref } fro
 import { describeGraph } from "millrace/spec";
 import { createTracer, memoryBackend, type SpanRecord } from "millrace/trace";
 import { expect, test } from "vitest";
-import { analyse } from "../../dist/.compiled/server/viewer/analysis/index.js";
+import { analyse } from "../../src/server/viewer/analysis/index.js";
 
 /** Times are in milliseconds. A span's id is its place in the list, after the run's 1. A name may end in ":kind". */
 type Row = [parent: number, name: string, start: number, end: number, more?: Partial<SpanRecord>];
