@@ -1,10 +1,12 @@
 import { once } from "node:events";
+import { existsSync } from "node:fs";
 import { request } from "node:http";
+import { join } from "node:path";
 import { expect, onTestFinished, test } from "vitest";
 import { project } from "../cli/project.js";
 import { clientOf, JSON_TYPE, socketTo } from "./support.js";
 
-const { millrace, read } = project({
+const { millrace, read, folder } = project({
   "app.mjs": `
     import { writeFileSync } from "node:fs";
     import { graph, op } from "millrace";
@@ -73,4 +75,13 @@ test("another address needs a token", async () => {
   // With no such file, nothing would be bound even if the check were broken.
   const { code, stderr } = await millrace("serve", "missing.mjs", "--host", "0.0.0.0");
   expect([code, stderr]).toEqual([2, expect.stringContaining("needs a token")]);
+}, 30_000);
+
+test("a mistake in the options is reported before any file is changed or made", async () => {
+  const serving = (...args: string[]) => millrace("serve", "app.mjs", "--port", "0", "--store", "new.db", ...args);
+  expect(await Promise.all([serving("--trace", "app.mjs"), serving("--allow-origin", "nowhere")])).toMatchObject([
+    { code: 2, stderr: expect.stringContaining("not a trace file") },
+    { code: 2, stderr: expect.stringContaining("not an origin") },
+  ]);
+  expect(existsSync(join(folder, "new.db"))).toBe(false);
 }, 30_000);

@@ -400,6 +400,7 @@ describe("bad requests", () => {
     { method: "GET", path: "/graphs/greet/runs", status: 405, header: "allow", value: "POST" },
     { method: "DELETE", path: "/runs/x", status: 405, header: "allow", value: "GET" },
     { method: "GET", path: "/mcp", status: 405, header: "allow", value: "POST" },
+    { method: "PUT", path: "/mcp", status: 405, header: "allow", value: "POST" },
     { method: "GET", path: "/graphs/greet/live", status: 426, header: "upgrade", value: "websocket" },
     { method: "GET", path: "/nothing", status: 404, header: "allow", value: null },
     { method: "HEAD", path: "/viewer/api/runs", status: 200, header: "cache-control", value: "no-store" },

@@ -3,6 +3,8 @@ import { unescape as decoded } from "node:querystring";
 import { inspect } from "node:util";
 import type { LoadedOp } from "../../formats/index.js";
 import { createEngine } from "../../index.js";
+import type { Store } from "../../journal/index.js";
+import type { Queue } from "../../queue/index.js";
 import { bareHost, hostInUrl, isLoopback } from "../../support/hosts.js";
 import { isSecret } from "../../support/secrets.js";
 import { EXIT, UsageError } from "../exit.js";
@@ -10,6 +12,7 @@ import { print, say } from "../output.js";
 import { readResources, resourcesOf } from "../resources.js";
 import { openSource, type Source } from "../source.js";
 import { isPostgres, openStore } from "../stores.js";
+import { requireTraceFile } from "../view/tracing.js";
 import { listen, loadPackages } from "./listener.js";
 import type { ServeOptions } from "./options.js";
 
@@ -28,13 +31,26 @@ function secretsOf(...urls: (string | undefined)[]): string[] {
     ([name, value = ""]) => isSecret(value, name) || /_KEY$/.test(name),
   );
   const passwords = urls.map((url = "") => (URL.canParse(url) ? new URL(url).password : ""));
-  return [...variables.map(([, value = ""]) => value), ...passwords, ...passwords.map((text) => decoded(text))].filter(
-    Boolean,
-  );
+  const decodedPasswords = passwords.map((password) => decoded(password));
+  return [...variables.map(([, value = ""]) => value), ...passwords, ...decodedPasswords].filter(Boolean);
+}
+
+function tokenFor(host: string, options: ServeOptions): string | undefined {
+  const token = (options.token ?? process.env.MILLRACE_TOKEN) || undefined;
+  if (token !== undefined || (options.token !== "" && isLoopback(host))) return token;
+  const why = options.token === "" ? "The token is empty" : `Other machines could reach "${host}", so it needs a token`;
+  throw new UsageError(`${why}. Set MILLRACE_TOKEN, or give --token.`);
+}
+
+async function queueOf({ redis, queue, timeout }: ServeOptions, store: Store | undefined): Promise<Queue | undefined> {
+  if (redis === undefined || store === undefined) return undefined;
+  const { createQueue } = await import("../../queue/index.js");
+  return createQueue({ redis, store, name: queue, runTimeoutMs: timeout });
 }
 
 async function tracingOf({ traceMemory, trace, traceValues }: ServeOptions) {
   if (!traceMemory && !traceValues && trace === undefined) return {};
+  if (trace !== undefined) await requireTraceFile(trace);
   const { createTracer, fileBackend, memoryBackend } = await import("../../telemetry/index.js");
   const traces = memoryBackend({ maxSpans: traceValues ? 20_000 : 200_000 });
   const backends = trace === undefined ? [traces] : [traces, fileBackend(trace)];
@@ -60,15 +76,9 @@ export async function serve(file: string, options: ServeOptions): Promise<number
   const { port, maxRuns, maxQueuedRuns, maxBodyBytes = 2 ** 20, compute, threads } = options;
   const host = bareHost(options.host);
   const named = await readResources(options);
-  // Reading resources loads .env, which may set it.
-  const token = (options.token ?? process.env.MILLRACE_TOKEN) || undefined;
-  if (token === undefined && (options.token === "" || !isLoopback(host))) {
-    const why =
-      options.token === "" ? "The token is empty" : `Other machines could reach "${host}", so it needs a token`;
-    throw new UsageError(`${why}. Set MILLRACE_TOKEN, or give --token.`);
-  }
-  const { redis } = options;
-  if (redis === undefined ? options.queue !== undefined : !isPostgres(options.store ?? "")) {
+  // Reading resources loads .env, which may set the token.
+  const token = tokenFor(host, options);
+  if (options.redis === undefined ? options.queue !== undefined : !isPostgres(options.store ?? "")) {
     throw new UsageError("To hand runs to workers, give both --redis URL and --store postgres://...");
   }
   const packages = await loadPackages();
@@ -80,15 +90,7 @@ export async function serve(file: string, options: ServeOptions): Promise<number
   const resources = resourcesOf(named, source);
   const limits = { maxRuns, maxQueuedRuns, runTimeoutMs: options.timeout };
   const engine = createEngine({ compute, threads, store, resources, tracer, ...limits });
-  const queue =
-    redis === undefined
-      ? undefined
-      : (await import("../../queue/index.js")).createQueue({
-          redis,
-          store: store!,
-          name: options.queue,
-          runTimeoutMs: options.timeout,
-        });
+  const queue = await queueOf(options, store);
   try {
     const app = createApp({
       graphs,

@@ -11,11 +11,7 @@ export interface TraceOptions {
 }
 
 /** A file that cannot take the trace is refused before the run, which may be costly to repeat. */
-export async function tracerFor({ trace, traceValues }: TraceOptions): Promise<Tracer | undefined> {
-  if (trace === undefined) {
-    if (traceValues) throw new UsageError("--trace-values needs a file. Add --trace trace.jsonl.");
-    return undefined;
-  }
+export async function requireTraceFile(trace: string): Promise<void> {
   try {
     closeSync(openSync(trace, "a"));
   } catch (error) {
@@ -23,6 +19,14 @@ export async function tracerFor({ trace, traceValues }: TraceOptions): Promise<T
   }
   if ((await import("./sources.js")).contentOf(trace) !== "trace")
     throw new UsageError(`${trace} is not a trace file, so no trace is added to it. Name another file.`);
+}
+
+export async function tracerFor({ trace, traceValues }: TraceOptions): Promise<Tracer | undefined> {
+  if (trace === undefined) {
+    if (traceValues) throw new UsageError("--trace-values needs a file. Add --trace trace.jsonl.");
+    return undefined;
+  }
+  await requireTraceFile(trace);
   const { createTracer, fileBackend } = await import("../../telemetry/index.js");
   const tracer: Tracer = createTracer({
     backends: [fileBackend(trace)],
