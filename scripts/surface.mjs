@@ -3,7 +3,7 @@
 //   node scripts/surface.mjs --write                rewrites it
 //   node scripts/surface.mjs --undocumented [ai...] lists the exports with no doc comment, by subpath ("." is the core)
 import { execFileSync } from "node:child_process";
-import { existsSync, mkdirSync, readdirSync, readFileSync, writeFileSync } from "node:fs";
+import { existsSync, mkdirSync, readFileSync, writeFileSync } from "node:fs";
 import { join } from "node:path";
 import { parseArgs } from "node:util";
 import { root } from "./digest.mjs";
@@ -61,21 +61,17 @@ async function listRoutes() {
   ];
 }
 
-/** The types name the codes that are thrown. The server's answers have a few more. */
 function listCodes(subpaths) {
-  const codesIn = (text, pattern) => [...new Set(Array.from(text.matchAll(pattern), ([, code]) => code))].sort();
-  const codesOf = (type) => codesIn(subpaths[0].exports.find(({ name }) => name === type).text, /"(\w+)"/g);
-  const files = readdirSync(join(root, "src/server"), { recursive: true }).filter((file) => file.endsWith(".ts"));
-  const server = files.map((file) => read(join("src/server", file))).join("\n");
-  const refusals = codesIn(server, /new Refusal\(\s*\d+,\s*"(\w+)"/g);
-  return [
-    section("ErrorCode", codesOf("ErrorCode")),
-    section("FaultCode", codesOf("FaultCode")),
+  const exported = subpaths.flatMap(({ exports }) => exports);
+  return ["ErrorCode", "FaultCode", "RefusalCode"].map((type) =>
     section(
-      "Only over HTTP",
-      refusals.filter((code) => !codesOf("ErrorCode").includes(code)),
+      type,
+      exported
+        .find(({ name }) => name === type)
+        .text.match(/(?<=")\w+(?=")/g)
+        .sort(),
     ),
-  ];
+  );
 }
 
 async function snapshot(subpaths) {

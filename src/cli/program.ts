@@ -48,7 +48,7 @@ function withRunning(command: Command): Command {
     .option("--pause-before <node>", "pause before this node (repeatable)", repeated)
     .option("--pause-after <node>", "pause after this node (repeatable)", repeated)
     .option("--renames <file|json>", 'what was renamed since it was stored, such as {"nodes": {"old": "new"}}')
-    .option("--accept-changes <path>", "a node or channel that was added, removed or rewired (repeatable)", repeated)
+    .option("--accept-change <path>", "a node or channel that was added, removed or rewired (repeatable)", repeated)
     .option("--redis <url>", "send nodes marked remote to the workers there; needs a PostgreSQL --store")
     .addOption(shared.resources())
     .addOption(shared.compute())

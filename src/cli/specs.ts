@@ -1,7 +1,14 @@
 /** Loads a spec from a file, against the built-in ops and the user's. */
 import { dirname, isAbsolute, join } from "node:path";
 import { parse, prompt } from "../ai/index.js";
-import { formatOf, graphNamesOf, type LoadedOp, type LoadOptions, loadGraph, type Registry } from "../formats/index.js";
+import {
+  formatOf,
+  graphNamesOf,
+  type LoadedOp,
+  type LoadGraphOptions,
+  loadGraph,
+  type Registry,
+} from "../formats/index.js";
 import * as kernels from "../ops/index.js";
 import { quoted } from "../support/errors.js";
 import { type Fields, isPlain } from "../support/values.js";
@@ -15,7 +22,7 @@ export function registryWith(ops: Registry): Registry {
 }
 
 /** A document that `file` names is found beside it. */
-export function loadOptionsFor(file: string, ops: Registry): LoadOptions {
+export function loadOptionsFor(file: string, ops: Registry): LoadGraphOptions {
   return {
     registry: registryWith(ops),
     // A module may have an op or other data under either name.

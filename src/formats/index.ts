@@ -13,6 +13,6 @@ export { type DiagramFormat, type DrawOptions, drawGraph } from "./diagrams/draw
 export { loadGraph } from "./load.js";
 export type { NeoGraphNode } from "./neograph/nodes.js";
 export { formatOf, graphNamesOf, type SpecFormat } from "./recognise.js";
-export type { LoadedOp, LoadOptions, Registry } from "./registry.js";
+export type { LoadedOp, LoadGraphOptions, Registry } from "./registry.js";
 export { type PackOptions, packGraph } from "./spec/pack.js";
 export type { GraphSpec, Spec } from "./spec/types.js";

@@ -6,7 +6,7 @@ import { isPlain } from "../support/values.js";
 import { importNeoGraph } from "./neograph/import.js";
 import { importOperonx } from "./operonx/import.js";
 import { formatOf } from "./recognise.js";
-import type { LoadedOp, LoadOptions } from "./registry.js";
+import type { LoadedOp, LoadGraphOptions } from "./registry.js";
 import { loadSpec } from "./spec/load.js";
 
 const LOADERS = { millrace: loadSpec, operonx: importOperonx, neograph: importNeoGraph };
@@ -35,7 +35,7 @@ function unrecognised(document: unknown): MillraceError {
  * @example
  * const loud = loadGraph(parseDocument(await readFile("loud.yaml"), "loud.yaml"), { registry: { shout } });
  */
-export function loadGraph(document: unknown, options: LoadOptions = {}): LoadedOp {
+export function loadGraph(document: unknown, options: LoadGraphOptions = {}): LoadedOp {
   requireOptions("loadGraph()", options, LOAD_RULES);
   const format = options.format ?? formatOf(document);
   if (format === undefined) throw unrecognised(document);

@@ -16,7 +16,7 @@ export type Registry = Readonly<Record<string, unknown>>;
 export type LoadedOp = Op<Record<string, unknown>, unknown, boolean>;
 
 /** The options of `loadGraph`. */
-export interface LoadOptions {
+export interface LoadGraphOptions {
   /** The code that the document names. */
   readonly registry?: Registry;
   /** Reads the document as this format, whatever it looks like. */

@@ -21,6 +21,7 @@ const { millrace, json } = project({
   "two.mjs": 'import { graph } from "millrace"; export const a = graph("a", () => ({})), b = graph("b", () => ({}));',
   "broken.ts": "export const a = 1;\nconst b: = 2;",
   "broken.mjs": "export const a = 1;\nconst b = ;",
+  "decorated.ts": "const mark = () => {};\n@mark class Marked {}\nexport default () => ({});",
   "throws.ts":
     'interface Unused {\n  a: 1;\n}\nexport default function burst(): object {\n  throw new Error("bad \\x1b[2J");\n}',
   "odd.mjs": `
@@ -144,6 +145,7 @@ describe.concurrent("run", () => {
     [2, "bundle.json", /bundle\.json holds "twice", "squared", "bad"\. Choose one with --graph/],
     [2, "broken.ts", /broken\.ts at line 2, column 10/],
     [2, "broken.mjs", /broken\.mjs at line 2, column 11/],
+    [2, "decorated.ts", /syntax that Node \S+ cannot run, .* a decorator/],
     [2, "loud.ts --thread t", /need a store/],
     [2, "misspelt.json", /misspelt\.json: UNKNOWN_NAME: At nodes\.only\.op: .*"matmul"/],
     [2, "absent.json", /Cannot read absent\.json: It does not exist/],

@@ -47,7 +47,7 @@ describe.concurrent("pausing and resuming", () => {
     const resume = ["resume", FILE, "r", "--graph", "later", "--store", "changed.db", "--answer", "yes"];
     expect((await millrace(...resume)).stderr).toContain("GRAPH_CHANGED");
     const renames = JSON.stringify({ graph: "one", nodes: { ask: "approve" } });
-    expect(await json(...resume, "--renames", renames, "--accept-changes", "log")).toEqual({ answer: "yes" });
+    expect(await json(...resume, "--renames", renames, "--accept-change", "log")).toEqual({ answer: "yes" });
   });
 
   test("a thread goes on under a renamed channel", async () => {

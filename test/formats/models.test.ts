@@ -2,7 +2,7 @@
 import { createEngine, graph, op, type Ref } from "millrace";
 import { chat, createResources, type Embedder, llm, type Reranker, tool } from "millrace/ai";
 import { memoryStore } from "millrace/journal";
-import { describeGraph, drawGraph, type LoadOptions, loadGraph, packGraph } from "millrace/spec";
+import { describeGraph, drawGraph, type LoadGraphOptions, loadGraph, packGraph } from "millrace/spec";
 import { scriptedModel } from "millrace/testing";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
@@ -16,7 +16,7 @@ function engineWith(resources: Fields) {
   return engine;
 }
 
-const run = (document: object, input: Fields, resources: Fields, options?: LoadOptions) =>
+const run = (document: object, input: Fields, resources: Fields, options?: LoadGraphOptions) =>
   engineWith(resources).run(loadGraph(document, options), input) as Promise<Fields>;
 
 const lengths: Embedder = {

@@ -1,7 +1,7 @@
 import fc from "fast-check";
 import { command, MillraceError, type OpContext, op, send } from "millrace";
 import { memoryStore } from "millrace/journal";
-import { describeGraph, formatOf, type LoadOptions, loadGraph, type NeoGraphNode } from "millrace/spec";
+import { describeGraph, formatOf, type LoadGraphOptions, loadGraph, type NeoGraphNode } from "millrace/spec";
 import { describe, expect, test } from "vitest";
 import { generate } from "../ci/neograph/generate.js";
 import { engineFor } from "../helpers.js";
@@ -41,7 +41,7 @@ const when = (from: string, condition: string, routes: Json) => ({ conditional_e
 const waitFor = (...names: string[]) => ({ barrier: { wait_for: names } });
 const subgraph = (definition: unknown, more: Json = {}) => ({ type: "subgraph", definition, ...more });
 
-function load(definition: unknown, options: LoadOptions = {}) {
+function load(definition: unknown, options: LoadGraphOptions = {}) {
   const warnings: string[] = [];
   const registry = { ...REGISTRY, ...options.registry };
   return {
@@ -55,13 +55,13 @@ function load(definition: unknown, options: LoadOptions = {}) {
   };
 }
 
-async function run(definition: unknown, input: Json = {}, options: LoadOptions = {}) {
+async function run(definition: unknown, input: Json = {}, options: LoadGraphOptions = {}) {
   const { graph, warnings } = load(definition, options);
   const state = (await engineFor().run(graph, input)) as State;
   return { state, log: state.log.join(""), warnings };
 }
 
-function refusal(definition: unknown, options?: LoadOptions): string {
+function refusal(definition: unknown, options?: LoadGraphOptions): string {
   try {
     load(definition, options);
   } catch (error) {

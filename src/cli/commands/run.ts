@@ -38,7 +38,7 @@ export interface RunningOptions extends SourceOptions, ResourceOptions {
   readonly pauseBefore?: string[];
   readonly pauseAfter?: string[];
   readonly renames?: string;
-  readonly acceptChanges?: string[];
+  readonly acceptChange?: string[];
 }
 
 interface RunOptions extends RunningOptions {
@@ -126,7 +126,7 @@ async function perform(
   store: Store | undefined,
   work: Work,
 ): Promise<number> {
-  const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChanges } = options;
+  const { compute, threads, timeout, maxSteps, pauseBefore, pauseAfter, acceptChange: acceptChanges } = options;
   const renames = await readObject("--renames", options.renames);
   const sinks = options.progress ? [progressSink()] : undefined;
   const tracer = await tracerFor(options);

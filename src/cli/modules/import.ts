@@ -20,13 +20,15 @@ async function addHooks(): Promise<void> {
 }
 
 /** Node gives no position for a syntax error in JavaScript, but the TypeScript parser does. */
-async function located(file: string, error: SyntaxError): Promise<unknown> {
+async function explained(file: string, error: SyntaxError): Promise<unknown> {
   try {
     if (/\.m?js$/.test(file)) (await import("./typescript.js")).transpile(pathToFileURL(file).href);
-    return error;
-  } catch (better) {
-    return better;
+  } catch (located) {
+    return located;
   }
+  if (!/^(Unexpected|Invalid or unexpected) (?!.*JSON)/s.test(error.message)) return error;
+  const cause = `It, or a file that it imports, has syntax that Node ${process.versions.node} cannot run`;
+  return new SyntaxError(`${error.message}. ${cause}, such as "using" before Node 24, or a decorator.`);
 }
 
 export function isModule(file: string): boolean {
@@ -48,6 +50,6 @@ export async function importModule(file: string): Promise<Registry> {
     const exports: Registry = await import(pathToFileURL(file).href);
     return isPlain(exports.default) ? { ...exports.default, ...exports } : { ...exports };
   } catch (error) {
-    throw inFile(file, error instanceof SyntaxError ? await located(file, error) : error);
+    throw inFile(file, error instanceof SyntaxError ? await explained(file, error) : error);
   }
 }

@@ -9,11 +9,11 @@ import { type Interrupt, MillraceError, messageOf } from "../../support/errors.j
 import { anObject, duration, requireOptions } from "../../support/options.js";
 import { type Fields, isPlain } from "../../support/values.js";
 import { LOAD_RULES, loadGraph } from "../load.js";
-import type { LoadedOp, LoadOptions } from "../registry.js";
+import type { LoadedOp, LoadGraphOptions } from "../registry.js";
 import { type CaseRun, type Expectation, readCase } from "./read.js";
 
 /** The options of `runCase`: where to run, and how to load the case's graph. */
-export interface CaseOptions extends LoadOptions {
+export interface CaseOptions extends LoadGraphOptions {
   /** It needs a store, such as `memoryStore()`, if the case pauses. */
   readonly engine: Engine;
   /** The limit on each run. */

@@ -5,7 +5,7 @@ import { MillraceError, messageOf } from "../../support/errors.js";
 import { obtain } from "../../support/maps.js";
 import type { Fields } from "../../support/values.js";
 import { importedFrom } from "../imported.js";
-import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
+import { type LoadedOp, type LoadGraphOptions, Resolver } from "../registry.js";
 import { assemble } from "./assemble.js";
 import type { Barrier } from "./barriers.js";
 import { type ChannelMap, declaredOnly, importChannel, REDUCERS } from "./channels.js";
@@ -40,13 +40,13 @@ class Importer {
   private readonly types: Resolver;
   private readonly reducers: Resolver;
   private readonly conditions: Resolver;
-  private readonly readDocument: LoadOptions["readDocument"];
+  private readonly readDocument: LoadGraphOptions["readDocument"];
   private readonly models: ModelOptions;
   private readonly files = new Map<string, ImportedGraph>();
   /** The files being read, outermost first. */
   private readonly open: string[] = [];
 
-  constructor({ registry, readDocument, resource, instructions, tools }: LoadOptions) {
+  constructor({ registry, readDocument, resource, instructions, tools }: LoadGraphOptions) {
     this.models = { resource, instructions, tools };
     this.types = new Resolver(registry);
     this.reducers = new Resolver({ ...registry, ...REDUCERS });
@@ -145,7 +145,7 @@ class Importer {
   }
 }
 
-export function importNeoGraph(document: unknown, options: LoadOptions): LoadedOp {
+export function importNeoGraph(document: unknown, options: LoadGraphOptions): LoadedOp {
   const place = new Place(options.onWarning ?? ((message) => console.warn(message)));
   const { op } = new Importer(options).graph(frozenJson(document, place), place, 0);
   importedFrom.set(definitionOf(op), "NeoGraph");

@@ -4,12 +4,12 @@ import { nodeDefaults } from "../../ai/ops/settings.js";
 import type { OpContext } from "../../graph/types.js";
 import { quoted } from "../../support/errors.js";
 import type { Fields } from "../../support/values.js";
-import type { LoadOptions } from "../registry.js";
+import type { LoadGraphOptions } from "../registry.js";
 import type { ChannelMap } from "./channels.js";
 import type { ImportedNode } from "./nodes.js";
 import type { Place } from "./place.js";
 
-export type ModelOptions = Pick<LoadOptions, "resource" | "instructions" | "tools">;
+export type ModelOptions = Pick<LoadGraphOptions, "resource" | "instructions" | "tools">;
 
 export interface ModelContext extends ModelOptions {
   readonly channels: ChannelMap;

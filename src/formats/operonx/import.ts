@@ -6,7 +6,7 @@ import { specError } from "../../support/documents/spec-error.js";
 import { quoted, shorten } from "../../support/errors.js";
 import { importedFrom } from "../imported.js";
 import { graphNamesOf } from "../recognise.js";
-import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
+import { type LoadedOp, type LoadGraphOptions, Resolver } from "../registry.js";
 import { Place } from "./place.js";
 import { readRoot } from "./read.js";
 import { translate } from "./translate.js";
@@ -22,7 +22,7 @@ function pickGraph(document: unknown, key: string | undefined): Place {
   throw specError("", message, key === undefined ? "INVALID_SPEC" : "UNKNOWN_NAME");
 }
 
-export function importOperonx(document: unknown, options: LoadOptions): LoadedOp {
+export function importOperonx(document: unknown, options: LoadGraphOptions): LoadedOp {
   const root = readRoot(pickGraph(document, options.graph));
   const warn = options.onWarning ?? ((message: string): void => console.warn(message));
   const definition = translate(root, new Resolver(options.registry), warn);

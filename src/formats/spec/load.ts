@@ -3,7 +3,7 @@
 import { specError } from "../../support/documents/spec-error.js";
 import { describe } from "../../support/errors.js";
 import { isPlain } from "../../support/values.js";
-import { type LoadedOp, type LoadOptions, Resolver } from "../registry.js";
+import { type LoadedOp, type LoadGraphOptions, Resolver } from "../registry.js";
 import { at, check, requireBounded } from "./check.js";
 import { Linker } from "./linker.js";
 import { loadDataflow } from "./load-dataflow.js";
@@ -58,7 +58,7 @@ function requireKnownVersion(document: unknown): void {
   throw specError("millrace", message, "UNSUPPORTED");
 }
 
-export function loadSpec(document: unknown, { registry }: LoadOptions): LoadedOp {
+export function loadSpec(document: unknown, { registry }: LoadGraphOptions): LoadedOp {
   requireKnownVersion(document);
   requireBounded(document);
   const { $schema: _schema, millrace: _version, graphs = {}, ...main } = check(HEADING, document, "");
