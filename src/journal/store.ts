@@ -5,7 +5,7 @@ import type { Memory, Runnable } from "../graph/types.js";
 import { entryPlanOf } from "../plan/compile.js";
 import { CONNECT, type Connectable } from "../runtime/journal.js";
 import { CHANGE_RULES } from "../runtime/run-options.js";
-import { MillraceError, quoted } from "../support/errors.js";
+import { describe, MillraceError } from "../support/errors.js";
 import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../support/options.js";
 import { Archive, escapeName, logOf } from "./archive.js";
 import { FAR, type RunQuery, type RunRow, type RunStatus, type StoreBackend } from "./backend.js";
@@ -90,32 +90,10 @@ function scopeOf({ graph, thread }: RunFilter): Omit<RunQuery, "limit"> {
   return { graph: graph && escapeName(graph), log: thread && logOf("", thread) };
 }
 
-const BACKEND_METHODS = [
-  "lock",
-  "unlock",
-  "append",
-  "read",
-  "trim",
-  "run",
-  "runs",
-  "putValue",
-  "deleteValue",
-  "values",
-  "close",
-] as const;
-
-function requireBackend(backend: StoreBackend | undefined): void {
-  const missing = BACKEND_METHODS.filter((name) => typeof backend?.[name] !== "function");
-  if (missing.length > 0)
-    throw new MillraceError(
-      "INVALID_ARGUMENT",
-      `createStore() takes a StoreBackend, and this has no ${quoted(missing)}.`,
-    );
-}
-
 /** Makes a store on a backend of your own. */
 export function createStore(backend: StoreBackend): Store {
-  requireBackend(backend);
+  if (typeof backend?.lock !== "function")
+    throw new MillraceError("INVALID_ARGUMENT", `createStore() takes a StoreBackend, not ${describe(backend)}.`);
   const archive = new Archive(backend);
   const memory = memoryIn(archive);
   const close = (): Promise<void> => archive.use(() => backend.close());

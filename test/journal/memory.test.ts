@@ -7,6 +7,6 @@ describeStore("memory", () => {
   return () => store;
 });
 
-test("a backend of one's own is refused for the methods that it lacks", () => {
-  expect(() => createStore({ name: "mine", lock() {} } as never)).toThrow(/has no "unlock", "append"/);
+test("createStore refuses what is not a backend", () => {
+  expect(() => createStore("runs.db" as never)).toThrow(/takes a StoreBackend, not .*runs\.db/);
 });
