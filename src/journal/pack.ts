@@ -3,6 +3,7 @@
  * Numbers are 32-bit and little-endian.
  */
 import { MillraceError } from "../support/errors.js";
+import { crc32 } from "./crc32.js";
 import { decode } from "./decode.js";
 import { type Encoded, encode, Unstorable } from "./encode.js";
 
@@ -11,19 +12,6 @@ const fromUtf8 = new TextDecoder();
 const PATH_SHOWN = 12;
 const LONGEST_SHORT_TEXT = 4096;
 let shortText: Uint8Array | undefined;
-let table: Int32Array | undefined;
-
-function crc32(bytes: Uint8Array, start: number): number {
-  table ??= new Int32Array(256).map((_, byte) => {
-    let remainder = byte;
-    for (let bit = 0; bit < 8; bit++) remainder = (remainder >>> 1) ^ (remainder & 1 ? 0xedb88320 : 0);
-    return remainder;
-  });
-  const remainders = table;
-  let crc = -1;
-  for (let at = start; at < bytes.length; at++) crc = remainders[(crc ^ bytes[at]!) & 255]! ^ (crc >>> 8);
-  return ~crc >>> 0;
-}
 
 /** Valid until the next call. Short texts share one buffer, since making one costs more than filling it. */
 function toUtf8(text: string): Uint8Array {
@@ -56,7 +44,7 @@ export function pack(value: unknown, name: (path: string[]) => string): Uint8Arr
     bytes.set(part, at + 4);
     at += 4 + part.length;
   }
-  view.setUint32(0, crc32(bytes, 4), true);
+  view.setUint32(0, crc32(view, 4), true);
   return bytes;
 }
 
@@ -64,7 +52,7 @@ export function pack(value: unknown, name: (path: string[]) => string): Uint8Arr
 export function unpack(bytes: Uint8Array, name: () => string): unknown {
   try {
     const view = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
-    if (bytes.length < 8 || view.getUint32(0, true) !== crc32(bytes, 4)) throw new Error("its checksum does not match");
+    if (bytes.length < 8 || view.getUint32(0, true) !== crc32(view, 4)) throw new Error("its checksum does not match");
     const parts: Uint8Array[] = [];
     for (let at = 4; at < bytes.length; at += 4 + parts.at(-1)!.length) {
       parts.push(bytes.subarray(at + 4, at + 4 + view.getUint32(at, true)));
