@@ -16,6 +16,7 @@ const INTERNALS = {
   journal: CORE,
   telemetry: CORE,
   ".": [...CORE, "compute"],
+  remote: [...CORE, ".", "compute", "journal"],
   ops: [...CORE, "compute"],
   formats: [...CORE, ".", "ops", "ai"],
 };
@@ -25,7 +26,7 @@ const PUBLIC_ONLY = {
   bench: ["."],
   ai: [".", "ops"],
   rag: [".", "ops", "ai"],
-  queue: [".", "journal", "formats"],
+  queue: ["remote"],
   server: [".", "journal", "formats", "telemetry", "queue"],
   cli: [".", "ops", "bench", "journal", "formats", "telemetry", "ai", "rag", "queue", "server"],
 };

@@ -2,19 +2,17 @@
 import type * as BullMQ from "bullmq";
 import type { Redis } from "ioredis";
 import { MillraceError, messageOf } from "../support/errors.js";
-import type { Rule } from "../support/options.js";
 import { loadPeer } from "../support/peers.js";
 
 /** What every key and channel of ours starts with. BullMQ takes it as its `prefix`. */
 export const PREFIX = "millrace";
 
 const CONNECT_MS = 5000;
+const ANSWER_MS = 10_000;
 const LONGEST_RETRY_MS = 1000;
 
-export const queueName: Rule = {
-  accepts: (value) => typeof value === "string" && /^[\w.-]{1,100}$/.test(value),
-  expected: 'a name of up to 100 letters, digits, "_", "-" and "."',
-};
+/** A job is forgotten as soon as it is over: the store says how it went. */
+export const FORGOTTEN_WHEN_OVER = { removeOnComplete: true, removeOnFail: true } as const;
 
 export function ignore(): void {}
 
@@ -52,34 +50,47 @@ export function redisFailure(url: string, thrown: unknown): MillraceError {
   return new MillraceError("STORE_FAILED", `The queue (${describeRedis(url)}) failed: ${reason}`);
 }
 
-/**
- * Rejects within seconds if Redis cannot be reached. Once made, the connection comes back by itself until `disconnect()`.
- * Meanwhile a `"patient"` one, which a BullMQ worker needs, holds its commands, and a `"prompt"` one fails them.
- */
-export async function connectRedis(url: string, manner: "patient" | "prompt"): Promise<Redis> {
-  describeRedis(url);
-  const peer = await loadPeer<{ Redis: typeof Redis }>("ioredis", "millrace/queue");
-  const redis = new peer.Redis(url, {
-    lazyConnect: true,
-    connectTimeout: CONNECT_MS,
-    // Otherwise a timer outlives a connection that was closed while it was down.
-    disconnectTimeout: 0,
-    retryStrategy: (tries) => Math.min(50 * tries, LONGEST_RETRY_MS),
-    ...(manner === "patient" ? { maxRetriesPerRequest: null } : { maxRetriesPerRequest: 0, enableOfflineQueue: false }),
-  });
+/** Waits for a step of start-up, but not for a Redis that has gone or is silent, as BullMQ and ioredis would. */
+export async function answered(url: string, redis: Redis, step: Promise<unknown>): Promise<void> {
   let timer: ReturnType<typeof setTimeout> | undefined;
   try {
     await new Promise((resolve, reject) => {
       // It stays on, since an error that nobody hears is printed.
-      redis.on("error", reject);
-      timer = setTimeout(reject, 2 * CONNECT_MS, `it did not answer within ${2 * CONNECT_MS} ms`);
-      redis.connect().then(resolve, reject);
+      redis.on("error", reject).once("close", () => reject("it closed the connection"));
+      timer = setTimeout(reject, ANSWER_MS, `it did not answer within ${ANSWER_MS} ms`);
+      step.then(resolve, reject);
     });
-    return redis;
   } catch (error) {
-    redis.disconnect();
     throw redisFailure(url, error);
   } finally {
     clearTimeout(timer);
+  }
+}
+
+/**
+ * Makes a connection for each manner, or rejects within seconds. Each comes back by itself until `disconnect()`.
+ * Meanwhile a `"patient"` one, which a BullMQ worker needs, holds its commands, and a `"prompt"` one fails them.
+ */
+export async function connectRedis(url: string, ...manners: ("patient" | "prompt")[]): Promise<Redis[]> {
+  const peer = await loadPeer<{ Redis: typeof Redis }>("ioredis", "millrace/queue");
+  const connections = manners.map(
+    (manner) =>
+      new peer.Redis(url, {
+        lazyConnect: true,
+        connectTimeout: CONNECT_MS,
+        // Otherwise a timer outlives a connection that was closed while it was down.
+        disconnectTimeout: 0,
+        retryStrategy: (tries) => Math.min(50 * tries, LONGEST_RETRY_MS),
+        ...(manner === "patient"
+          ? { maxRetriesPerRequest: null }
+          : { maxRetriesPerRequest: 0, enableOfflineQueue: false }),
+      }),
+  );
+  try {
+    await Promise.all(connections.map((redis) => answered(url, redis, redis.connect())));
+    return connections;
+  } catch (error) {
+    for (const redis of connections) redis.disconnect();
+    throw error;
   }
 }

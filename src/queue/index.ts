@@ -1,14 +1,19 @@
 /** The public API of `millrace/queue`. */
-export { createQueue } from "./client.js";
-export { type RemoteOptions, remoteOps } from "./remote/index.js";
-export type { Schedule } from "./schedules.js";
 export type {
   Queue,
   QueuedRun,
   QueuedRunInfo,
-  QueueOptions,
   QueueResumeOptions,
   QueueRunOptions,
+  Schedule,
   ScheduleOptions,
-} from "./types.js";
-export { createWorker, type Worker, type WorkerOptions } from "./worker.js";
+  Worker,
+} from "../remote/index.js";
+export {
+  createQueue,
+  createWorker,
+  type QueueOptions,
+  type RemoteOpsOptions,
+  remoteOps,
+  type WorkerOptions,
+} from "./broker.js";

@@ -14,7 +14,7 @@ interface Options extends SourceOptions, ResourceOptions {
   readonly redis: string;
   readonly store: string;
   readonly queue?: string[];
-  readonly calls?: number;
+  readonly maxCalls?: number;
   readonly concurrency?: number;
   readonly lease?: number;
   readonly maxTries?: number;
@@ -42,7 +42,7 @@ export async function worker(file: string, options: Options): Promise<number> {
   const source = await openSource(file, options);
   const graphs = graphsOf(source);
   if (Object.keys(graphs).length === 0) throw new UsageError(`${file} exports no graph or op.`);
-  const { redis, store, calls, concurrency, maxTries, compute, threads } = options;
+  const { redis, store, maxCalls, concurrency, maxTries, compute, threads } = options;
   const [name, ...queues] = options.queue ?? [];
   // The listener stays, so that a second SIGTERM does not cut the drain short.
   const stopped = Promise.race([
@@ -55,7 +55,7 @@ export async function worker(file: string, options: Options): Promise<number> {
     store,
     name,
     queues,
-    calls,
+    maxCalls,
     ops: Object.values(source.exports).filter(isOp) as AnyOp[],
     concurrency,
     maxTries,

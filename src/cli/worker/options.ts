@@ -18,7 +18,7 @@ export function addWorker(program: Command): void {
     .addOption(redis().makeOptionMandatory())
     .requiredOption("--store <url>", "the journal, as a postgres:// URL")
     .option("--queue <name>", "take runs from the first, and remote calls from each (default: runs)", shared.repeated)
-    .option("--calls <count>", "the most remote calls at once for each queue (default: 4)", wholeNumber(1))
+    .option("--max-calls <count>", "the most remote calls at once for each queue (default: 4)", wholeNumber(1))
     .option("--concurrency <count>", "the most runs at once (default: 16)", wholeNumber(1))
     .option("--lease <duration>", "how long a silent worker keeps its runs (default: 30s)", wait)
     .option("--max-tries <count>", "how many workers a run may take down (default: 5)", wholeNumber(1, 1000))

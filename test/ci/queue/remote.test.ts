@@ -10,7 +10,7 @@ import { fileURLToPath } from "node:url";
 import { Redis } from "ioredis";
 import { createEngine, type Engine, type EngineOptions, type MillraceError } from "millrace";
 import { postgresStore } from "millrace/postgres";
-import { createQueue, type RemoteOptions, remoteOps } from "millrace/queue";
+import { createQueue, type RemoteOpsOptions, remoteOps } from "millrace/queue";
 import { createTracer, memoryBackend } from "millrace/trace";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import buildFixtures from "../../fixtures/build.js";
@@ -74,7 +74,7 @@ async function staff(leaseMs?: number): Promise<void> {
   const flags = [
     "--concurrency",
     `${SLOTS}`,
-    "--calls",
+    "--max-calls",
     `${SLOTS}`,
     "--threads",
     "1",
@@ -90,7 +90,7 @@ async function staff(leaseMs?: number): Promise<void> {
   await Promise.all(range(WORKERS - workers.size).map(add));
 }
 
-function sender(remote: Partial<RemoteOptions> = {}, options: EngineOptions = {}): Engine {
+function sender(remote: Partial<RemoteOpsOptions> = {}, options: EngineOptions = {}): Engine {
   const store = postgresStore(site.store);
   const made = createEngine({ ...options, remote: remoteOps({ redis: site.redis, store, onWarning() {}, ...remote }) });
   onTestFinished(() => made.close());
@@ -339,7 +339,7 @@ describe("with steady workers", () => {
 describe("with faults", () => {
   beforeAll(() => staff(SHORT_LEASE_MS), 200_000);
   // On a busy machine a short lease may run out by itself, which must not use up a call's deliveries.
-  const patient = () => sender({ deliveries: 100, waitMs: Infinity });
+  const patient = () => sender({ maxDeliveries: 100, waitMs: Infinity });
   const kill = (pid: number) => stop([...workers].find((worker) => worker.pid === pid)!);
 
   test.each([false, true])(
@@ -359,7 +359,7 @@ describe("with faults", () => {
 
   test("a call that kills its workers is delivered a bounded number of times", async () => {
     await staff();
-    const error = await failure(sender({ deliveries: 2, waitMs: Infinity }).run(ops.killer, { file }));
+    const error = await failure(sender({ maxDeliveries: 2, waitMs: Infinity }).run(ops.killer, { file }));
     expect(error).toMatchObject({ code: "WORKER_DIED", message: expect.stringMatching(/2 times/) });
     expect(notes(file).length).toBeLessThanOrEqual(2);
     expect(workers.size).toBeGreaterThan(0);
@@ -382,7 +382,7 @@ describe("with faults", () => {
       import { postgresStore } from "millrace/postgres";
       import { remoteOps } from "millrace/queue";
       const [, module, redis, url, file] = process.argv;
-      const remote = remoteOps({ redis, store: postgresStore(url), leaseMs: 200, deliveries: 1000 });
+      const remote = remoteOps({ redis, store: postgresStore(url), leaseMs: 200, maxDeliveries: 1000 });
       await createEngine({ remote }).run((await import(module)).held, { file, ballast: new Uint8Array(1e5) });`;
     const caller = startNode(["--input-type=module", "-e", script, MODULE, site.redis, site.store, file]);
     await until(async () => notes(file).length > 0 && (await shelved()) > 0);
@@ -391,7 +391,7 @@ describe("with faults", () => {
   });
 
   test("a Redis that stays away fails the calls that are out, and new ones", async () => {
-    const waiting = failure(sender({ leaseMs: 4000, waitMs: 2500, deliveries: 100 }).run(ops.held, { file }));
+    const waiting = failure(sender({ leaseMs: 4000, waitMs: 2500, maxDeliveries: 100 }).run(ops.held, { file }));
     await Promise.race([waiting, until(() => notes(file).length > 0)]);
     await stop(server);
     expect(await waiting).toMatchObject({ code: expect.stringMatching(/STORE_FAILED|NO_WORKER/), node: "held" });

@@ -1,78 +1,12 @@
 /** The queue's API, with its workers in this process. */
-import { once } from "node:events";
-import { type AddressInfo, connect, createServer, type Socket } from "node:net";
 import { setTimeout as sleep } from "node:timers/promises";
 import { inspect } from "node:util";
-import { Redis } from "ioredis";
-import { append, createEngine, END, graph, MillraceError, op, type Ref, START, stateGraph } from "millrace";
-import { postgresStore } from "millrace/postgres";
-import { createQueue, createWorker, type WorkerOptions } from "millrace/queue";
-import { expect, onTestFinished, test } from "vitest";
-import { newSite, password, type Site, sql, until } from "./cluster.js";
-
-const echo = op("echo", ({ value }: { value: unknown }) => ({ value }));
-const ask = op("ask", async (_: object, ctx) => ({ answer: await ctx.interrupt({ due: new Date(5) }) }));
-const chat = stateGraph("chat", {
-  channels: { said: append<string>() },
-  nodes: { reply: ({ said }) => ({ said: [`${said.length} so far`] }) },
-  edges: [
-    [START, "reply"],
-    ["reply", END],
-  ],
-});
-
-/** An op that waits until it is let go or cancelled. */
-function gated() {
-  const { promise: opened, resolve: open } = deferred();
-  const seen = { started: 0, aborted: 0 };
-  const wait = op("wait", async (_: object, ctx) => {
-    seen.started++;
-    ctx.signal.addEventListener("abort", () => seen.aborted++);
-    await opened;
-    return { waited: true };
-  });
-  return { wait, open, seen };
-}
-
-function deferred() {
-  let resolve!: () => void;
-  const promise = new Promise<void>((settle) => {
-    resolve = settle;
-  });
-  return { promise, resolve };
-}
-
-function client(site: Site) {
-  const queue = createQueue(site);
-  onTestFinished(queue.close);
-  return queue;
-}
-
-async function work(site: Site, graphs: WorkerOptions["graphs"], options: Partial<WorkerOptions> = {}) {
-  const errors: string[] = [];
-  const onError = ({ message }: Error) => errors.push(message);
-  const worker = createWorker({ ...site, graphs, drainMs: 0, engine: { threads: 0 }, onError, ...options });
-  onTestFinished(worker.close);
-  await worker.ready;
-  return { worker, errors };
-}
-
-async function setUp(graphs?: WorkerOptions["graphs"], options?: Partial<WorkerOptions>) {
-  const site = await newSite();
-  const store = postgresStore(site.store);
-  const redis = new Redis(site.redis);
-  onTestFinished(async () => {
-    redis.disconnect();
-    await store.close();
-  });
-  const errors = graphs ? (await work(site, graphs, options)).errors : [];
-  return { site, store, redis, errors, queue: client(site) };
-}
-
-async function all<T>(items: AsyncIterable<T>, into: T[] = []): Promise<T[]> {
-  for await (const item of items) into.push(item);
-  return into;
-}
+import { createEngine, graph, MillraceError, op, type Ref } from "millrace";
+import { createWorker } from "millrace/queue";
+import { expect, test } from "vitest";
+import { newSite, password, sql, until } from "./cluster.js";
+import { all, ask, chat, client, deferred, echo, gated, setUp, work } from "./in-process.js";
+import { startRelay } from "./relay.js";
 
 test("values keep their types, by op and by name, and large ones stay out of Redis", async () => {
   const { queue, site, redis } = await setUp();
@@ -112,16 +46,8 @@ test("an op's failure is final, and comes with its code, node and cause", async 
   expect(error).toMatchObject({ ...expected, cause: { name: "Declined", message: "No funds", status: 402 } });
   expect(error.cause).toBeInstanceOf(RangeError);
   expect(error.cause.cause).toBeInstanceOf(TypeError);
-
-  // As though its worker had died between the journal's ending and the ticket's.
-  const other = { ...site, name: `${site.name}_2` };
-  await client(other).start(order, {}, { id: "p" }).accepted;
-  const engine = createEngine({ store: postgresStore(site.store) });
-  await engine.start(order, {}, { id: "p" }).outcome;
-  await engine.close();
-  await work(other, [order]);
-  expect(await queue.attach("p").outcome).toMatchObject({ error: { ...expected, runId: "p", cause: { status: 402 } } });
-  expect(calls).toBe(2);
+  expect(await client(site).attach("o").outcome).toMatchObject({ error: { ...expected, cause: { status: 402 } } });
+  expect(calls).toBe(1);
 });
 
 test("events are the local engine's, for the submitter and for a client that attaches later", async () => {
@@ -330,46 +256,17 @@ test("a run that has since found its worker is given the whole wait when it is r
   expect(errors).toContainEqual(expect.stringMatching(/^Refused/));
 });
 
-test.each([
-  [5, { status: "done", output: { value: 1 } }],
-  [6, { status: "failed", error: { code: "WORKER_DIED" } }],
-])("a run that the journal has as done gets one more worker to say so: %i deaths", async (deaths, expected) => {
-  const { queue, site } = await setUp();
-  const run = queue.start(echo, { value: 1 });
-  await run.accepted;
-  const engine = createEngine({ store: postgresStore(site.store) });
-  await engine.run(echo, { value: 1 }, { id: run.id });
-  await engine.close();
-  await sql(site.store, "UPDATE millrace_tickets SET worker = 'lost', deaths = $1", deaths - 1);
-  await work(site, [echo]);
-  expect(await run.outcome).toMatchObject(expected);
-});
-
 test("a stream ends although its Redis has gone silent", async () => {
   const pair = op("pair", function* () {
     yield* [{ n: 1 }, { n: 2 }];
   });
   const { site } = await setUp([pair]);
-  const url = new URL(site.redis);
-  const { hostname, port } = url;
-  const sockets: Socket[] = [];
-  const relay = createServer((near) => {
-    const far = connect(Number(port), hostname);
-    sockets.push(near, far);
-    near.on("error", () => {}).pipe(far.on("error", () => {}));
-    far.pipe(near);
-  });
-  onTestFinished(() => {
-    for (const socket of sockets) socket.destroy();
-    relay.close();
-  });
-  await once(relay.listen(0, "127.0.0.1"), "listening");
-  url.port = String((relay.address() as AddressInfo).port);
-  const queue = client({ ...site, redis: url.href });
+  const relay = await startRelay(site.redis);
+  const queue = client({ ...site, redis: relay.url });
   await queue.connect();
   const run = client(site).start(pair, {}, { items: true });
   await run.outcome;
-  for (const socket of sockets) socket.unpipe();
+  relay.fail("silence");
   expect(await all(queue.attach(run.id).items())).toEqual([{ n: 1 }, { n: 2 }]);
 });
 
