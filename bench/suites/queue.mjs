@@ -7,6 +7,7 @@ import { alternate, figure, once, ratioRow } from "../harness.mjs";
 
 const HOLD = `console.log(JSON.stringify({ redis: process.env.TEST_REDIS_URL, store: process.env.TEST_POSTGRES_URL }));
   process.stdin.resume();`;
+const WAITS_EACH = 48;
 const COUNTS = ["queries", "commits", "row writes", "bytes of WAL", "bytes stored", "Redis commands", "Redis bytes"];
 
 /** Gives undefined if they cannot be started. They last until `stop` is called, or this process ends. */
@@ -29,17 +30,21 @@ async function* rates(urls) {
   }
   const [two, one] = await alternate(5, ...[2, 1].map((workers) => ["queue", "runs", urls, "compute", 12, workers, 1]));
   yield ratioRow("12 CPU-bound runs, on two single-threaded workers", two, one, 1.7, "one worker");
+  yield* waiting(urls);
+}
+
+/**
+ * Each worker gets the same work, so that every sample is as long and is the steady state rather than the first and last
+ * round trips. Each case has run once before it is timed. One worker's time is scaled up to the same number of runs.
+ */
+async function* waiting(urls) {
   const sizes = [1, 2, 4, 8];
-  const waits = await alternate(3, ...sizes.map((workers) => ["queue", "runs", urls, "wait", 64, workers, 4]));
-  for (const [at, workers] of sizes.entries()) {
-    if (at > 0)
-      yield ratioRow(
-        `64 runs that wait 250 ms, on ${workers} workers of 4`,
-        waits[at],
-        waits[0],
-        0.85 * workers,
-        "one worker",
-      );
+  const cases = sizes.map((workers) => ["queue", "runs", urls, "wait", WAITS_EACH * workers, workers, 4]);
+  const [one, ...others] = await alternate(3, ...cases);
+  for (const [at, workers] of sizes.slice(1).entries()) {
+    const work = `${WAITS_EACH * workers} runs that wait 250 ms, on ${workers} workers of 4`;
+    const alone = one.map((ms) => workers * ms);
+    yield ratioRow(work, others[at], alone, 0.85 * workers, `one worker's rate on ${WAITS_EACH}`);
   }
 }
 

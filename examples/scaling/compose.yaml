@@ -1,4 +1,4 @@
-# UNTESTED: this file has never been run under Docker. See docs/scaling.md.
+# UNTESTED: `docker compose config` accepts this file, but it has never been run under Docker. See docs/scaling.md.
 #
 # From a checkout in which `npm ci` has been run on Linux:
 #

@@ -6,7 +6,16 @@ import type { Redis } from "ioredis";
 import type { CallLink, CallLinkOptions, TakenCall } from "../remote/index.js";
 import { within } from "../support/event-loop.js";
 import { obtain } from "../support/maps.js";
-import { answered, connectRedis, FORGOTTEN_WHEN_OVER, ignore, loadBullMQ, PREFIX, redisFailure } from "./connection.js";
+import {
+  answered,
+  connectRedis,
+  FORGOTTEN_WHEN_OVER,
+  hangUp,
+  ignore,
+  loadBullMQ,
+  PREFIX,
+  redisFailure,
+} from "./connection.js";
 
 /** Apart from the queues of runs, so that workers full of runs still take calls. */
 const CALLS = `${PREFIX}:calls`;
@@ -142,7 +151,7 @@ export class RedisCalls implements CallLink {
     ];
     const emptying = this.isUp && this.redis.del(inboxOf(this.options.address));
     await within(CLOSE_GRACE_MS, Promise.allSettled([...closings, emptying]));
-    this.redis.disconnect();
-    this.reader.disconnect();
+    hangUp(this.redis);
+    hangUp(this.reader);
   }
 }

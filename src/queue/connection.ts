@@ -14,6 +14,12 @@ const LONGEST_RETRY_MS = 1000;
 /** A job is forgotten as soon as it is over: the store says how it went. */
 export const FORGOTTEN_WHEN_OVER = { removeOnComplete: true, removeOnFail: true } as const;
 
+/** While Redis is away a `"patient"` connection, which a BullMQ worker needs, holds its commands, and a `"prompt"` one fails them. */
+type Manner = "patient" | "prompt";
+
+/** The connections that have not been hung up, each with its copies. */
+const copies = new WeakMap<Redis, Redis[]>();
+
 export function ignore(): void {}
 
 export function loadBullMQ(): Promise<typeof BullMQ> {
@@ -67,30 +73,42 @@ export async function answered(url: string, redis: Redis, step: Promise<unknown>
   }
 }
 
-/**
- * Makes a connection for each manner, or rejects within seconds. Each comes back by itself until `disconnect()`.
- * Meanwhile a `"patient"` one, which a BullMQ worker needs, holds its commands, and a `"prompt"` one fails them.
- */
-export async function connectRedis(url: string, ...manners: ("patient" | "prompt")[]): Promise<Redis[]> {
+function open(Client: typeof Redis, url: string, manner: Manner): Redis {
+  const redis: Redis = new Client(url, {
+    lazyConnect: true,
+    connectTimeout: CONNECT_MS,
+    // Otherwise a timer outlives a connection that was closed while it was down.
+    disconnectTimeout: 0,
+    retryStrategy: (tries) => (copies.has(redis) ? Math.min(50 * tries, LONGEST_RETRY_MS) : null),
+    ...(manner === "patient" ? { maxRetriesPerRequest: null } : { maxRetriesPerRequest: 0, enableOfflineQueue: false }),
+  });
+  const own: Redis[] = [];
+  const duplicate = redis.duplicate.bind(redis) as (options?: object) => Redis;
+  copies.set(redis, own);
+  return Object.assign(redis, {
+    duplicate(options?: object): Redis {
+      own.push(duplicate(options).on("error", ignore));
+      return own.at(-1)!;
+    },
+  });
+}
+
+/** Ends it for good, and the copies that BullMQ made of it: one that was closed during its handshake would come back. */
+export function hangUp(redis: Redis): void {
+  const own = copies.get(redis) ?? [];
+  copies.delete(redis);
+  for (const one of [redis, ...own]) one.disconnect();
+}
+
+/** Makes a connection for each manner, or rejects within seconds. Each comes back by itself until `hangUp`. */
+export async function connectRedis(url: string, ...manners: Manner[]): Promise<Redis[]> {
   const peer = await loadPeer<{ Redis: typeof Redis }>("ioredis", "millrace/queue");
-  const connections = manners.map(
-    (manner) =>
-      new peer.Redis(url, {
-        lazyConnect: true,
-        connectTimeout: CONNECT_MS,
-        // Otherwise a timer outlives a connection that was closed while it was down.
-        disconnectTimeout: 0,
-        retryStrategy: (tries) => Math.min(50 * tries, LONGEST_RETRY_MS),
-        ...(manner === "patient"
-          ? { maxRetriesPerRequest: null }
-          : { maxRetriesPerRequest: 0, enableOfflineQueue: false }),
-      }),
-  );
+  const connections = manners.map((manner) => open(peer.Redis, url, manner));
   try {
     await Promise.all(connections.map((redis) => answered(url, redis, redis.connect())));
     return connections;
   } catch (error) {
-    for (const redis of connections) redis.disconnect();
+    connections.forEach(hangUp);
     throw error;
   }
 }

@@ -4,7 +4,7 @@ import type * as BullMQ from "bullmq";
 import type { Redis } from "ioredis";
 import type { RunTaker, Verdict } from "../remote/index.js";
 import { within } from "../support/event-loop.js";
-import { answered, ignore, PREFIX, redisFailure } from "./connection.js";
+import { answered, hangUp, ignore, PREFIX, redisFailure } from "./connection.js";
 
 /** The name of the jobs that a scheduler makes. */
 export const TICK = "schedule";
@@ -91,6 +91,6 @@ export class Intake {
     // A gentle close would wait for Redis to come back.
     const isForced = !this.hasStarted || this.connection.status !== "ready" || this.undecided > 0;
     await within(CLOSE_GRACE_MS, this.worker.close(isForced));
-    this.connection.disconnect();
+    hangUp(this.connection);
   }
 }

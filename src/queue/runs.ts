@@ -4,7 +4,7 @@ import type { Redis } from "ioredis";
 import type { RunJob, RunLink, RunTaker, Schedule } from "../remote/index.js";
 import { batched } from "../support/batch.js";
 import { MillraceError, messageOf } from "../support/errors.js";
-import { answered, connectRedis, FORGOTTEN_WHEN_OVER, ignore, loadBullMQ, PREFIX } from "./connection.js";
+import { answered, connectRedis, FORGOTTEN_WHEN_OVER, hangUp, ignore, loadBullMQ, PREFIX } from "./connection.js";
 import { Intake, TICK } from "./intake.js";
 import { keepRestored } from "./restore.js";
 
@@ -145,7 +145,7 @@ export class RedisRuns implements RunLink {
   async close(): Promise<void> {
     await Promise.all(this.stops.map((stop) => stop()));
     this.jobs.close().catch(ignore);
-    this.redis.disconnect();
-    this.subscriber.disconnect();
+    hangUp(this.redis);
+    hangUp(this.subscriber);
   }
 }

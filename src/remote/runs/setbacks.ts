@@ -16,8 +16,10 @@ export class Setbacks {
   private place = -1;
 
   note(runId: string, lease: Lease, failure: MillraceError): void {
-    this.count = lease.next === this.place ? this.count + 1 : 1;
-    this.place = lease.next;
+    // Saving the input gets a run no further.
+    const place = Math.max(lease.next, 1);
+    this.count = place === this.place ? this.count + 1 : 1;
+    this.place = place;
     if (this.count < MOST_IN_ONE_PLACE && !isRefusal(failure)) return;
     const message = `The run "${runId}" was given up, as its work could not be saved. ${failure.message}`;
     this.verdict ??= new MillraceError("STORE_FAILED", message, { runId });

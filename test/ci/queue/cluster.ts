@@ -14,6 +14,8 @@ const {
 if (!postgres || !pgCtl || !redis || !redisCtl) throw new Error("These tests need servers. Run them with .ci/queue.");
 
 export const CLI = fileURLToPath(new URL("../../../dist/cli/main.js", import.meta.url));
+/** `.ci/servers` installs no program of this name, and only links one here. */
+export const REDIS_SERVER = `${process.env.TEST_FOLDER}/redis/redis-server`;
 export const { password } = new URL(postgres);
 export const controlPostgres = (...args: string[]) => promisify(execFile)(pgCtl, args);
 export const controlRedis = (action: "start" | "stop" | "wipe") => promisify(execFile)(redisCtl, [action]);

@@ -40,7 +40,7 @@ describe("a write that can never succeed", () => {
       action: REFUSE,
       calls: 1,
     },
-    { what: "a result, by hanging up", table: "records", when: holds("data", "bad!"), action: HANG_UP, calls: 6 },
+    { what: "a result, by hanging up", table: "records", when: holds("data", "bad!"), action: HANG_UP, calls: 5 },
   ])("fails its run alone, when the store refuses $what", async ({ table, when, action, calls }) => {
     const { mark, callsFor } = marking();
     const { queue, site, store } = await setUp([mark]);

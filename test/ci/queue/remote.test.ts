@@ -14,7 +14,7 @@ import { createQueue, type RemoteOpsOptions, remoteOps } from "millrace/queue";
 import { createTracer, memoryBackend } from "millrace/trace";
 import { afterAll, beforeAll, beforeEach, describe, expect, onTestFinished, test } from "vitest";
 import buildFixtures from "../../fixtures/build.js";
-import { CLI, newSite, type Site, sql, startNode, until } from "./cluster.js";
+import { CLI, newSite, REDIS_SERVER, type Site, sql, startNode, until } from "./cluster.js";
 
 const MODULE = fileURLToPath(new URL("./remote-ops.mjs", import.meta.url));
 // Loaded by Node, as the workers load it: Vitest would rewrite the code that is being compared.
@@ -64,7 +64,7 @@ async function started(child: ChildProcess, sign: RegExp): Promise<void> {
 
 function startRedis(): Promise<void> {
   const flags = ["--bind", "127.0.0.1", "--port", new URL(site.redis).port, "--save", "", "--dir", folder];
-  server = spawn("redis-server", flags);
+  server = spawn(REDIS_SERVER, flags);
   return started(server, /Ready to accept/);
 }
 
@@ -356,6 +356,26 @@ describe("with faults", () => {
       if (!varies) expect(items).toEqual(range(9).map((n) => ({ n })));
     },
   );
+
+  test("a frozen worker's call goes on elsewhere, and what it says when it wakes is not heard", async () => {
+    await staff();
+    const items: unknown[] = [];
+    const reading = (async () => {
+      for await (const item of patient().stream(ops.counter, { file, count: 9, stopAt: 5 })) items.push(item);
+    })();
+    await until(() => items.length === 5);
+    const frozen = [...workers].find((worker) => worker.pid === Number(notes(file).at(-1)))!;
+    const before = notes(file).length;
+    frozen.kill("SIGSTOP");
+    // Another has got as far, so both go on from the sixth item together.
+    await until(() => notes(file).length >= before + 6);
+    open();
+    frozen.kill("SIGCONT");
+    await reading;
+    expect(items).toEqual(range(9).map((n) => ({ n })));
+    await until(async () => notes(`${file}.closed`).length >= 2 && (await jobs()).length === 0);
+    expect(frozen.exitCode).toBeNull();
+  });
 
   test("a call that kills its workers is delivered a bounded number of times", async () => {
     await staff();

@@ -1,7 +1,7 @@
 import { defineConfig } from "vitest/config";
 
-// It restarts the servers, so it runs after the others.
-const ALONE = "test/ci/queue/faults.test.ts";
+// They restart the servers, so they run after the others, one at a time.
+const ALONE = ["test/ci/queue/faults.test.ts", "test/ci/queue/transfers.test.ts"];
 
 export default defineConfig({
   test: {
@@ -11,8 +11,8 @@ export default defineConfig({
     hookTimeout: 60_000,
     server: { deps: { external: [/\/dist\//] } },
     projects: [
-      { extends: true, test: { name: "together", include: ["test/ci/queue/*.test.ts"], exclude: [ALONE] } },
-      { extends: true, test: { name: "alone", include: [ALONE], sequence: { groupOrder: 1 } } },
+      { extends: true, test: { name: "together", include: ["test/ci/queue/*.test.ts"], exclude: ALONE } },
+      { extends: true, test: { name: "alone", include: ALONE, maxWorkers: 1, sequence: { groupOrder: 1 } } },
     ],
   },
 });
