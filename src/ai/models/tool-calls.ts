@@ -3,7 +3,7 @@ import { isPlain } from "../../support/values.js";
 import type { ToolCall } from "./types.js";
 
 /** Short enough, and plain enough, for every provider to take it back. */
-export function newCallId(): string {
+function newCallId(): string {
   return `call_${crypto.randomUUID().replaceAll("-", "").slice(0, 24)}`;
 }
 

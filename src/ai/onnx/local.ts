@@ -11,7 +11,7 @@ import type { Tensor, TensorModel } from "./tensor.js";
 
 const inner = field.text.refine(staysWithin, 'Invalid input: expected a name, or a relative path without ".."');
 
-export const LOCAL = z.object({
+const LOCAL = z.object({
   model: field.text,
   file: inner.optional(),
   revision: inner.optional(),

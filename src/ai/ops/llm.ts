@@ -25,7 +25,7 @@ export interface LlmOptions extends ModelOptions, TokenOptions {
 
 export const TOKEN_RULES: Rules = { tokens: flag, restart: flag };
 
-export function tokenListener({ tokens, restart }: TokenOptions, context: OpContext): Listener | undefined {
+function tokenListener({ tokens, restart }: TokenOptions, context: OpContext): Listener | undefined {
   if (!tokens) return undefined;
   return { text: context.token, restart: restart ? () => context.emit({ restart: true }) : undefined };
 }

@@ -37,7 +37,7 @@ export interface ModelInput extends ChatSettings {
 
 const isToolSpec = (tool: unknown): boolean => isPlain(tool) && someText.accepts(tool.name) && isPlain(tool.parameters);
 
-export const SETTING_RULES: Rules = {
+const SETTING_RULES: Rules = {
   temperature: between(0, 100),
   maxTokens: wholeNumber(1),
   topP: between(0, 1),

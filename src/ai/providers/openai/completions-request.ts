@@ -10,7 +10,7 @@ export function nativeReasoning(resource: string, reasoning: string): Native {
   return { api: API, data: { resource, reasoning } };
 }
 
-export function chatMessage(message: Message, resource: string): Fields {
+function chatMessage(message: Message, resource: string): Fields {
   if (message.role === "tool") return { role: "tool", tool_call_id: message.toolCallId, content: message.content };
   if (message.role !== "assistant") return message;
   const { content, toolCalls, native } = message;
