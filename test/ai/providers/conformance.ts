@@ -50,19 +50,25 @@ export async function setUp(wire: Wire, steps: readonly Step[], fields: object =
 /** A store for one new run, which shows all that it is given to keep. */
 function recordingStore() {
   const written: string[] = [];
-  const backend: Partial<StoreBackend> = {
+  const unused = () => expect.unreachable();
+  const backend: StoreBackend = {
     name: "recording",
     lock: async (log) => ({ log, token: "only", next: 0 }),
     unlock: async () => {},
     read: async () => [],
     run: async () => undefined,
     close: async () => {},
+    trim: unused,
+    runs: unused,
+    putValue: unused,
+    deleteValue: unused,
+    values: unused,
     append(_lease, { records, row }) {
       written.push(...records.map(({ data }) => Buffer.from(data).toString()), inspect(row, { depth: null }));
       return "saved";
     },
   };
-  return { store: createStore(backend as StoreBackend), written };
+  return { store: createStore(backend), written };
 }
 
 const PIXEL =
