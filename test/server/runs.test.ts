@@ -183,6 +183,18 @@ test("runs that nobody has asked for are kept, listed and forgotten in order, li
   expect([await listed(), (await get(`/runs/${ids[0]}`)).status]).toEqual([later, 404]);
 });
 
+test("each of many kept runs is found by its own id, though some ids start alike", async () => {
+  await using app = createApp({ graphs: [greet], engine: engineFor(), maxKeptRuns: 1000 });
+  const answers = [];
+  for (const n of range(1100)) {
+    const init = { method: "POST", headers: JSON_TYPE, body: JSON.stringify({ input: { user: { name: `é${n}` } } }) };
+    answers.push(await (await app.request("/graphs/greet/runs", init)).json());
+  }
+  const found = [];
+  for (const { id } of answers) found.push((await (await app.request(`/runs/${id}`)).json()).output?.text);
+  expect(found).toEqual(range(1100).map((n) => (n < 100 ? undefined : `Hello, é${n}`)));
+});
+
 test("a foreground run with no id can be found and cancelled while it goes", async () => {
   const { wait, started } = held();
   const { post, get } = await served({ graphs: [wait] });
