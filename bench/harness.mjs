@@ -10,17 +10,18 @@ import { fileURLToPath } from "node:url";
 /** @typedef {Record<string, (options: { hasRivals: boolean }) => AsyncIterable<Row>>} Suites */
 
 const child = fileURLToPath(new URL("child.mjs", import.meta.url));
-const NO_TELEMETRY = {
+const QUIET = {
   DO_NOT_TRACK: "1",
   HF_HUB_DISABLE_TELEMETRY: "1",
   LANGCHAIN_TRACING_V2: "false",
   LANGSMITH_TRACING: "false",
   MASTRA_TELEMETRY_DISABLED: "1",
+  NEOGRAPH_SUPPRESS_FANOUT_WARNING: "1",
   ORT_DISABLE_TELEMETRY: "1",
 };
 
 /** The environment of every contender. */
-export const env = { ...process.env, ...NO_TELEMETRY };
+export const env = { ...process.env, ...QUIET };
 
 /** @param {import("node:child_process").ChildProcess} process */
 const hasEnded = ({ exitCode, signalCode }) => exitCode !== null || signalCode !== null;

@@ -1,6 +1,8 @@
 // Keeps docs/performance.md. Its tables are the only store of figures: the charts and the list of losses come from them.
 // A generated part lies between `<!-- NAME -->` and `<!-- /NAME -->`.
+import { execFileSync } from "node:child_process";
 import { readFileSync, writeFileSync } from "node:fs";
+import { root } from "../scripts/digest.mjs";
 import { chart } from "./chart.mjs";
 
 /** @typedef {import("./harness.mjs").Row} Row */
@@ -22,7 +24,7 @@ const ENGINES = [
   "GraphBit",
   "Operonx Rust",
 ];
-const LIBRARIES = /^(onnxruntime-web|TensorFlow|gpt-tokenizer|tiktoken|sqlite-vec|LangChain)/;
+const LIBRARIES = /^(onnxruntime|TensorFlow|gpt-tokenizer|tiktoken|sqlite-vec|LangChain)/;
 const TYPESCRIPT = ["its twin", "register-tiled TypeScript", 'compute: "ts"'];
 
 export const HEADER = "| Work | Measured | Target | Met |\n| --- | --- | --- | --- |";
@@ -41,7 +43,7 @@ function withPart(page, name, text) {
   return page.slice(0, page.indexOf(open)) + part + page.slice(page.indexOf(close) + close.length);
 }
 
-/** Every row of the tables. One whose target is a multiple of something has a `baseline` and a `ratio`. @param {string} page */
+/** Every row of the tables. One whose target names what it is compared with has a `baseline` and a `ratio`. @param {string} page */
 function readRows(page) {
   return [...page.matchAll(/<!-- ([\w-]+) -->(.*?)<!-- \/\1 -->/gs)].flatMap(([, suite, part]) => {
     const lines = part.split("\n").filter((line) => line.startsWith("|"));
@@ -49,7 +51,7 @@ function readRows(page) {
     return lines.slice(2).map((line) => {
       const [, label, measured, target, met] = line.split("|").map((cell) => cell.trim());
       if (!label.startsWith("The same")) subject = label;
-      const [, baseline] = /^[\d.,]+× (.+)/.exec(target) ?? [];
+      const [, baseline] = /^(?:[\d.,]+×|none, beside) (.+)/.exec(target) ?? [];
       const ratio = baseline && Number(/^[\d.,]+(?=×)/.exec(measured)?.[0].replaceAll(",", ""));
       return {
         suite,
@@ -65,15 +67,16 @@ function readRows(page) {
 /** Names the rows, and leaves their figures in the tables. @param {ReturnType<typeof readRows>} rows */
 function losses(rows) {
   const isBehind = ({ baseline, ratio }) => ratio < 1 && (ENGINES.includes(baseline) || LIBRARIES.test(baseline));
-  const behind = rows.filter(isBehind).map(({ suite, work, baseline }) => `- ${baseline}: ${work} (\`${suite}\`)`);
+  const behind = rows.filter(isBehind);
   const missed = rows.filter((row) => row.isMissed && !isBehind(row));
-  const bySuite = [...new Set(missed.map(({ suite }) => suite))].map((name) => {
-    const works = missed.filter(({ suite }) => suite === name).map(({ work }) => work);
-    return `- \`${name}\`: ${works.join("; ")}`;
-  });
+  const list = (title, some, heading) => {
+    const worksUnder = (name) => some.filter((row) => heading(row) === name).map(({ work }) => work);
+    const lines = [...new Set(some.map(heading))].map((name) => `- ${name}: ${worksUnder(name).join("; ")}`);
+    return lines.length > 0 ? `${title}:\n\n${lines.join("\n")}` : `${title}: nothing.`;
+  };
   return [
-    ...(behind.length > 0 ? ["Behind a rival:", behind.join("\n")] : ["No row whose target is a rival is behind it."]),
-    ...(bySuite.length > 0 ? ["Short of our own target:", bySuite.join("\n")] : []),
+    list("Behind a rival", behind, ({ baseline }) => baseline),
+    list("Short of our own target", missed, ({ suite }) => `\`${suite}\``),
   ].join("\n\n");
 }
 
@@ -82,6 +85,8 @@ export function redraw() {
   const page = readFileSync(PAGE, "utf8");
   const rows = readRows(page);
   writeFileSync(PAGE, withPart(page, "losses", losses(rows)));
+  const format = ["node_modules/@biomejs/biome/bin/biome", "format", "--write", "docs/performance.md"];
+  execFileSync(process.execPath, format, { cwd: root });
 
   const ratios = rows.filter(({ ratio }) => ratio > 0);
   const group = (title, has, label = ({ work }) => work) => ({

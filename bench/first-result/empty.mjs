@@ -1,2 +1,1 @@
-// What Node itself takes. Each script here prints its result, and the memory that it then holds.
-console.log(3, process.memoryUsage.rss());
+// What Node itself takes. The other scripts here give their result, 3, as their exit code.

@@ -3,4 +3,4 @@ import { createEngine, graph, op } from "millrace";
 const add = op("add", ({ x }) => ({ x: x + 1 }));
 const chain = graph("chain", (input) => add({ x: add({ x: add({ x: input.x }).x }).x }));
 const { x } = await createEngine().run(chain, { x: 0 });
-console.log(x, process.memoryUsage.rss());
+process.exitCode = x;

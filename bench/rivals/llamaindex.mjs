@@ -18,8 +18,11 @@ function runner(build) {
 export function chain(length) {
   return runner((workflow, start, stop) => {
     const events = [start, ...Array.from({ length: length - 1 }, () => workflowEvent()), stop];
-    for (let at = 0; at < length; at++)
-      workflow.handle([events[at]], (_, { data }) => events[at + 1].with({ x: data.x + 1 }));
+    for (let at = 0; at < length; at++) {
+      const add = (_, { data }) => events[at + 1].with({ x: data.x + 1 });
+      // Synchronous handlers are the quicker, but each runs inside the one before, until the stack overflows.
+      workflow.handle([events[at]], at % 100 === 99 ? async (...args) => add(...args) : add);
+    }
   });
 }
 

@@ -1,8 +1,9 @@
 // What it costs to have the engine at all: time to start, memory, and space on disk.
 import assert from "node:assert/strict";
-import { execFileSync } from "node:child_process";
+import { spawnSync } from "node:child_process";
 import { existsSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
 import { dirname, join } from "node:path";
+import { fileURLToPath } from "node:url";
 import { root } from "../../scripts/digest.mjs";
 import { execute } from "../cache.mjs";
 import { column, costRow, env, median, once, ratioRow, size, withFolder } from "../harness.mjs";
@@ -18,19 +19,30 @@ function installedRivals(hasRivals) {
   return JAVASCRIPT_RIVALS;
 }
 
-/** A whole process, from launch to exit. @param {string[]} commandLine a script of `first-result`, and its arguments */
-function firstResult([script, ...args]) {
+/** @param {string} name */
+const scriptUrl = (name) => new URL(`../first-result/${name}.mjs`, import.meta.url);
+
+/** A whole process. @param {string[]} commandLine a script of `first-result`, and its arguments @param {string[]} flags */
+function runScript([script, ...args], flags = []) {
+  // Either would slow every start alike, and so flatter the ratio.
+  const options = { env: { ...env, NODE_OPTIONS: undefined, NODE_EXTRA_CA_CERTS: undefined }, encoding: "utf8" };
   const start = performance.now();
-  const printed = execFileSync(process.execPath, [join(root, `bench/first-result/${script}.mjs`), ...args], { env });
+  const { status, stdout, stderr } = spawnSync(
+    process.execPath,
+    [...flags, fileURLToPath(scriptUrl(script)), ...args],
+    options,
+  );
   const ms = performance.now() - start;
-  const [result, bytes] = String(printed).split(" ").map(Number);
-  assert.equal(result, 3);
-  return { ms, mb: bytes / 1e6 };
+  assert.equal(status, script === "empty" ? 0 : 3, `first-result/${script}.mjs ended with ${status}.\n${stderr}`);
+  return { ms, stdout };
 }
 
-/** Runs scripts in turn, after a round that brings their files into memory. @param {number} rounds @param {string[][]} scripts */
-function firstResults(rounds, key, scripts) {
-  const turns = Array.from({ length: 1 + rounds }, () => scripts.map((script) => firstResult(script)[key])).slice(1);
+const startMs = (script) => runScript(script).ms;
+const idleMb = (script) => Number(runScript(script, ["--import", scriptUrl("print-memory").href]).stdout);
+
+/** Measures scripts in turn, after a round that brings their files into memory. @param {number} rounds @param {string[][]} scripts */
+function inTurn(rounds, measure, scripts) {
+  const turns = Array.from({ length: 1 + rounds }, () => scripts.map(measure)).slice(1);
   return scripts.map((_, at) => column(turns, at));
 }
 
@@ -79,17 +91,19 @@ async function* installSize(folder) {
 /** @type {import("../harness.mjs").Suites} */
 export const suites = {
   async *start({ hasRivals }) {
-    const [empty, graph, kernel] = firstResults(31, "ms", [["empty"], ["graph"], ["kernel"]]);
+    const [empty, graph, kernel] = inTurn(31, startMs, [["empty"], ["graph"], ["kernel"]]);
     yield costRow("Cold start of a 3-op graph, over an empty script", graph, empty, 1.5);
     yield costRow("Cold start of a first kernel, over an empty script", kernel, empty, 1.5);
-    for (const { name, module } of installedRivals(hasRivals))
-      yield ratioRow("Cold start of a 3-op graph", ...firstResults(7, "ms", [["graph"], ["rival", module]]), 1, name);
+    for (const { name, module } of installedRivals(hasRivals)) {
+      const scripts = ["ours/dataflow", module].map((engine) => ["engine", engine]);
+      yield ratioRow("Cold start of a 3-op graph", ...inTurn(11, startMs, scripts), 1, name);
+    }
   },
 
   async *memory({ hasRivals }) {
     const rivals = installedRivals(hasRivals);
-    const scripts = [["empty"], ["graph"], ["kernel"], ...rivals.map(({ module }) => ["rival", module])];
-    const [empty, graph, kernel, ...idle] = firstResults(3, "mb", scripts);
+    const scripts = [["empty"], ["graph"], ["kernel"], ...rivals.map(({ module }) => ["engine", module])];
+    const [empty, graph, kernel, ...idle] = inTurn(3, idleMb, scripts);
     yield costRow("Idle memory after a graph, over an empty script", graph, empty, undefined, size);
     yield costRow("Idle memory after a kernel, over an empty script", kernel, empty, undefined, size);
     for (const [at, { name }] of rivals.entries()) yield ratioRow("Idle memory", graph, idle[at], 1, name, size);

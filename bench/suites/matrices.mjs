@@ -29,14 +29,9 @@ export const suites = {
       );
       const [faster, name] = median(tensorflow) < median(web) ? [tensorflow, RIVALS.tensorflow] : [web, RIVALS.onnxWeb];
       const least = shape.length === 1 && shape[0] >= 512 ? 1.4 : 1;
-      const row = ratioRow(
-        `f32 matmul, ${shape.length === 1 ? `${shape}²` : shape.join("×")}`,
-        ours,
-        faster,
-        least,
-        name,
-      );
-      yield { ...row, measured: `${row.measured}; ${RIVALS.onnxNative} ${time(median(native))}` };
+      const work = `f32 matmul, ${shape.length === 1 ? `${shape}²` : shape.join("×")}`;
+      yield ratioRow(work, ours, faster, least, name);
+      yield { ...ratioRow(work, ours, native, 1, ""), target: `none, beside ${RIVALS.onnxNative}`, met: undefined };
     }
   },
 

@@ -1,3 +1,3 @@
 const { chain } = await import(`../${process.argv[2]}.mjs`);
 const { x } = await chain(3)(0);
-console.log(x, process.memoryUsage.rss());
+process.exitCode = x;
