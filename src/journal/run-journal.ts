@@ -40,6 +40,8 @@ export class RunJournal implements Journal {
   private nodes!: NodeLog;
   private steps!: StepLog;
   private questions: Question[] = [];
+  /** A run that is done stays so while it is replayed for its items, even if their reader gives up. */
+  private staysDone = false;
 
   constructor(archive: Archive, run: Run, resume: ResumeOptions | undefined) {
     if (run.options?.thread !== undefined && ownStatePlan(run.call.plan) === undefined) {
@@ -101,7 +103,8 @@ export class RunJournal implements Journal {
     }
     const start = recorder.recall.fact("start", TOP);
     if (start !== undefined) run.call.root.values[0] = start.value;
-    session.writer.update({ status: "running" });
+    this.staysDone = row.status === "done" && !options.acceptChanges?.length;
+    if (!this.staysDone) session.writer.update({ status: "running" });
     this.activate(recorder, session);
   }
 
@@ -149,12 +152,10 @@ export class RunJournal implements Journal {
     return entry("ending", TOP, this.steps.hasEnded ? {} : { output: ending.output });
   }
 
-  private async record(ending: Ending): Promise<Ending> {
-    const { recorder } = this;
-    const { writer } = recorder;
+  /** Gives the ending that was added, which is a failure if the output cannot be stored. */
+  private addEnding(ending: Ending): Ending {
+    const { writer } = this.recorder;
     let last = ending;
-    if (recorder.effects.size > 0) await within(EFFECT_GRACE_MS, Promise.allSettled(recorder.effects));
-    recorder.closed = true;
     try {
       writer.add(this.endingEntry(last));
     } catch (error) {
@@ -162,6 +163,17 @@ export class RunJournal implements Journal {
       writer.add(this.endingEntry(last));
     }
     writer.update({ status: last.status });
+    return last;
+  }
+
+  private async record(ending: Ending): Promise<Ending> {
+    const { recorder } = this;
+    const { writer } = recorder;
+    if (recorder.effects.size > 0) await within(EFFECT_GRACE_MS, Promise.allSettled(recorder.effects));
+    recorder.closed = true;
+    let last = ending;
+    if (this.staysDone && ending.status !== "paused") writer.update({});
+    else last = this.addEnding(ending);
     await writer.saved().catch((error: MillraceError) => {
       last = { status: "failed", error };
     });

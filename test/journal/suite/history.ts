@@ -1,6 +1,6 @@
-import { append, END, graph, op, overwrite, START, stateGraph } from "millrace";
+import { append, END, graph, op, overwrite, START, stateGraph, stream } from "millrace";
 import { describe, expect, test } from "vitest";
-import { failure, range, sleep } from "../../helpers.js";
+import { failure, gate, range, sleep } from "../../helpers.js";
 import { chain, errorOf, failOnce, interruptsOf, type NewStore, outputOf, setUp } from "../helpers.js";
 
 const counter = stateGraph("counter", {
@@ -88,6 +88,35 @@ export function describeHistory(newStore: NewStore) {
       await engine.run(counter, {}, { id: "r" });
       expect((await failure(store.fork("r", { checkpoint: 0, step: 2 }))).message).toMatch(/not both/);
       expect(await store.runs()).toHaveLength(1);
+    });
+
+    test("a run that is done stays so while its items are replayed, and if that is cancelled", async () => {
+      const { store, engine } = await setUp(newStore);
+      const [reached, release] = [gate(), gate()];
+      let isReplay = false;
+      const recomputed = op(
+        "recomputed",
+        async ({ item }: { item: number }) => {
+          if (isReplay) reached.open();
+          if (isReplay) await release.opened;
+          return { item };
+        },
+        { pure: true },
+      );
+      const items = op("items", function* () {
+        yield* [{ item: 1 }, { item: 2 }];
+      });
+      const flow = graph("flow", () => stream(recomputed(items({}))));
+      await engine.run(flow, {}, { id: "r" });
+      isReplay = true;
+      const replay = engine.resume(flow, "r");
+      await reached.opened;
+      expect((await store.find("r"))!.status).toBe("done");
+      replay.cancel();
+      expect(await replay.outcome).toEqual({ status: "cancelled" });
+      expect((await store.find("r"))!.status).toBe("done");
+      release.open();
+      expect(await outputOf(engine.resume(flow, "r"))).toEqual([{ item: 1 }, { item: 2 }]);
     });
 
     test("a failed run shows its error and its last whole step", async () => {
