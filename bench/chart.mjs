@@ -1,7 +1,8 @@
 // Draws ratios as bars from 1× on a log scale. It paints its own background, so it can be read on any page.
 import { figure } from "./harness.mjs";
 
-const [WIDTH, LEFT, RIGHT, TOP, LINE] = [840, 370, 770, 76, 17];
+/** In pixels. `LETTER` is an average width, in a wide font. */
+const [BARS, VALUE, TOP, LINE, LETTER] = [400, 70, 76, 17, 6.3];
 const STYLE = `
 svg { --paper: #fff; --ink: #1f2328; --faint: #59636e; --grid: #d8dee4; --ahead: #0969da; --behind: #bc4c00 }
 @media (prefers-color-scheme: dark) {
@@ -21,7 +22,10 @@ export function chart(title, groups) {
   const drawn = groups.filter(({ bars }) => bars.length > 0);
   const logs = drawn.flatMap(({ bars }) => bars.map(({ ratio }) => Math.log10(ratio)));
   const [least, most] = [Math.min(0, ...logs), Math.max(1, ...logs)];
-  const xOf = (ratio) => Math.round(LEFT + ((RIGHT - LEFT) * (Math.log10(ratio) - least)) / (most - least));
+  const longest = Math.max(...drawn.flatMap(({ bars }) => bars.map(({ label }) => label.length)), 30);
+  const left = Math.round(26 + LETTER * longest);
+  const width = left + BARS + VALUE;
+  const xOf = (ratio) => Math.round(left + (BARS * (Math.log10(ratio) - least)) / (most - least));
   const level = xOf(1);
 
   const parts = [];
@@ -33,7 +37,7 @@ export function chart(title, groups) {
       y += LINE;
       const [from, to] = [Math.min(level, xOf(ratio)), Math.max(level, xOf(ratio))];
       parts.push(
-        text("label", LEFT - 10, y, label),
+        text("label", left - 10, y, label),
         `<rect class="${ratio < 1 ? "behind" : "ahead"}" x="${from}" y="${y - 10}" width="${to - from || 1}" height="11"/>`,
         text("value", to + 5, y, `${figure(ratio)}×`),
       );
@@ -50,10 +54,10 @@ export function chart(title, groups) {
     text("tick", xOf(tick), TOP - 8, `${figure(tick)}×`),
   ]);
   return [
-    `<svg xmlns="http://www.w3.org/2000/svg" width="${WIDTH}" height="${height}" viewBox="0 0 ${WIDTH} ${height}" role="img">`,
+    `<svg xmlns="http://www.w3.org/2000/svg" width="${width}" height="${height}" viewBox="0 0 ${width} ${height}" role="img">`,
     `<title>${escaped(title)}</title>`,
     `<style>${STYLE}</style>`,
-    `<rect class="paper" width="${WIDTH}" height="${height}" rx="6"/>`,
+    `<rect class="paper" width="${width}" height="${height}" rx="6"/>`,
     text("title", 16, 26, title),
     text("faint", 16, 44, "Times less time, memory or space, on a log scale. Under 1×, in orange, Millrace is behind."),
     ...grid,
