@@ -2,7 +2,7 @@
 import { figure } from "./harness.mjs";
 
 /** In pixels. `LETTER` is an average width, in a wide font. */
-const [BARS, VALUE, TOP, LINE, LETTER] = [400, 70, 76, 17, 6.3];
+const [BARS, VALUE, TOP, LINE, LETTER] = [400, 70, 76, 17, 6.5];
 const STYLE = `
 svg { --paper: #fff; --ink: #1f2328; --faint: #59636e; --grid: #d8dee4; --ahead: #0969da; --behind: #bc4c00 }
 @media (prefers-color-scheme: dark) {

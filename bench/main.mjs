@@ -23,7 +23,16 @@ const MOST_BUSY = 0.25;
 async function loadSuites() {
   const all = {};
   for (const file of readdirSync(new URL("suites", import.meta.url)).sort()) {
-    for (const [name, suite] of Object.entries((await import(`./suites/${file}`)).suites)) {
+    // A file that cannot be loaded becomes a suite that fails, so that the others still run.
+    const failing = (error) => ({
+      suites: {
+        [file]: () => {
+          throw error;
+        },
+      },
+    });
+    const { suites } = await import(`./suites/${file}`).catch(failing);
+    for (const [name, suite] of Object.entries(suites)) {
       if (Object.hasOwn(all, name))
         throw new Error(`bench/suites/${file} repeats the suite name "${name}". Rename it.`);
       all[name] = suite;

@@ -24,7 +24,7 @@ const ENGINES = [
   "GraphBit",
   "Operonx Rust",
 ];
-const LIBRARIES = /^(onnxruntime|TensorFlow|gpt-tokenizer|tiktoken|sqlite-vec|LangChain)/;
+const LIBRARIES = /^(onnxruntime-|TensorFlow|gpt-tokenizer|tiktoken|sqlite-vec|LangChain)/;
 const TYPESCRIPT = ["its twin", "register-tiled TypeScript", 'compute: "ts"'];
 
 export const HEADER = "| Work | Measured | Target | Met |\n| --- | --- | --- | --- |";
@@ -86,7 +86,7 @@ export function redraw() {
   const rows = readRows(page);
   writeFileSync(PAGE, withPart(page, "losses", losses(rows)));
   const format = ["node_modules/@biomejs/biome/bin/biome", "format", "--write", "docs/performance.md"];
-  execFileSync(process.execPath, format, { cwd: root });
+  execFileSync(process.execPath, format, { cwd: root, stdio: "pipe" });
 
   const ratios = rows.filter(({ ratio }) => ratio > 0);
   const group = (title, has, label = ({ work }) => work) => ({

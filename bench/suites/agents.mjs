@@ -1,5 +1,5 @@
 // Agents against a loopback server, each in a process of its own.
-import { figure, median, repeat, time } from "../harness.mjs";
+import { figure, median, once, repeat, time } from "../harness.mjs";
 
 const megabytes = (bytes) => `${figure(bytes / 1e6)} MB`;
 const MEASURES = [
@@ -11,10 +11,10 @@ const MEASURES = [
 /** @type {Record<string, () => AsyncIterable<import("../harness.mjs").Row>>} */
 export const suites = {
   async *agents() {
-    const runs = await repeat(
-      3,
-      ...["millrace", "langgraph", "sdk"].map((name) => ["agents", "concurrent", name, 1000]),
-    );
+    const caseOf = (name) => ["agents", "concurrent", name, 1000];
+    const [millrace, bare] = await repeat(3, caseOf("millrace"), caseOf("sdk"));
+    // Its one run lasts longer than three of ours.
+    const runs = [millrace, [await once(caseOf("langgraph"))], bare];
     for (const [key, what, show] of MEASURES) {
       const [ours, theirs, sdk] = runs.map((rounds) => median(rounds.map((figures) => figures[key])));
       yield {
