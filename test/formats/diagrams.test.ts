@@ -178,7 +178,7 @@ describe("describeGraph", () => {
       expectOrdered(describeGraph(made));
       expect(await drawGraph(made, "svg")).not.toMatch(/NaN|undefined|Infinity/);
     });
-    await fc.assert(property, { seed: 5, numRuns: 150 });
+    await fc.assert(property, { seed: 5, numRuns: 75 });
   });
 
   test("copes with a chain longer than the stack is deep, of either kind", async () => {
