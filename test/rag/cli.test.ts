@@ -92,7 +92,7 @@ test("one command installs every package that is missing", async () => {
   expect([code, commands.length]).toEqual([1, 1]);
   for (const name of ["sqlite-vec", "onnxruntime-node", "@huggingface/tokenizers", "unpdf", "htmlparser2"])
     expect(commands[0]).toContain(`"${name}@`);
-  expect(stderr).toContain("\nRun: npm install");
+  expect(stderr).toMatch(/^ *Run: npm install "/m);
   expect(commands[0]).not.toContain("mammoth");
   expect(readdirSync(bare).sort()).toEqual(["docs", "node_modules"]);
 });
