@@ -50,15 +50,7 @@ if (wanted.some(([name, version]) => readJson(`node_modules/${name}/package.json
   run("npm", ["ci", "--include=dev", "--ignore-scripts"]);
 }
 
-whenChanged("kernels", ["wasm", "asconfig.json", "node_modules/assemblyscript/package.json"], () => {
-  // Whether a memory is shared is part of a module's type, so each module is built both ways.
-  for (const entry of readdirSync(join(root, "wasm/modules"))) {
-    for (const [target, ending] of Object.entries({ shared: ".shared.wasm", plain: ".wasm" })) {
-      const outFile = `dist/wasm/${entry.replace(/\.ts$/, ending)}`;
-      tool("assemblyscript", "asc", [`wasm/modules/${entry}`, "--target", target, "--outFile", outFile]);
-    }
-  }
-});
+whenChanged("kernels", ["wasm", "asconfig.json", "node_modules/assemblyscript/package.json"], () => script("kernels"));
 
 whenChanged("loaders", ["dist/.stamps/kernels", "rust-ops/pkg", "scripts/kernel-loaders.mjs"], writeKernelLoaders);
 

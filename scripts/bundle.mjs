@@ -93,6 +93,15 @@ const moduleUrls = {
   },
 };
 
+/** One other character makes V8 decode a file slowly, and hold it at two bytes each. @type {import("rolldown").Plugin} */
+const asciiCore = {
+  name: "ascii-core",
+  renderChunk: (code, { name }) =>
+    name === CORE
+      ? code.replace(/[\u0080-\uffff]/g, (unit) => `\\u${unit.charCodeAt(0).toString(16).padStart(4, "0")}`)
+      : null,
+};
+
 /** @type {import("rolldown").InputOptions} */
 const common = {
   cwd: compiled,
@@ -111,7 +120,7 @@ function bundleForNode() {
   return build({
     ...common,
     input: inputs([...entryPoints, ...PROGRAMS, ...FOR_CHECKS]),
-    plugins: [resolver(aliases), sharedFiles, moduleUrls],
+    plugins: [resolver(aliases), sharedFiles, moduleUrls, asciiCore],
     output: {
       dir: join(root, "dist"),
       chunkFileNames: ({ name }) => (name === CORE ? "chunks/[name].js" : "chunks/[name]-[hash].js"),
