@@ -6,7 +6,10 @@ import { COMPILED, entryPoints, manifest, packageOf } from "./layout.mjs";
 
 const IMPORT = /(?<=\bfrom "|\bimport ?\(?")[^"]+/g;
 const COMMENT = /^\s*(\/\*|\*|\/\/)/;
-const OPTIONAL = "// @ts-ignore: an optional peer, whose types are `any` until it is installed";
+/** What Node has but its types lack. */
+const DOM_ONLY = /\b(WebAssembly\.|BufferSource\b|MessagePort\b)/;
+const OPTIONAL = "// @ts-ignore: from an optional peer or the DOM, and `any` in a project that lacks those types";
+const DISPOSAL = '/// <reference lib="esnext.disposable" />\n';
 /** Zod's messages in sixty languages, a file each, none of which is bundled. */
 const UNUSED = /^export \* as locales /;
 
@@ -35,7 +38,8 @@ function follow(name, specifier) {
 function carry(name, line) {
   if (COMMENT.test(line)) return [line];
   if (UNUSED.test(line)) return [];
-  const optional = line.match(IMPORT)?.some((specifier) => packageOf(specifier) in manifest.peerDependencies);
+  const optional =
+    DOM_ONLY.test(line) || line.match(IMPORT)?.some((specifier) => packageOf(specifier) in manifest.peerDependencies);
   return [...(optional ? [OPTIONAL] : []), line.replace(IMPORT, (specifier) => follow(name, specifier))];
 }
 
@@ -44,5 +48,6 @@ for (const name of reached.keys()) {
   const lines = readFileSync(join(root, `${source}.d.ts`), "utf8").split("\n");
   const file = join(root, "dist", `${name}.d.ts`);
   mkdirSync(dirname(file), { recursive: true });
-  writeFileSync(file, lines.flatMap((line) => carry(name, line)).join("\n"));
+  const text = lines.flatMap((line) => carry(name, line)).join("\n");
+  writeFileSync(file, /Disposable|Symbol\.(asyncD|d)ispose/.test(text) ? DISPOSAL + text : text);
 }

@@ -7,7 +7,7 @@ import { MillraceError } from "./errors.js";
  */
 export const PEERS = {
   "@anthropic-ai/sdk": "^1.23.0",
-  "@aws-sdk/client-bedrock-runtime": "^3.1194.0",
+  "@aws-sdk/client-bedrock-runtime": ">=3.1194.0 <=3.1197.0",
   "@google/genai": "^2.32.0",
   "@hono/node-server": "^2.1.13",
   "@huggingface/inference": "^4.13.30",
