@@ -1,14 +1,17 @@
 // Rebuilds `rust-ops/pkg` with wasm-pack. With --check, only says whether it was built from today's source.
+// With --out FOLDER, writes there instead.
 import { execFileSync } from "node:child_process";
 import { copyFileSync, mkdirSync, writeFileSync } from "node:fs";
 import { homedir } from "node:os";
 import { join } from "node:path";
+import { parseArgs } from "node:util";
 import { digest, readStamp, root } from "./digest.mjs";
 
-const STAMP = "rust-ops/pkg/source.sha256";
+const STAMP = "source.sha256";
 const sources = ["rust-ops/src", "rust-ops/Cargo.toml", "rust-ops/Cargo.lock", "rust-ops/.cargo"];
 
-function build() {
+/** @param {string} out */
+function build(out) {
   const crate = join(root, "rust-ops");
   const built = join(crate, "target/pkg");
   // Panic messages name source files, which must not say where this machine keeps them.
@@ -24,16 +27,17 @@ function build() {
     stdio: "inherit",
     env: { ...process.env, CARGO_ENCODED_RUSTFLAGS: flags.join("\x1f") },
   });
-  mkdirSync(join(crate, "pkg"), { recursive: true });
-  copyFileSync(join(built, "text_bg.js"), join(crate, "pkg/text_bg.js"));
+  mkdirSync(out, { recursive: true });
+  copyFileSync(join(built, "text_bg.js"), join(out, "text_bg.js"));
   const wasmOpt = join(root, "node_modules/binaryen/bin/wasm-opt");
-  const files = [join(built, "text_bg.wasm"), "-o", join(crate, "pkg/text_bg.wasm")];
+  const files = [join(built, "text_bg.wasm"), "-o", join(out, "text_bg.wasm")];
   execFileSync(process.execPath, [wasmOpt, "-O3", "--strip-debug", ...files], { stdio: "inherit" });
-  writeFileSync(join(root, STAMP), `${digest(sources)}\n`);
+  writeFileSync(join(out, STAMP), `${digest(sources)}\n`);
 }
 
-if (!process.argv.includes("--check")) build();
-else if (readStamp(STAMP) !== digest(sources)) {
+const { values } = parseArgs({ options: { check: { type: "boolean" }, out: { type: "string" } } });
+if (!values.check) build(values.out ?? join(root, "rust-ops/pkg"));
+else if (readStamp(`rust-ops/pkg/${STAMP}`) !== digest(sources)) {
   console.error("rust-ops/pkg is older than its source. Run `npm run build:rust` and commit the result.");
   process.exit(1);
 }
