@@ -122,7 +122,8 @@ export class Dispatcher {
   }
 
   private submit(job: Job, request: ComputeRequest): Promise<unknown> {
-    request.onCancel = () => job.cancel();
+    // Bound, as in `runtime/stream.ts`: an arrow here would keep the input alive until a full collection.
+    request.onCancel = job.cancel.bind(job);
     return this.admission.submit(job, request.readsResident);
   }
 }

@@ -74,17 +74,21 @@ export class Stream extends Outlet implements Task {
     return undefined;
   }
 
-  private readonly onResult = (result: IteratorResult<unknown>): void => {
+  // Bound, since V8 puts an arrow that is assigned to a field in the old generation, and it would keep the frame alive.
+  private readonly onResult = this.resolved.bind(this);
+  private readonly onError = this.rejected.bind(this);
+
+  private resolved(result: IteratorResult<unknown>): void {
     if (this.ended) return;
     const { run } = this.frame.call;
     this.arrived = result;
     run.enqueue(this.frame, this.source.partner!);
     run.drain();
-  };
+  }
 
-  private readonly onError = (error: unknown): void => {
+  private rejected(error: unknown): void {
     if (!this.ended) this.frame.call.run.failAt(this.frame, this.source, error);
-  };
+  }
 
   private receive(result: IteratorResult<unknown>): Step | undefined {
     if (this.ended) return undefined;
