@@ -6,6 +6,7 @@ import { median } from "../support/median.js";
 import { aFunction, anObject, duration, type Rules, requireOptions } from "../support/options.js";
 import { firstDifference } from "./agreement.js";
 
+/** How `compare` checks and times the two paths. */
 export interface CompareOptions<Result> {
   /** Options for both engines, such as `{ threads: 0 }`. */
   readonly engine?: Omit<EngineOptions, "compute">;
@@ -17,6 +18,7 @@ export interface CompareOptions<Result> {
   readonly agree?: (wasm: Result, ts: Result) => boolean;
 }
 
+/** What `compare` measured. */
 export interface Comparison {
   /** The median time of one run. */
   readonly wasmMs: number;

@@ -18,6 +18,7 @@ import { ArrayOutlet, type Outlet } from "./outlet.js";
 import { Pacer } from "./pacer.js";
 import { PolicyBook } from "./policy-book.js";
 import { REMOTE, type Remote } from "./remote.js";
+import { Roster } from "./roster.js";
 import { type Ending, type Host, Run } from "./run.js";
 import { COMMON_RULES, type ResumeOptions, RUN_RULES, type RunOptions } from "./run-options.js";
 import { stepThrough } from "./stepping.js";
@@ -68,7 +69,7 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
     policies,
     memory: store?.memory,
     pacer: new Pacer(sliceMs),
-    active: new Set(),
+    active: new Roster(),
   };
   policies.sender = settings.remote?.[REMOTE](host);
   let closing: Promise<void> | undefined;
@@ -204,7 +205,7 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
   }
 
   async function shutDown(): Promise<void> {
-    const stopped = [...host.active];
+    const stopped = [...host.active.members];
     for (const active of stopped) {
       active.stop("cancelled", new MillraceError("ENGINE_CLOSED", "The run was cancelled: its engine was closed."));
     }

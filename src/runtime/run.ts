@@ -17,6 +17,7 @@ import { nodeError } from "./location.js";
 import type { Outlet } from "./outlet.js";
 import type { Pacer, Resumable } from "./pacer.js";
 import type { PolicyBook } from "./policy-book.js";
+import type { Roster } from "./roster.js";
 import type { RunOptions } from "./run-options.js";
 import { watchSignal } from "./signals.js";
 import type { RunTrace } from "./trace.js";
@@ -29,7 +30,7 @@ export interface Host {
   readonly policies: PolicyBook;
   readonly memory: Memory | undefined;
   /** Runs that outlived the call that started them. */
-  readonly active: Set<Run>;
+  readonly active: Roster<Run>;
   specimens?: object;
 }
 
@@ -63,6 +64,8 @@ export class Run implements Resumable {
   /** Set to leave the loop after the current step: the run has ended, or should give way. */
   interrupted = false;
   ending: Ending | undefined = undefined;
+  /** Where it is among its engine's active runs. */
+  place = -1;
   private extras: RunExtras | undefined = undefined;
   #id: string | undefined;
 
@@ -263,7 +266,7 @@ export class Run implements Resumable {
 
   private wrapUp(ending: Ending): void {
     const { call, host } = this;
-    if (host.active.size > 0) host.active.delete(this);
+    host.active.delete(this);
     if (ending.status !== "done") {
       const { outlet } = call;
       if (outlet instanceof Channel) {
