@@ -138,6 +138,8 @@ function keepModules() {
     // The kernels' loaders import `compile`.
     input: inputs([...entryPoints, "compute/compile"]),
     plugins: [resolver({ "#platform": join(compiled, "compute/web/platform.js") }), sharedFiles],
+    // Inlining a constant leaves a bare import behind, which esbuild warns its user about.
+    optimization: { inlineConst: false },
     output: {
       dir: join(root, "dist/modules"),
       preserveModules: true,
