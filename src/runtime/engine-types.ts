@@ -58,6 +58,12 @@ export interface Engine extends AsyncDisposable {
     id: string,
     options?: ResumeOptions,
   ): RunHandle<Result<Output, Yields>>;
+  /** Goes on with a stored run as `stream` would run it. Its items start again from the first. */
+  resumeStream<Input, Output>(
+    op: Runnable<Input, Output, boolean>,
+    id: string,
+    options?: ResumeOptions,
+  ): AsyncIterableIterator<Output>;
   /** Runs a state graph one super-step for each read. Leaving the loop cancels the run. */
   steps<Input, State>(
     op: Runnable<Input, State, false>,

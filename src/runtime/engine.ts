@@ -103,8 +103,8 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
     return new Run(isWorkerd ? { ...host, pacer: new Pacer(sliceMs) } : host, plan, input, options, outlet, onEnd);
   }
 
-  function equipped(run: Run): Run {
-    if (launcher.always || run.options !== undefined) launcher.equip(run);
+  function equipped(run: Run, resuming?: ResumeOptions): Run {
+    if (launcher.always || run.options !== undefined) launcher.equip(run, resuming);
     return run;
   }
 
@@ -125,7 +125,15 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
   }
 
   function stream(op: unknown, input: unknown = {}, options?: RunOptions): AsyncIterableIterator<unknown> {
-    const plan = prepare(op, input, options);
+    return itemsOf(prepare(op, input, options), input, options);
+  }
+
+  function itemsOf(
+    plan: Plan,
+    input: unknown,
+    options?: RunOptions,
+    resuming?: ResumeOptions,
+  ): AsyncIterableIterator<unknown> {
     let started: Run | undefined;
     const onEnd: OnEnd = (ending) => {
       if (ending.status !== "done") return channel.fail(ending.error);
@@ -137,7 +145,7 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
         if (started !== undefined) return started.drain();
         try {
           requireOpen();
-          started = equipped(newRun(plan, input, options, channel, onEnd));
+          started = equipped(newRun(plan, input, options, channel, onEnd), resuming);
         } catch (error) {
           return channel.abort(error);
         }
@@ -190,10 +198,13 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
     return handle(prepare(op, input, options), input, options);
   }
 
-  function resume(op: unknown, id: string, options: ResumeOptions = {}): RunHandle<unknown> {
-    const plan = prepare(op, {}, options, RESUME_RULES);
-    if (someText.accepts(id)) return handle(plan, {}, { ...options, id }, options);
-    throw new MillraceError("INVALID_ARGUMENT", `engine.resume() takes an op and a run's id, not ${describe(id)}.`);
+  /** Makes a way of starting a run into one of going on with a stored run. */
+  function resumed(begin: typeof handle | typeof itemsOf) {
+    return (op: unknown, id: string, options: ResumeOptions = {}): unknown => {
+      const plan = prepare(op, {}, options, RESUME_RULES);
+      if (someText.accepts(id)) return begin(plan, {}, { ...options, id }, options);
+      throw new MillraceError("INVALID_ARGUMENT", `engine.resume() takes an op and a run's id, not ${describe(id)}.`);
+    };
   }
 
   function steps(op: unknown, input: unknown = {}, options?: RunOptions): AsyncIterableIterator<unknown> {
@@ -229,7 +240,17 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
     return compute.share(array);
   }
 
-  const engine = { run, stream, start, resume, steps, share, stats: () => compute.stats(), close };
+  const engine = {
+    run,
+    stream,
+    start,
+    resume: resumed(handle),
+    resumeStream: resumed(itemsOf),
+    steps,
+    share,
+    stats: () => compute.stats(),
+    close,
+  };
   return {
     ...engine,
     get capabilities() {
