@@ -1,12 +1,5 @@
 /** `millrace run` and `millrace resume`. */
-import {
-  createEngine,
-  type Engine,
-  type EngineOptions,
-  type Outcome,
-  type ResumeOptions,
-  signatureOf,
-} from "../../index.js";
+import { createEngine, type Engine, type EngineOptions, type Outcome, type ResumeOptions } from "../../index.js";
 import type { Store } from "../../journal/index.js";
 import { parseDocument } from "../../support/documents/parse.js";
 import { withTypes } from "../../support/documents/typed.js";
@@ -177,8 +170,9 @@ export async function resume(file: string, id: string, options: AnswerOptions): 
   const graph = source.load(options.graph);
   const answers = { answer: answerOf(options.answer), answers: await readObject("--answers", options.answers) };
   return perform(file, id, options, resourcesOf(named, source), store, async (engine, common) => {
-    const outcome = await engine.resume(graph, id, { ...common, ...answers }).outcome;
-    if (outcome.status !== "done" || !options.stream) return printOutput(outcome);
-    return printLines(signatureOf(graph).yields ? (outcome.output as unknown[]) : [outcome.output]);
+    const all = { ...common, ...answers };
+    return options.stream
+      ? printLines(engine.resumeStream(graph, id, all))
+      : printOutput(await engine.resume(graph, id, all).outcome);
   });
 }
