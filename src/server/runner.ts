@@ -57,7 +57,7 @@ function fromAnyRequest(cancel: () => void): () => void {
   return ask;
 }
 
-async function feed(items: AsyncIterable<unknown> | Iterable<unknown>, observer: Observer): Promise<Outcome<unknown>> {
+async function feed(items: AsyncIterable<unknown>, observer: Observer): Promise<Outcome<unknown>> {
   let outcome = DONE;
   try {
     for await (const item of items) await observer.item(item);
@@ -69,10 +69,14 @@ async function feed(items: AsyncIterable<unknown> | Iterable<unknown>, observer:
   return outcome;
 }
 
-function stream(engine: Engine, { graph, id, input, options }: Job, observer: Observer): Execution {
+function stream(engine: Engine, { graph, id, input, options, resume }: Job, observer: Observer): Execution {
   const controller = new AbortController();
   const sinks = [{ write: ({ runId: _, ...event }: RunEvent & { runId: string }) => observer.event(event) }];
-  const items = engine.stream(graph.op, input as never, { ...options, id, sinks, signal: controller.signal });
+  const { signal } = controller;
+  const items =
+    resume === undefined
+      ? engine.stream(graph.op, input as never, { ...options, id, sinks, signal })
+      : engine.resumeStream(graph.op, id, { ...resume, sinks, signal });
   return { outcome: feed(items, observer), watch() {}, cancel: fromAnyRequest(() => controller.abort()) };
 }
 
@@ -84,13 +88,11 @@ class Handled implements Execution {
   private readonly observer: Observer;
   private watching: Promise<void> | undefined = undefined;
 
-  constructor(handle: RunHandle<unknown>, yields: boolean, observer: Observer) {
+  constructor(handle: RunHandle<unknown>, observer: Observer) {
     this.handle = handle;
     this.observer = observer;
     this.cancel = fromAnyRequest(handle.cancel);
-    this.outcome = handle.outcome.then((outcome) =>
-      this.watching === undefined && !yields ? outcome : this.caughtUp(outcome, yields),
-    );
+    this.outcome = handle.outcome.then((outcome) => this.watching?.then(() => outcome) ?? outcome);
   }
 
   watch(): void {
@@ -100,20 +102,13 @@ class Handled implements Execution {
   private async relay(): Promise<void> {
     for await (const event of this.handle.events()) this.observer.event(event);
   }
-
-  private async caughtUp(outcome: Outcome<unknown>, yields: boolean): Promise<Outcome<unknown>> {
-    await this.watching;
-    // The engine gives a resumed graph's items only at its end.
-    return yields && outcome.status === "done" ? feed(outcome.output as unknown[], this.observer) : outcome;
-  }
 }
 
 export function engineRunner(engine: Engine): Runner {
   return (job, observer) => {
     const { graph, id, input, options, resume } = job;
-    const { yields } = graph.signature;
-    if (resume !== undefined) return new Handled(engine.resume(graph.op, id, resume), yields, observer);
-    if (yields) return stream(engine, job, observer);
-    return new Handled(engine.start(graph.op, input as never, options ? { ...options, id } : { id }), false, observer);
+    if (graph.signature.yields) return stream(engine, job, observer);
+    if (resume !== undefined) return new Handled(engine.resume(graph.op, id, resume), observer);
+    return new Handled(engine.start(graph.op, input as never, options ? { ...options, id } : { id }), observer);
   };
 }
