@@ -3,7 +3,7 @@ import { bootstrap } from "millrace/ai";
 
 /** @param {Record<string, unknown>} standIns by key, such as "llm:main" */
 export async function resourcesOr(standIns) {
-  const onWarning = ({ code, message }) => code === "NO_RESOURCE_FILE" || console.error(message);
+  const onWarning = (message, code) => code === "NO_RESOURCE_FILE" || console.error(message);
   const named = await bootstrap({ onWarning });
   for (const key of Object.keys(standIns)) {
     if (!(key in named))

@@ -41,7 +41,7 @@ export { type Ranking, type RerankInput, type RerankOptions, rerank } from "./op
 export type { ModelInput, ModelOptions } from "./ops/settings.js";
 export { type StructuredOptions, structured } from "./ops/structured.js";
 export { describeResource, type ResourceInfo } from "./resources/describe.js";
-export type { ResourceOptions, ResourceWarning } from "./resources/hub.js";
+export type { ResourceOptions, ResourceWarningCode } from "./resources/hub.js";
 export { type BootstrapOptions, bootstrap, createResources, loadResources } from "./resources/load.js";
 export type { ResourceSet, Resources } from "./resources/lookup.js";
 export type { DownloadProgress, ResourceCategory } from "./resources/provider.js";

@@ -14,7 +14,7 @@ export async function readResources({ resources: file }: ResourceOptions): Promi
   if (file === "") throw new UsageError("--resources needs a file's name.");
   if (file === undefined && !existsSync("resources.yaml")) return {};
   const { bootstrap } = await import("../ai/index.js");
-  return bootstrap({ file, onWarning: ({ message }) => warn(message) });
+  return bootstrap({ file, onWarning: warn });
 }
 
 /** A module's entries win. `Object.assign` also copies the symbol that says which file a set came from. */

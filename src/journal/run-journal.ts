@@ -127,7 +127,8 @@ export class RunJournal implements Journal {
     this.recorder = recorder;
     this.nodes = new NodeLog(recorder);
     this.steps = new StepLog(recorder, entries);
-    writer.onFailure = (failure) => this.run.stop("failed", failure!);
+    // Bound, as in `runtime/stream.ts`: an arrow here would keep the run alive until a full collection.
+    writer.onFailure = this.run.stop.bind(this.run, "failed");
   }
 
   private pause(questions: Question[]): void {

@@ -33,7 +33,7 @@ export class StepLog {
     const { topSteps } = recorder.recall;
     this.recorder = recorder;
     for (const stored of entries) this.clock.count(stored.bytes, isTopStep(stored) && stored.value.whole === true);
-    recorder.onEntry = (bytes, isSnapshot) => this.clock.count(bytes, isSnapshot);
+    recorder.onEntry = this.clock.count.bind(this.clock);
     this.topSeq = topSteps.at(-1)?.seq ?? -1;
     const pending = topSteps.slice(
       Math.max(

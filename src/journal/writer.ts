@@ -33,7 +33,7 @@ export function runExists(id: string): MillraceError {
 
 export class Writer {
   failure: MillraceError | undefined = undefined;
-  onFailure: Callback | undefined = undefined;
+  onFailure: ((failure: MillraceError) => void) | undefined = undefined;
   row: RunRow;
   private readonly archive: Archive;
   private readonly lease: Lease;
@@ -89,7 +89,7 @@ export class Writer {
   schedule(): void {
     if (this.scheduled || this.sending !== undefined || !this.hasUnsent || this.failure !== undefined) return;
     this.scheduled = true;
-    void Promise.resolve().then(this.send);
+    void Promise.resolve().then(() => this.send());
   }
 
   afterSave(callback: Callback): void {
@@ -102,7 +102,7 @@ export class Writer {
     return new Promise((resolve, reject) => this.afterSave((failure) => (failure ? reject(failure) : resolve())));
   }
 
-  private readonly send = (): void => {
+  private send(): void {
     const { unsent, rowState } = this;
     this.scheduled = false;
     this.sending = this.waiting;
@@ -123,13 +123,17 @@ export class Writer {
         isNew: rowState === "new",
       });
       if (typeof outcome === "string") this.sent(outcome);
-      else outcome.then(this.sent, this.fail);
+      else
+        outcome.then(
+          (appended) => this.sent(appended),
+          (error) => this.fail(error),
+        );
     } catch (error) {
       this.fail(error);
     }
-  };
+  }
 
-  private readonly sent = (outcome: Appended): void => {
+  private sent(outcome: Appended): void {
     if (outcome === "exists") return this.fail(runExists(unescapeName(this.row.id)));
     if (outcome === "lost") {
       const message = `Another caller has taken over ${describeLog(this.row.log)}, after this one's lease lapsed.`;
@@ -139,9 +143,9 @@ export class Writer {
     for (const callback of this.sending!) callback();
     this.sending = undefined;
     this.schedule();
-  };
+  }
 
-  private readonly fail = (error: unknown): void => {
+  private fail(error: unknown): void {
     const callbacks = [...(this.sending ?? []), ...this.waiting];
     this.failure = this.archive.failure(error);
     this.sending = undefined;
@@ -149,5 +153,5 @@ export class Writer {
     this.unsent = [];
     this.onFailure?.(this.failure);
     for (const callback of callbacks) callback(this.failure);
-  };
+  }
 }

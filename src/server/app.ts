@@ -16,7 +16,7 @@ import { viewerOf } from "./viewing.js";
 
 /** The options of `app.close`. */
 export interface CloseOptions {
-  /** How long runs may go on before they are cancelled. 30,000 by default. */
+  /** How long runs may go on before they are cancelled. 25,000 by default. */
   readonly timeoutMs?: number | undefined;
 }
 
@@ -105,7 +105,7 @@ export function createApp(options: AppOptions): App {
 
   async function close(given: CloseOptions = {}): Promise<void> {
     requireOptions("app.close()", given, { timeoutMs: duration });
-    await service.runs.drain(given.timeoutMs ?? 30_000);
+    await service.runs.drain(given.timeoutMs ?? 25_000);
   }
 
   return Object.assign(app, { recover: () => service.background.recover(), close, [ASYNC_DISPOSE]: () => close() });

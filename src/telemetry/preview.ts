@@ -148,21 +148,21 @@ export function attributesOf(given: Attributes): Attributes {
 /** Options of `previewValue`, and of a tracer that records values. */
 export interface PreviewOptions {
   /** About how many characters of JSON one value may take. 4,096 by default. */
-  readonly maxValueSize?: number;
+  readonly maxValueChars?: number;
   /** What to hide, besides what looks like a key, a token or a password. */
   readonly redact?: Redaction;
 }
 
 export const PREVIEW_RULES: Rules = {
-  maxValueSize: wholeNumber(64),
+  maxValueChars: wholeNumber(64),
   redact: { accepts: (value) => names.accepts(value) || aFunction.accepts(value), expected: "keys, or a function" },
 };
 
-export function previewer({ maxValueSize = 4096, redact = [] }: PreviewOptions): (value: unknown) => string {
+export function previewer({ maxValueChars = 4096, redact = [] }: PreviewOptions): (value: unknown) => string {
   const redaction = typeof redact === "function" ? redact : redact.map((key) => key.toLowerCase());
   return (value) => {
     try {
-      const writer = new Preview(maxValueSize, redaction);
+      const writer = new Preview(maxValueChars, redaction);
       return writer.write(writer.redact("", value), undefined, 0);
     } catch (error) {
       return JSON.stringify(`(not recorded: ${errorOf(error).message.slice(0, 100)})`);

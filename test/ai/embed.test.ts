@@ -15,7 +15,7 @@ const textsOf = (count: number) => range(count).map((at) => "é".repeat(at + 1))
 const base64 = (vector: number[]) => Buffer.from(Float32Array.from(vector).buffer).toString("base64");
 
 function engineWith(category: string, entry: object) {
-  const onWarning = ({ message }: { message: string }) => expect.unreachable(message);
+  const onWarning = (message: string) => expect.unreachable(message);
   return engineFor({ resources: createResources({ [category]: { main: entry } }, { onWarning }) });
 }
 

@@ -34,7 +34,7 @@ function folderWith(files: Files = {}) {
   return folder;
 }
 
-const strictly: ResourceOptions = { onWarning: ({ message }) => expect.unreachable(message) };
+const strictly: ResourceOptions = { onWarning: (message) => expect.unreachable(message) };
 const ENCODER = { ...TOKENIZER_FILES, "model.onnx": encoder() };
 const once = embed({ resource: "main", retry: false });
 

@@ -37,7 +37,7 @@ const causeOf = async (work: Promise<unknown>) => (await failure(work)).cause as
 
 function warned() {
   const warnings: { code: string; message: string }[] = [];
-  return { warnings, onWarning: (warning) => void warnings.push(warning) };
+  return { warnings, onWarning: (message, code) => void warnings.push({ code, message }) };
 }
 
 function folderWith(files: Record<string, string | Uint8Array>) {

@@ -163,7 +163,7 @@ test("traces have ids of their own", async () => {
 
 test("previewValue writes a value as a tracer would", async () => {
   const value = { password: "hunter2", Card: "4242", text: "word ".repeat(100) };
-  expect(JSON.parse(previewValue(value, { maxValueSize: 100, redact: ["card"] }))).toEqual({
+  expect(JSON.parse(previewValue(value, { maxValueChars: 100, redact: ["card"] }))).toEqual({
     password: "[redacted]",
     Card: "[redacted]",
     text: expect.stringMatching(/^word .{10,80}… \d+ more$/),

@@ -301,7 +301,7 @@ describe("values", () => {
       fc.oneof(fc.anything({ maxDepth: 2 }), fc.string({ unit: "binary", maxLength: 300, size: "max" })),
     );
     const property = fc.asyncProperty(values, async (value) => {
-      const json = await recorded(value, { maxValueSize: 200 });
+      const json = await recorded(value, { maxValueChars: 200 });
       expect(JSON.parse(json)).toHaveProperty("value");
       expect(json.length).toBeLessThan(450);
     });

@@ -9,11 +9,8 @@ import { Secrets } from "./secrets.js";
 import { openSite } from "./site.js";
 import { substitute } from "./variables.js";
 
-/** Something about a resource document that will fail or be ignored. */
-export interface ResourceWarning {
-  readonly code: "NO_RESOURCE_FILE" | "UNSET_VARIABLE" | "INVALID_RESOURCE" | "UNKNOWN_FIELD";
-  readonly message: string;
-}
+/** The kinds of thing in a resource document that will fail or be ignored. */
+export type ResourceWarningCode = "NO_RESOURCE_FILE" | "UNSET_VARIABLE" | "INVALID_RESOURCE" | "UNKNOWN_FIELD";
 
 /** Options of `createResources` and `loadResources`. */
 export interface ResourceOptions {
@@ -22,7 +19,7 @@ export interface ResourceOptions {
   /** SDKs by name, for a bundle that cannot import them later: `{ openai: await import("openai") }`. */
   readonly packages?: Readonly<Record<string, unknown>>;
   /** By default warnings go to the console. */
-  readonly onWarning?: (warning: ResourceWarning) => void;
+  readonly onWarning?: (message: string, code: ResourceWarningCode) => void;
   /** Told how the download of a local model is going. */
   readonly onProgress?: (progress: DownloadProgress) => void;
 }
@@ -35,8 +32,8 @@ export interface Origin {
   readonly envFiles?: readonly string[];
 }
 
-export function warn({ onWarning }: ResourceOptions, code: ResourceWarning["code"], message: string): void {
-  if (onWarning) onWarning({ code, message });
+export function warn({ onWarning }: ResourceOptions, code: ResourceWarningCode, message: string): void {
+  if (onWarning) onWarning(message, code);
   else console.warn(`millrace: ${message}`);
 }
 

@@ -54,7 +54,7 @@ export async function demo(dir: string | undefined, { json, view }: DemoOptions)
   const status = new StatusLine(!json);
   const tracing = view ? await import("../../telemetry/index.js") : undefined;
   const traces = tracing?.memoryBackend();
-  const tracer = traces && tracing?.createTracer({ backends: [traces], values: true, maxValueSize: 1024 });
+  const tracer = traces && tracing?.createTracer({ backends: [traces], values: true, maxValueChars: 1024 });
   let engine = createEngine({ tracer });
   let output: string;
   try {

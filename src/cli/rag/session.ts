@@ -66,7 +66,7 @@ export class Session {
       file: this.#options.resources,
       onProgress: (progress) => this.#showDownload(progress),
       // The others concern a resource that is missing or unusable, which is an error if it is used.
-      onWarning: ({ code, message }) => code === "UNKNOWN_FIELD" && warn(message),
+      onWarning: (message, code) => code === "UNKNOWN_FIELD" && warn(message),
     });
     return this.#configured;
   }

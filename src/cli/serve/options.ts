@@ -49,7 +49,7 @@ export function withServing(command: Command): Command {
     )
     .option("--timeout <duration>", "fail a run after this long, as in 30s", wait)
     .addOption(
-      new Option("--drain <duration>", "how long shutdown waits for runs").argParser(wait).default(30_000, "30s"),
+      new Option("--drain <duration>", "how long shutdown waits for runs").argParser(wait).default(25_000, "25s"),
     )
     .option("--show-errors", "send clients the messages of thrown errors, redacted")
     .option("--no-viewer", "leave out the page at /viewer")

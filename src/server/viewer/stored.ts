@@ -11,7 +11,7 @@ const LONGEST_RESULT = 4096;
 const MOST_RESULTS = 500;
 
 const show = (value: unknown): string | undefined =>
-  value === undefined ? undefined : previewValue(value, { maxValueSize: LONGEST_VALUE });
+  value === undefined ? undefined : previewValue(value, { maxValueChars: LONGEST_VALUE });
 
 export async function readStored(store: Store, id: string): Promise<{ run: StoredRun; graph: GraphDescription }> {
   const state = await store.getState(id);
@@ -50,7 +50,7 @@ export async function readResults(store: Store, id: string, path: string): Promi
   const results = (await store.inspect(id)).results.filter(({ node }) => node === path);
   return results.slice(-MOST_RESULTS).map(({ at, kind, item, step, value }) => {
     const label = kind === "step" ? `changes of step ${step}` : item.length === 0 ? kind : `${kind} ${item.join(".")}`;
-    return { label, at: +at, value: previewValue(value, { maxValueSize: LONGEST_RESULT }) };
+    return { label, at: +at, value: previewValue(value, { maxValueChars: LONGEST_RESULT }) };
   });
 }
 
@@ -65,7 +65,7 @@ export async function readHistory(store: Store, id: string): Promise<StoredResul
     return {
       label: `#${entry.checkpoint} ${what}`,
       at: +entry.at,
-      value: previewValue(value, { maxValueSize: LONGEST_RESULT }),
+      value: previewValue(value, { maxValueChars: LONGEST_RESULT }),
     };
   });
 }

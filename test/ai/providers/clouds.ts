@@ -22,7 +22,7 @@ export function stayOnLoopback(): void {
 /** What is said of an entry when it is loaded. It is never used, so nothing can be sent. */
 export function refusalOf(main: object): string {
   const warnings: string[] = [];
-  createResources({ llm: { main } }, { env: {}, onWarning: ({ message }) => warnings.push(message) });
+  createResources({ llm: { main } }, { env: {}, onWarning: (message) => warnings.push(message) });
   return warnings.join();
 }
 

@@ -20,7 +20,7 @@ import { type Feature, KEY, type Step, serve, type Wire } from "./loopback.js";
 
 /** An engine with these `llm` entries, which must load with no warning. */
 export function engineWith(entries: object, others: object = {}, options: EngineOptions = {}) {
-  const onWarning = ({ message }: { message: string }) => expect.fail(message);
+  const onWarning = (message: string) => expect.fail(message);
   return engineFor({ resources: createResources({ llm: entries, ...others }, { env: {}, onWarning }), ...options });
 }
 

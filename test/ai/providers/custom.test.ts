@@ -150,7 +150,7 @@ describe("a custom service", () => {
   ])("is refused when loaded: $words", ({ fields, words }) => {
     const onWarning = vi.fn();
     createResources({ llm: { main: { ...plain.entry("http://127.0.0.1:1", KEY), ...fields } } }, { onWarning });
-    expect(onWarning.mock.calls).toEqual([[{ code: "INVALID_RESOURCE", message: expect.stringContaining(words) }]]);
+    expect(onWarning.mock.calls).toEqual([[expect.stringContaining(words), "INVALID_RESOURCE"]]);
   });
 });
 

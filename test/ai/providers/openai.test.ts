@@ -26,7 +26,7 @@ const streamOf = async (...frames: string[]) => (await setUp(chatWire, [{ frames
 describe("entries", () => {
   function warningsOf(entry: object) {
     const warnings: string[] = [];
-    createResources({ llm: { main: entry } }, { onWarning: ({ message }) => warnings.push(message) });
+    createResources({ llm: { main: entry } }, { onWarning: (message) => warnings.push(message) });
     return warnings;
   }
 
