@@ -151,6 +151,8 @@ describe.each([
       [put(store, "a", "new", [1, 2, 3]), "INDEX_MISMATCH", /2 dimensions.*3 dimensions/],
       [store.search({ vector: [1, 0], model: "other" }), "INDEX_MISMATCH", /"other"/],
       [put(store, "a", "new", [1, Number.NaN]), "INVALID_ARGUMENT", /NaN/],
+      [put(store, "a", "new", [1e-25, 1e-24]), "INVALID_ARGUMENT", /too small/],
+      [store.search({ vector: [1e-25, 0], model }), "INVALID_ARGUMENT", /too small/],
       [store.upsert({ chunks, vectors: matrix([[1], [2]]), model }), "SHAPE_MISMATCH", /1 chunks, but 2/],
       [store.search({ vector: [1, 0] }), "INVALID_ARGUMENT", /"model"/],
       [store.search({ query: "a", topK: 1 } as never), "INVALID_ARGUMENT", /topK/],
@@ -293,6 +295,42 @@ describe("an index file", () => {
         expect(scores).toEqual(best.slice(0, k).map((score) => expect.closeTo(score, 5.7)));
       }
     }
+  });
+
+  test("gives the very hits of a full scan, ties and all, after any mixture of writes from two connections", async () => {
+    const shapes: ((value: number, col: number, row: number) => number)[] = [
+      (value) => value,
+      (value) => Math.sign(value),
+      (_, col) => col + 1,
+      (value, col) => 1 + col + value * 1e-4,
+      (value, col) => (col === 0 ? Math.sign(value) || 1 : value * 1e-30),
+      (value, _, row) => Math.sign(value) * [0, 1e-14, 1e17][row % 3]!,
+    ];
+    const step = fc.record({
+      source: fc.constantFrom("a", "b", "c"),
+      count: fc.constantFrom(0, 1, 255, 256, 257, 600),
+      shape: fc.constantFrom(...shapes),
+      seed: fc.nat(),
+      writer: fc.nat(1),
+      k: fc.constantFrom(1, 20),
+    });
+    const steps = fc.array(step, { minLength: 5, maxLength: 7 });
+    const property = fc.asyncProperty(fc.constantFrom(1, 3, 17, 130), steps, async (cols, steps) => {
+      const path = join(folderWith(), "index.db");
+      const stores = [closing(sqliteVectorStore(path)), closing(sqliteVectorStore(path))];
+      for (const { source, count, shape, seed, writer, k } of steps) {
+        const { data } = randomMatrix(Float32Array, count + 1, cols, seed);
+        const rows = range(count + 1).map((row) => range(cols).map((col) => shape(data[row * cols + col]!, col, row)));
+        const vector = rows.pop()!;
+        const chunks = rows.map(() => ({ source, text: "" }));
+        if (count === 0) await stores[writer]!.delete(source);
+        else await stores[writer]!.upsert({ chunks, vectors: matrix(rows), model, replace: seed % 2 === 0 });
+        // A filter that leaves so few chunks has them all scored, and no sketch read.
+        const scanned = await stores[0]!.search({ vector, model, k, filter: { source: { ne: "none" } } });
+        for (const store of stores) expect(await store.search({ vector, model, k })).toEqual(scanned);
+      }
+    });
+    await fc.assert(property, { seed: 1, numRuns: 8 });
   });
 
   test("takes a query of thousands of words", async () => {

@@ -56,6 +56,9 @@ export function checkChunk(given: UpsertRequest["chunks"][number], place: number
 
 const isList = (value: unknown): value is ArrayLike<number> => Array.isArray(value) || ArrayBuffer.isView(value);
 
+/** Cosines are summed in f32, where the squares of a shorter vector lose their digits. sqlite-vec then gives infinity. */
+const SHORTEST_VECTOR = 1e-15;
+
 /** A copy in f32. */
 export function checkVector(given: unknown, name: string): Float32Array {
   if (!isList(given) || !(given.length > 0))
@@ -64,6 +67,8 @@ export function checkVector(given: unknown, name: string): Float32Array {
   let squares = 0;
   for (let at = 0; at < vector.length; at++) squares += vector[at]! * vector[at]!;
   if (!Number.isFinite(Math.fround(squares))) throw invalid(`${name} holds NaN, an infinity or too large a number.`);
+  if (squares > 0 && squares < SHORTEST_VECTOR ** 2)
+    throw invalid(`${name} has a length under ${SHORTEST_VECTOR}, which is too small to compare. Scale it up.`);
   return vector;
 }
 
