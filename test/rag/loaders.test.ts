@@ -76,6 +76,19 @@ describe("text", () => {
     expect(await textOf("A.TXT", content)).toBe(clean);
   });
 
+  test.each([
+    {
+      guessedEncoding: "windows-1258",
+      bytes:
+        "C\xf4\xeci xay n\xfd\xf5\xecc n\xe3\xccm b\xean b\xf5\xcc s\xf4ng v\xe0 quay su\xf4\xect ca\xd2 ng\xe0y. Ng\xfd\xf5\xcci th\xf5\xf2 xay \xf0\xf4\xd2 l\xfaa v\xe0o ph\xea\xdeu, r\xf4\xcci ch\xf5\xcc b\xf4\xf2t cha\xd2y xu\xf4\xecng nh\xfd\xdeng chi\xea\xecc bao l\xf5\xecn.",
+      start: "Cối xay nước nằm bên bờ sông",
+    },
+    { guessedEncoding: "iso-2022-jp", bytes: "\x1b$B?e<V$O@n$N$=$P\x1b(B", start: "水車は川のそば" },
+  ])("is recognised in $guessedEncoding", async ({ guessedEncoding, bytes, start }) => {
+    const { text, metadata } = await load("a.txt", latin1(bytes));
+    expect([text.slice(0, start.length), metadata]).toEqual([start, { format: "text", guessedEncoding }]);
+  });
+
   test("a guess at the code page is recorded, and `encoding` replaces it", async () => {
     const russian = Buffer.from("cff0e8e2e5f22c20ece8f0", "hex");
     expect(await load("a.txt", russian)).toMatchObject({

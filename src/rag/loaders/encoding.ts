@@ -6,7 +6,7 @@ import { encodingNamed } from "./options.js";
 import { Refusal } from "./problem.js";
 
 const WESTERN = "windows-1252";
-const OTHER_LATIN = ["windows-1250", "iso-8859-2", "windows-1254", "windows-1257"];
+const OTHER_LATIN = ["windows-1250", "iso-8859-2", "windows-1254", "windows-1257", "windows-1258"];
 const SAMPLE_BYTES = 32_768;
 /** With less than these, statistics cannot tell one code page from another. */
 const FEWEST_ACCENTS = 4;
@@ -92,6 +92,13 @@ function decodeMixed(bytes: Uint8Array): Decoded {
   return { text, encoding: `utf-8 and ${WESTERN}`, guessed };
 }
 
+/** ISO-2022-JP has only seven bits to a byte, so it passes for UTF-8. Its escape into kanji gives it away. */
+function asJapaneseMail(bytes: Uint8Array, { text, encoding }: Decoded): Decoded | undefined {
+  if (encoding !== "utf-8" || !text.includes("\x1b$B")) return undefined;
+  const decoded = decodeAs(bytes, "iso-2022-jp");
+  return decoded.text.includes("\ufffd") ? undefined : { ...decoded, guessed: true };
+}
+
 export async function decodeFile(
   bytes: Uint8Array,
   format: DocumentFormat,
@@ -106,7 +113,7 @@ export async function decodeFile(
   const decoded = (stated?.startsWith("utf-16") ? undefined : withoutStrayNuls(bytes)) ?? decodeText(bytes, stated);
   if (decoded === undefined) throw new Refusal("binary", "It holds binary data, not text.");
   if (decoded.encoding === "utf-8" && stated !== "utf-8" && decoded.text.includes("\ufffd")) return decodeMixed(bytes);
-  if (!decoded.guessed) return decoded;
+  if (!decoded.guessed) return (stated === undefined && asJapaneseMail(bytes, decoded)) || decoded;
   const encoding = await guessCodePage(bytes, format);
   return encoding === decoded.encoding ? decoded : { ...decodeAs(bytes, encoding), guessed: true };
 }
