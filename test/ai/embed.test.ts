@@ -266,6 +266,19 @@ describe.each(SERVICES)("$category from $name", (service) => {
     expect(requests[0]!.headers[service.header]).toMatch(new RegExp(`^(Bearer )?${KEY}$`));
   });
 
+  test("sends half of a surrogate pair as a replacement character", async () => {
+    const { entry, requests } = await serve(service);
+    await run(entry, ["😀 \ud83d"]);
+    expect(service.texts(requests[0]!.body)).toEqual(["😀 \ufffd"]);
+  });
+
+  test.runIf(service.limit === tei.limit)("keeps each request within 2 MB", async () => {
+    const { entry, requests } = await serve(service);
+    const result = await run(entry, ["水".repeat(300_000), "\n".repeat(400_000), "a".repeat(350_000)]);
+    expect(requests.map(({ body }) => service.texts(body).length)).toEqual([2, 1]);
+    expect(result).toMatchObject(service.category === "reranking" ? { indices: [1, 2, 0] } : { vectors: { rows: 3 } });
+  });
+
   test.each([400, 429, 503])(
     "makes one attempt at a %i, and keeps its status and wait but not the key",
     async (status) => {

@@ -12,8 +12,28 @@ export function endpoint(base: string, route: string): URL {
   return url;
 }
 
-/** Services refuse an empty text, and with it the whole batch. */
-export const filled = (texts: readonly string[]): string[] => texts.map((text) => text || " ");
+/** Services refuse a text that is empty or has half of a surrogate pair, and with it the whole batch. */
+export const sendable = (text: string): string => text.replace(/\p{Surrogate}/gu, "\ufffd") || " ";
+
+/** Splits texts into requests whose sizes are within `limit`. A text that is over it by itself goes alone. */
+export function* requestsOf(
+  texts: readonly string[],
+  limit: number,
+  sizeOf: (text: string) => number,
+): Generator<string[]> {
+  let request: string[] = [];
+  let total = 0;
+  for (const text of texts.map(sendable)) {
+    const size = sizeOf(text);
+    if (total + size > limit && request.length > 0) {
+      yield request;
+      [request, total] = [[], 0];
+    }
+    request.push(text);
+    total += size;
+  }
+  yield request;
+}
 
 /**
  * Gives `work` a fetch that the call's signal stops, that follows no redirect, and that throws for an error status.

@@ -1,6 +1,6 @@
 /** Embeddings from the Gemini API. */
 import { field, provider } from "../../resources/provider.js";
-import { filled, withFetch } from "../http.js";
+import { sendable, withFetch } from "../http.js";
 import { EMBEDDING, embedder, toMatrix, toUnitRows, widthToAsk } from "./embedder.js";
 
 const MOST_TEXTS = 100;
@@ -32,7 +32,7 @@ export const geminiEmbedder = provider(
             return new GoogleGenAI({ apiKey, vertexai: false, httpOptions }).models.embedContent({
               model,
               // Bare strings would be taken as the parts of one content by the newer models.
-              contents: filled(texts).map((text) => ({ role: "user", parts: [{ text }] })),
+              contents: texts.map((text) => ({ role: "user", parts: [{ text: sendable(text) }] })),
               config: { taskType: readsTask ? undefined : TASKS[call.purpose], outputDimensionality: width },
             });
           }),

@@ -4,7 +4,7 @@ import { z } from "zod";
 import { unfit } from "../../models/error.js";
 import type { Embedder } from "../../models/types.js";
 import { field, provider, type Site } from "../../resources/provider.js";
-import { byIndex, endpoint, filled, withFetch } from "../http.js";
+import { byIndex, endpoint, requestsOf, withFetch } from "../http.js";
 import { azureUrl, isDated } from "../openai/azure.js";
 import { bytesOf } from "../wire.js";
 import { EMBEDDING, embedder, serverName, toMatrix, widthToAsk } from "./embedder.js";
@@ -21,20 +21,9 @@ const MOST_TEXTS = 2048;
 const MOST_TOKENS = 300_000;
 const LONGEST_TEXT = 8192;
 
-/** Splits a batch that might have too many tokens. A token is at least a byte, and a UTF-16 unit at most three. */
-function* requestsOf(texts: readonly string[]): Generator<string[]> {
-  let request: string[] = [];
-  let tokens = 0;
-  for (const text of texts) {
-    const most = Math.min(LONGEST_TEXT, /[^\0-\x7f]/.test(text) ? 3 * text.length : text.length);
-    if (tokens + most > MOST_TOKENS) {
-      yield request;
-      [request, tokens] = [[], 0];
-    }
-    request.push(text);
-    tokens += most;
-  }
-  yield request;
+/** A token is at least a byte, and a UTF-16 unit at most three. */
+function mostTokensIn(text: string): number {
+  return Math.min(LONGEST_TEXT, /[^\0-\x7f]/.test(text) ? 3 * text.length : text.length);
 }
 
 /** Some servers give plain numbers although base64 was asked for, which the SDK would decode as bytes. */
@@ -86,7 +75,7 @@ async function open(
     width,
     async embed(texts, call) {
       const rows: unknown[] = [];
-      for (const input of requestsOf(filled(texts))) {
+      for (const input of requestsOf(texts, MOST_TOKENS, mostTokensIn)) {
         rows.push(...(await site.withKey(call, (key) => withFetch(site, call, (send) => ask(input, key, send)))));
         call.alive?.();
       }

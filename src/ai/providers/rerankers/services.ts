@@ -2,8 +2,8 @@
 import { z } from "zod";
 import type { ModelCall, Reranker } from "../../models/types.js";
 import { field, provider } from "../../resources/provider.js";
-import { TEI_BATCH_SIZE } from "../embeddings/hugging-face.js";
-import { byIndex, endpoint, filled, postJson, withFetch } from "../http.js";
+import { bytesInJson, TEI_BATCH_SIZE, TEI_TEXT_BYTES } from "../embeddings/hugging-face.js";
+import { byIndex, endpoint, postJson, requestsOf, sendable, withFetch } from "../http.js";
 
 const ENTRY = z.object({
   base_url: field.url,
@@ -21,14 +21,18 @@ type Scored = readonly { readonly index: number; readonly score: number }[] | un
 function reranker(
   size: number,
   score: (query: string, documents: string[], call: ModelCall) => Promise<Scored>,
+  maxBytes = Infinity,
 ): Reranker {
   return {
-    async rerank(query, documents, call) {
+    async rerank(given, documents, call) {
+      const query = sendable(given);
+      const room = maxBytes - bytesInJson(query);
       const scores: number[] = [];
       for (let start = 0; start < documents.length; start += size) {
-        const batch = filled(documents.slice(start, start + size));
-        for (const result of byIndex(await score(query || " ", batch, call), batch.length)) scores.push(result.score);
-        call.alive?.();
+        for (const batch of requestsOf(documents.slice(start, start + size), room, bytesInJson)) {
+          for (const result of byIndex(await score(query, batch, call), batch.length)) scores.push(result.score);
+          call.alive?.();
+        }
       }
       return scores;
     },
@@ -40,6 +44,7 @@ export const teiReranker = provider(TRUNCATING, ({ base_url, batch_size = TEI_BA
   return reranker(
     batch_size,
     (query, texts, call) => postJson(site, call, url, { query, texts, truncate, raw_scores: false }) as Promise<Scored>,
+    TEI_TEXT_BYTES,
   );
 });
 
