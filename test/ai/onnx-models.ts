@@ -19,6 +19,13 @@ export const DOUBLER = model(
   ],
 );
 
+export const HALF_DOUBLER = model(
+  [node("Add", ["x", "x"], "y")],
+  [],
+  [port("x", "float16", ["n"])],
+  [port("y", "float16", ["n"])],
+);
+
 export const VOCABULARY = ["[PAD]", "[UNK]", "[CLS]", "[SEP]", "a", "b", "c", "##s"];
 const SIZE = VOCABULARY.length;
 const IDENTITY = Array.from({ length: SIZE * SIZE }, (_, at) => Number(at % (SIZE + 1) === 0));

@@ -15,7 +15,7 @@ export function message(fields: Record<number, number | string | Bytes | (number
   return Uint8Array.from(parts);
 }
 
-export const TYPES = { float32: 1, int64: 7, string: 8, bool: 9 };
+export const TYPES = { float32: 1, int64: 7, string: 8, bool: 9, float16: 10 };
 
 export function port(name: string, type: keyof typeof TYPES, shape: (number | string)[]) {
   const dims = shape.map((size) => message({ [typeof size === "number" ? 1 : 2]: size }));

@@ -14,6 +14,7 @@ import {
   DOUBLER,
   EXTERNAL_WEIGHTS,
   encoder,
+  HALF_DOUBLER,
   QUANTISED,
   TOKENIZER_FILES,
   VOCABULARY,
@@ -173,6 +174,14 @@ describe("onnx", () => {
   });
 });
 
+test("float16 goes in and comes out as bits, whether or not the runtime has a Float16Array", async () => {
+  const model = folderWith({ "model.onnx": HALF_DOUBLER });
+  const engine = engineFor({ resources: createResources({ onnx: { main: { model } } }, strictly) });
+  const inputs = { x: { data: Uint16Array.of(0x3c00, 0xb800), dims: [2] } };
+  const { outputs } = await engine.run(onnx({ resource: "main" }), { inputs });
+  expect(outputs.y).toEqual({ data: Uint16Array.of(0x4000, 0xbc00), dims: [2] });
+});
+
 describe("a model by name", () => {
   const REPOSITORY: Files = {
     ...TOKENIZER_FILES,
@@ -238,6 +247,8 @@ describe("a model by name", () => {
     ["3 of 99 bytes", (response) => response.writeHead(200, { "x-linked-size": 99 }).end("abc")],
     ["A web page", (response) => response.writeHead(200, { "content-type": "text/html" }).end("<p>")],
     ["set HF_TOKEN", (response) => response.writeHead(401).end()],
+    ['no revision "main"', (response) => response.writeHead(404, { "x-error-code": "RevisionNotFound" }).end()],
+    ["Check the name", (response) => response.writeHead(404, { "x-error-code": "RepoNotFound" }).end()],
     ["the hub has no onnx/model.onnx or model.onnx", (response) => response.writeHead(404).end()],
   ])("leaves nothing behind after: %s", async (message, answer) => {
     const { env } = await hub(answer);
@@ -246,6 +257,17 @@ describe("a model by name", () => {
     const engine = embedder({ model: "tiny/encoder", timeout_ms: 200 }, { env: { ...env, HF_HUB_DOWNLOAD_TIMEOUT } });
     expect((await failure(engine.run(once, { texts: ["a"] }))).message).toContain(message);
     expect(filesIn(env.MILLRACE_CACHE)).toEqual([]);
+  });
+
+  test.each([
+    { status: 429, retryAfterMs: 55_000 },
+    { status: 503, retryAfterMs: undefined },
+  ])("is to be tried again after $retryAfterMs ms when the hub answers $status", async (expected) => {
+    const { env } = await hub((response) =>
+      response.writeHead(expected.status, { ratelimit: '"resolvers";r=0;t=55' }).end(),
+    );
+    const { cause } = await failure(embedder({ model: "tiny/encoder" }, { env }).run(once, { texts: ["a"] }));
+    expect(cause).toMatchObject({ ...expected, retryable: true });
   });
 
   test("stops downloading when the engine is closed", async () => {

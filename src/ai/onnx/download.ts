@@ -42,6 +42,20 @@ export interface Download {
   readonly to: string;
 }
 
+/** The hub gives the seconds until its limit resets as `t` in a `RateLimit` header, which every answer has. */
+function waitOf({ status, headers }: Response): number | undefined {
+  const seconds = status === 429 ? /;\s*t=(\d+)/.exec(headers.get("ratelimit") ?? "")?.[1] : undefined;
+  return retryAfterOf(headers) ?? (seconds === undefined ? undefined : 1000 * Number(seconds));
+}
+
+function adviceOn({ status, headers }: Response, revision: string): string {
+  const code = headers.get("x-error-code");
+  if (code === "RevisionNotFound") return `. It has no revision "${revision}"`;
+  if (status === 429) return ". The hub limits requests, and allows more with HF_TOKEN";
+  const isHidden = status === 401 || status === 403 || code === "RepoNotFound";
+  return isHidden ? ". Check the name, and set HF_TOKEN if the model is private or gated" : "";
+}
+
 /** Gives false if the hub has no such file. */
 export async function download(
   { model, revision, file, to }: Download,
@@ -81,11 +95,11 @@ export async function download(
     const headers = { "accept-encoding": "identity", ...(token && { authorization: `Bearer ${token}` }) };
     const response = await site.fetch(url, { headers, signal: controller.signal });
     const { status } = response;
-    if (status === 404) return false;
     if (status !== 200) {
-      const fix =
-        status === 401 || status === 403 ? ". Check the name, and set HF_TOKEN if the model is private or gated" : "";
-      throw new ModelError(`${what} was refused${fix}`, { status, retryAfterMs: retryAfterOf(response.headers) });
+      const advice = adviceOn(response, revision);
+      // A 404 that has a cause of its own is about more than this file.
+      if (status === 404 && advice === "") return false;
+      throw new ModelError(`${what} was refused${advice}`, { status, retryAfterMs: waitOf(response) });
     }
     if (response.headers.get("content-type")?.startsWith("text/html")) throw new Error("A web page came in its place");
     await writeWhole(to, bodyOf(response));

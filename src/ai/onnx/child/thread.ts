@@ -14,6 +14,8 @@ const { file, threads, device = "cpu" } = workerData as Setup;
 const FATAL_ONLY = 4;
 
 async function serve(): Promise<void> {
+  // Where there is one, onnxruntime wraps float16 data in it, which its own native code then cannot read.
+  Reflect.deleteProperty(globalThis, "Float16Array");
   const ort = (await loadPeer<{ default: typeof import("onnxruntime-node") }>("onnxruntime-node", USER)).default;
   const options = {
     intraOpNumThreads: threads ?? 0,
