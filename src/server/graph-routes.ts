@@ -2,7 +2,6 @@
 import type { Context } from "hono";
 import type { UpgradeWebSocket } from "hono/ws";
 import { schemaOf } from "./catalog.js";
-import { TOKEN_PROTOCOL } from "./guard.js";
 import { LiveSession } from "./live.js";
 import { openApi } from "./openapi.js";
 import { Refusal } from "./refusals.js";
@@ -35,9 +34,8 @@ export async function live(service: Service, c: Context, upgrade: UpgradeWebSock
   service.runs.requireRoom();
   requireConnectionRoom(service);
   const response = await upgrade(c, new LiveSession(service, graph).handlers as never);
-  // A browser drops a socket whose server takes up none of its subprotocols.
+  // A browser drops a socket whose server takes up none of its subprotocols. `ws` takes the first, and workerd none.
   const [protocol] = c.req.header("sec-websocket-protocol")?.split(",") ?? [];
-  if (protocol?.startsWith(TOKEN_PROTOCOL) && "webSocket" in response)
-    response.headers.set("sec-websocket-protocol", protocol);
+  if (protocol && "webSocket" in response) response.headers.set("sec-websocket-protocol", protocol.trim());
   return response;
 }

@@ -22,7 +22,7 @@ export type Guard = (request: Request, isPublic: boolean) => void;
 export const ACCESS_RULES: Rules = { token: anything, allowHosts: names, allowOrigins: names };
 
 /** A browser cannot set a header on a WebSocket, so it offers the token as a subprotocol with this prefix. */
-export const TOKEN_PROTOCOL = "bearer.";
+const TOKEN_PROTOCOL = "bearer.";
 
 const ADDRESS = /^(?:\d{1,3}(?:\.\d{1,3}){3}|\[[\da-f:.]+\])$/;
 

@@ -10,6 +10,7 @@ const time = { type: "string", format: "date-time" };
 const status = { enum: STATUSES };
 const limit = { type: "integer", minimum: 1, maximum: LONGEST_PAGE, default: 100 };
 const located = { headers: { Location: { schema: text } } };
+const replayed = { "Idempotent-Replayed": { schema: { const: true } } };
 const going = { background: { type: "boolean" }, pauseBefore: texts, pauseAfter: texts };
 
 const ref = (name: string): JsonSchema => ({ $ref: `#/components/schemas/${name}` });
@@ -54,12 +55,22 @@ const SCHEMAS = {
   Refusal: object({ error: ref("Error") }, "error"),
 };
 
-/** A schema's references to its own parts, for when it is placed at `base` in a larger document. */
+/** Keywords whose values are data, and keywords whose values give schemas names that could be mistaken for keywords. */
+const DATA = ["const", "default", "enum", "examples"];
+const NAMED = ["properties", "patternProperties", "dependentSchemas", "$defs", "definitions"];
+
+/**
+ * A schema's pointers to its own parts, for when it is placed at `base` in a larger document.
+ * Those under an `$id` start from that schema wherever it is, and a reference to an anchor is no pointer.
+ */
 export function withBase(schema: unknown, base: string): object {
-  const move = (value: unknown, key?: string): unknown => {
-    if (key === "$ref" && typeof value === "string" && value.startsWith("#")) return base + value.slice(1);
+  const move = (value: unknown, keyword = ""): unknown => {
+    if (keyword === "$ref" && typeof value === "string" && /^#(\/|$)/.test(value)) return base + value.slice(1);
+    if (DATA.includes(keyword)) return value;
     if (Array.isArray(value)) return value.map((item) => move(item));
-    return isPlain(value) ? Object.fromEntries(Object.entries(value).map(([at, item]) => [at, move(item, at)])) : value;
+    if (!isPlain(value) || typeof value.$id === "string") return value;
+    const hasNames = NAMED.includes(keyword);
+    return Object.fromEntries(Object.entries(value).map(([key, item]) => [key, move(item, hasNames ? "" : key)]));
   };
   return move(schema) as object;
 }
@@ -68,11 +79,11 @@ function operation(operationId: string, summary: string, responses: object, more
   return { operationId, summary, ...more, responses: { ...responses, default: reply("Refused", ref("Refusal")) } };
 }
 
-function outcomes(run: object): object {
+function outcomes(run: object, headers?: object): object {
   return {
-    200: reply("The run is done, paused or cancelled", run),
-    202: { ...reply("The run goes on in the background", ref("Run")), ...located },
-    500: reply("The run or the server failed", { anyOf: [ref("Run"), ref("Refusal")] }),
+    200: { ...reply("The run is done, paused or cancelled", run), headers },
+    202: { ...reply("The run goes on in the background", ref("Run")), headers: { ...located.headers, ...headers } },
+    500: { ...reply("The run or the server failed", { anyOf: [ref("Run"), ref("Refusal")] }), headers },
     503: {
       ...reply("There is no room for the run now", ref("Refusal")),
       headers: { "Retry-After": { schema: count } },
@@ -134,8 +145,9 @@ export function openApi(graphs: readonly Served[], prefix: string, hasToken: boo
     schemas[`${name}Output`] = withBase(schemaOf(graph, "output"), `#/components/schemas/${name}Output`);
     const output = graph.signature.yields ? listOf(ref(`${name}Output`)) : ref(`${name}Output`);
     const fields = { input: ref(`${name}Input`), id: text, thread: text, ...going };
+    const responses = outcomes({ allOf: [ref("Run"), object({ output })] }, replayed);
     paths[`/graphs/${encodeURIComponent(graph.name)}/runs`] = {
-      post: operation(`run_${name}`, `Run ${graph.name}`, outcomes({ allOf: [ref("Run"), object({ output })] }), {
+      post: operation(`run_${name}`, `Run ${graph.name}`, responses, {
         parameters: parameters("header", { "Idempotency-Key": text, Prefer: text }),
         requestBody: body(input.required === undefined ? object(fields) : object(fields, "input"), true),
       }),

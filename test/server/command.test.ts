@@ -8,6 +8,7 @@ import { clientOf, JSON_TYPE, socketTo } from "./support.js";
 
 const { millrace, read, folder } = project({
   "app.mjs": `
+    import { subscribe } from "node:diagnostics_channel";
     import { writeFileSync } from "node:fs";
     import { graph, op } from "millrace";
     export const resources = { greeting: "Hello" };
@@ -18,6 +19,10 @@ const { millrace, read, folder } = project({
       return {};
     });
     const never = op("never", () => new Promise(() => {}));
+    // What Node does when accept() fails.
+    subscribe("http.server.request.start", ({ request, server }) => {
+      if (request.url.endsWith("?unlucky")) server.emit("error", new Error("accept ENOBUFS"));
+    });
     export default graph("hello", (input) => greet({ name: input.name }));
     export const slow = graph("slow", () => late({}));
     export const stuck = graph("stuck", () => never({}));`,
@@ -51,6 +56,16 @@ test("serves a module's graphs, and on SIGTERM finishes them and writes their tr
   expect((await command).code).toBe(0);
   expect(read("late.txt")).toBe("finished");
   expect(read("trace.jsonl")).toMatch(/"slow\/late".*"ok"/);
+}, 30_000);
+
+test("keeps an idle connection for 75 seconds, and outlives one that it cannot accept", async () => {
+  const { command, get } = await serve();
+  expect((await get("/health?unlucky")).headers.get("keep-alive")).toBe("timeout=75");
+  command.child.kill("SIGTERM");
+  expect(await command).toMatchObject({
+    code: 0,
+    stderr: expect.stringContaining("A connection failed: accept ENOBUFS"),
+  });
 }, 30_000);
 
 test("a second signal does not wait for a stuck run", async () => {

@@ -1,6 +1,7 @@
 import { each, graph, op, type Ref, stream } from "millrace";
 import { connectMcp } from "millrace/ai";
 import { memoryStore } from "millrace/journal";
+import { createApp } from "millrace/server";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { z } from "zod";
 import { aborted, engineFor, failure, gate, sleep } from "../helpers.js";
@@ -143,4 +144,23 @@ test("graphs whose names MCP does not allow get names of their own, and items co
     structuredContent,
     content: [{ type: "text", text: JSON.stringify(structuredContent) }],
   });
+});
+
+test("a client of a later MCP revision gets the kind of 400 that tells it to fall back to `initialize`", async () => {
+  const { post } = await served({ graphs: [amplify] });
+  const headers = { accept: "application/json, text/event-stream", "mcp-protocol-version": "2026-07-28" };
+  const { status, body } = await post("/mcp", { jsonrpc: "2.0", id: 1, method: "tools/list" }, headers);
+  expect([status, body.error]).toEqual([400, { code: -32000, message: expect.stringContaining("2025-11-25") }]);
+});
+
+test("where the runtime takes up no subprotocol, the first is taken, though the token is in another", async () => {
+  const upgradeWebSocket = () => Object.assign(new Response(), { webSocket: {} });
+  await using app = createApp({
+    graphs: [amplify],
+    engine: engineFor(),
+    token: "s3cret",
+    upgradeWebSocket: upgradeWebSocket as never,
+  });
+  const headers = { upgrade: "websocket", "sec-websocket-protocol": "audio, bearer.s3cret" };
+  expect((await app.request("/graphs/amplify/live", { headers })).headers.get("sec-websocket-protocol")).toBe("audio");
 });

@@ -401,6 +401,23 @@ describe("bad requests", () => {
     expect((await get("/own", { origin: "https://other.test" })).text).toBe("the host's");
   });
 
+  test("a preflight needs no token, lets a page send its headers, and may be cached", async () => {
+    const { send } = await served({ graphs: [greet], token: "s3cret", allowOrigins: ["https://app.test"] });
+    const asked = {
+      "access-control-request-method": "GET",
+      "access-control-request-headers": "authorization,last-event-id",
+    };
+    const from = (origin: string) => send("/runs/x/events", { method: "OPTIONS", headers: { origin, ...asked } });
+    const { status, headers } = await from("https://app.test");
+    expect({ status, ...Object.fromEntries(headers) }).toMatchObject({
+      status: 204,
+      "access-control-allow-origin": "https://app.test",
+      "access-control-allow-headers": "authorization,last-event-id",
+      "access-control-max-age": "600",
+    });
+    expect((await from("https://other.test")).headers.get("access-control-allow-origin")).toBeNull();
+  });
+
   test("a body that the host's middleware has read is still taken", async () => {
     const app = createApp({ graphs: [greet], engine: engineFor() });
     const host = new Hono().use((c, next) => c.req.json().then(next)).route("/", app);
@@ -538,4 +555,34 @@ test("the OpenAPI document has the graphs' schemas, and every reference in it re
   expect(body.components.schemas.greetInput.required).toEqual(["user"]);
   expect(text).toContain("#/components/schemas/walkInput/$defs/");
   for (const [, pointer] of text.matchAll(/"\$ref":"#\/([^"]*)"/g)) expect(body).toHaveProperty(pointer!.split("/"));
+});
+
+test("the OpenAPI document moves a schema's pointers, but not its data, its anchors or what is under an $id", async () => {
+  const kept = {
+    examples: [{ $ref: "#/data" }],
+    $defs: { own: { $id: "urn:own", items: { $ref: "#" } }, anchored: { $ref: "#name" } },
+  };
+  const schemaWith = ($ref: string) => ({ ...kept, properties: { default: { $ref } } });
+  const jsonSchema = { input: () => schemaWith("#/$defs/own"), output: () => ({}) };
+  const input = { "~standard": { version: 1, vendor: "test", validate: () => ({ value: {} }), jsonSchema } } as const;
+  const { get } = await served({ graphs: [op("own", () => ({}), { input })] });
+  const { schemas } = (await get("/openapi.json")).body.components;
+  expect(schemas.ownInput).toEqual(schemaWith("#/components/schemas/ownInput/$defs/own"));
+});
+
+test("the OpenAPI document names the headers that answers have", async () => {
+  const { app, get, post } = await served({ graphs: [greet], store: memoryStore() });
+  const { paths } = (await get("/openapi.json")).body;
+  const [start, key] = ["/graphs/greet/runs", { "idempotency-key": "k" }];
+  await post(start, { ...ada, id: "x" }, key);
+  const answers = [
+    [start, await post(start, { ...ada, id: "x" }, key), 200, "Idempotent-Replayed"],
+    [start, await post(start, { ...ada, background: true }), 202, "Location"],
+    ["/runs/{id}/fork", await post("/runs/x/fork"), 201, "Location"],
+    [start, await app.close().then(() => post(start, ada)), 503, "Retry-After"],
+  ] as const;
+  for (const [path, answer, status, header] of answers) {
+    expect([answer.status, answer.headers.has(header)]).toEqual([status, true]);
+    expect(paths[path].post.responses[status].headers).toHaveProperty([header, "schema"]);
+  }
 });
