@@ -102,6 +102,17 @@ const asciiCore = {
       : null,
 };
 
+/**
+ * Inlining a constant leaves its module's import behind. No module has side effects, so esbuild would warn of it.
+ * @type {import("rolldown").Plugin}
+ */
+const noBareImports = {
+  name: "no-bare-imports",
+  generateBundle(_options, bundle) {
+    for (const chunk of Object.values(bundle)) chunk.code = chunk.code.replace(/^import "\..*";\n/gm, "");
+  },
+};
+
 /** @type {import("rolldown").InputOptions} */
 const common = {
   cwd: compiled,
@@ -137,9 +148,7 @@ function keepModules() {
     ...common,
     // The kernels' loaders import `compile`.
     input: inputs([...entryPoints, "compute/compile"]),
-    plugins: [resolver({ "#platform": join(compiled, "compute/web/platform.js") }), sharedFiles],
-    // Inlining a constant leaves a bare import behind, which esbuild warns its user about.
-    optimization: { inlineConst: false },
+    plugins: [resolver({ "#platform": join(compiled, "compute/web/platform.js") }), sharedFiles, noBareImports],
     output: {
       dir: join(root, "dist/modules"),
       preserveModules: true,
