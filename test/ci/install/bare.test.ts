@@ -100,3 +100,11 @@ test.each([
   const program = join(REPOSITORY, "test/ci/install/node_modules/.bin", tool);
   expect(await new User(workspace).run(program, ...flags, inject("tarball"))).toMatch(/All good|No problems found|🟢/);
 });
+
+// A subpath that took the other form would bring a second copy of every class.
+test.each(SUBPATHS)("%s has the same form as the others under each condition", (path) => {
+  const conditions = manifest.exports[path.replace("millrace", ".")];
+  const node = conditions.types.replace(".d.ts", ".js");
+  const portable = node.replace("dist", "dist/modules");
+  expect(Object.entries(conditions).slice(1)).toEqual(Object.entries({ workerd: portable, node, default: portable }));
+});

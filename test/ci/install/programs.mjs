@@ -137,6 +137,17 @@ const PROGRAMS = {
     return queue.run(doubled, { n: 21 }).finally(() => Promise.all([queue.close(), worker.close()]));
   },
 
+  async ownBroker({ postgres }) {
+    const { createQueueOn, createWorkerOn } = await import("millrace/remote");
+    const broker = (await import("./broker.mjs")).memoryBroker();
+    const store = (await import("millrace/postgres")).postgresStore(postgres);
+    const worker = createWorkerOn(broker, { store, name: "own", graphs: [doubled] });
+    const queue = createQueueOn(broker, { store, name: "own" });
+    const output = await queue.run(doubled, { n: 21 });
+    for (const each of [queue, worker, store]) await each.close();
+    return output;
+  },
+
   app: () => answerOfApp("/graphs/doubled/runs", { input: { n: 21 } }),
 
   async mcpServer() {

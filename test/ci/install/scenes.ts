@@ -1,6 +1,7 @@
 /** For each row of the table of peers: the files and loopback servers that it needs, and what its program must print. */
 import { connect } from "node:net";
 import { join } from "node:path";
+import { transformSync } from "rolldown/utils";
 import { expect } from "vitest";
 import { encoder, TOKENIZER_FILES } from "../../ai/onnx-models.js";
 import { anthropicWire } from "../../ai/providers/anthropic-wire.js";
@@ -9,7 +10,7 @@ import { geminiWire } from "../../ai/providers/gemini-wire.js";
 import { KEY, listen, sendJson, serve, type Wire } from "../../ai/providers/loopback.js";
 import { chatWire, socketWire } from "../../ai/providers/openai-wires.js";
 import { docx, paragraph, pdf, xlsx } from "../../rag/load-files.js";
-import { REPOSITORY, type User } from "./user.js";
+import { REPOSITORY, read, type User } from "./user.js";
 
 interface Scene {
   /** Its name in programs.mjs. */
@@ -72,6 +73,10 @@ export const SCENES: Record<string, (user: User) => Scene | Promise<Scene>> = {
   "millrace/sqlite, on Node 20": () => ({ program: "sqlite", expected: RESUMED }),
   "millrace/postgres": () => ({ program: "postgres", given: { postgres }, expected: RESUMED }),
   "millrace/queue": () => ({ program: "queue", given: { postgres, redis }, expected: { n: 42 } }),
+  "millrace/remote"(user) {
+    user.write("broker.mjs", transformSync("broker.ts", read("test/ci/queue/memory-broker.ts")).code);
+    return { program: "ownBroker", given: { postgres }, expected: { n: 42 } };
+  },
   "millrace/server": () => ({ program: "app", expected: expect.objectContaining(DOUBLED) }),
   "The serve command": () => ({ program: "serve", expected: expect.objectContaining(DOUBLED) }),
   "Graphs served as MCP tools": () => ({ program: "mcpServer", expected: { n: 42 } }),
