@@ -9,6 +9,8 @@ import { type Postgres, postgresAt } from "./postgres-database.js";
 import { postgresParts } from "./postgres-parts.js";
 import { LEASE_RULES, type LeaseOptions, SqlBackend } from "./sql.js";
 
+export type { Store };
+
 /** The options of `postgresStore`. */
 export interface PostgresOptions extends LeaseOptions {
   /** The most connections for queries. One more shows other processes that this one is alive. 10 by default. */

@@ -10,6 +10,8 @@ import { LEASE_RULES, type LeaseOptions, SqlBackend } from "./sql.js";
 import { SqliteDatabase } from "./sqlite-database.js";
 import { IN_MEMORY, openFile } from "./sqlite-file.js";
 
+export type { Store };
+
 /** Options of `sqliteStore`. */
 export interface SqliteOptions extends LeaseOptions {
   /** `"normal"`, the default, survives any crash of the process. `"full"` also survives a power cut, and is slower. */
