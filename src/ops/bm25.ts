@@ -19,10 +19,11 @@ interface Query {
   b?: number;
 }
 
-interface Scores {
+/** An alias, which declarations spell out, so that a user can export a graph that gives it. */
+type Scores = {
   /** One for each document, in order. It is 0 for a document with none of the query's words, and otherwise more. */
   scores: Float64Array;
-}
+};
 
 interface Corpus {
   readonly documents: readonly string[];
