@@ -125,6 +125,20 @@ describe("the warnings", () => {
 });
 
 describe("the failures", () => {
+  test("resources that were not awaited", async () => {
+    const promise = Promise.resolve(createResources({}));
+    expect((await causeOf(call(promise as never))).message).toContain("are a promise. Await it");
+  });
+
+  test.each(["baseURL", "baseUrl", "base-url", "BASE_URL"])("%s is refused, and not ignored", async (field) => {
+    const url = await mirror();
+    const resources = createResources({ "llm:main": entry(url, { [field]: url }) }, { onWarning() {} });
+    expect(await causeOf(call(resources))).toMatchObject({
+      code: "INVALID_RESOURCE",
+      message: expect.stringContaining(`Write ${field} as base_url.`),
+    });
+  });
+
   test("no resources: how to give some", async () => {
     expect(await causeOf(call(undefined))).toMatchObject({
       code: "NO_RESOURCES",

@@ -72,6 +72,7 @@ function explain(thrown: unknown): string {
 }
 
 const LONGEST_MESSAGE = 1000;
+const NOT_FOUND_ADVICE = " Check its model and its URL. An OpenAI-compatible server's base_url usually ends in /v1.";
 
 export function toModelError(thrown: unknown, resource: string, redact: (text: string) => string): ModelError {
   const given = Object(thrown) as ModelErrorOptions & { headers?: HeaderList };
@@ -79,7 +80,7 @@ export function toModelError(thrown: unknown, resource: string, redact: (text: s
   const text = redact(explain(thrown));
   const shown = text.length > LONGEST_MESSAGE ? `${text.slice(0, LONGEST_MESSAGE)}..` : text;
   const how = status === undefined || shown.startsWith(String(status)) ? "" : ` with status ${status}`;
-  return new ModelError(`"${resource}" failed${how}: ${shown}.`, {
+  return new ModelError(`"${resource}" failed${how}: ${shown}.${status === 404 ? NOT_FOUND_ADVICE : ""}`, {
     resource,
     status,
     retryable: typeof given.retryable === "boolean" ? given.retryable : adviceOf(given.headers),

@@ -40,6 +40,10 @@ export interface Checked {
   readonly unknownFields: readonly string[];
 }
 
+function snakeCase(name: string): string {
+  return name.replace(/(?<=[a-z])(?=[A-Z])|-/g, "_").toLowerCase();
+}
+
 /** Gives the checked entry, or a sentence that says what is wrong. It shows no value but the `api_type`. */
 export function check(providers: Providers<object>, given: unknown): Checked | string {
   if (!isPlain(given)) return "It must be a mapping of fields.";
@@ -55,6 +59,11 @@ export function check(providers: Providers<object>, given: unknown): Checked | s
     return `Its api_type ${type === "" ? "is missing" : `"${shorten(type)}" is unknown`}. Use one of ${known}.`;
   }
   const provider = providers[type]!;
+  const isKnown = (name: string): boolean => [COMMON, provider.schema].some(({ shape }) => Object.hasOwn(shape, name));
+  const unknownFields = Object.keys(fields).filter((name) => !isKnown(name));
+  // Ignoring `baseUrl` would send the key and the prompt to the provider's default address.
+  const miscased = unknownFields.filter((name) => isKnown(snakeCase(name)));
+  if (miscased.length > 0) return miscased.map((name) => `Write ${name} as ${snakeCase(name)}.`).join(" ");
   const options = { error: (issue: { input?: unknown }) => (issue.input === undefined ? "Missing" : undefined) };
   const [common, own] = [COMMON.safeParse(fields, options), provider.schema.safeParse(fields, options)];
   if (!common.success || !own.success) {
@@ -69,7 +78,5 @@ export function check(providers: Providers<object>, given: unknown): Checked | s
     });
     return [...new Set(problems)].join(" ");
   }
-  const isKnown = (name: string): boolean => [COMMON, provider.schema].some(({ shape }) => Object.hasOwn(shape, name));
-  const unknownFields = Object.keys(fields).filter((name) => !isKnown(name));
   return { provider, entry: own.data, common: common.data, unknownFields };
 }

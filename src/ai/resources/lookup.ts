@@ -63,6 +63,9 @@ export function resourcesOf(hub: Hub): ResourceSet {
 function missing(resources: Resources, category: ResourceCategory, key: string): Error {
   const known = Object.keys(resources).filter((name) => name.includes(":"));
   if (known.length === 0 && !(HUB in resources)) {
+    if (resources instanceof Promise) {
+      return lasting("NO_RESOURCES", `"${key}" is needed, but the engine's resources are a promise. Await it first.`);
+    }
     const fix = isPlain(resources[category])
       ? "Its resources look like a resource document, so pass them through createResources() first."
       : "Describe it in resources.yaml. A program loads that with createEngine({ resources: await bootstrap() }), and " +

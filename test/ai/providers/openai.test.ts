@@ -264,7 +264,7 @@ describe("compatible servers", () => {
 
   test.each([
     { status: 400, body: { object: "error", message: "Too long" }, words: "Too long" },
-    { status: 404, body: { detail: "Not Found" }, words: "Not Found" },
+    { status: 404, body: { detail: "Not Found" }, words: "Not Found. Check its model and its URL" },
     { status: 429, body: { error: { message: "No credit", code: "insufficient_quota" } }, words: "No credit" },
   ])("a $status says $words, and is not retried", async ({ status, body, words }) => {
     const { ask } = await setUp({ ...chatWire, error: () => ({ body }) }, [{ status }]);
