@@ -16,7 +16,6 @@ import { OpenAdmission } from "./open-admission.js";
 import { inlineParts, Placer } from "./placement.js";
 import { StartFailure } from "./platform.js";
 import type { Pool } from "./pool.js";
-import { callHere } from "./script.js";
 
 /** What a `ComputeSpec` is. */
 export interface Spec {
@@ -62,7 +61,7 @@ export class Dispatcher {
       const pool = request.placement === "inline" ? undefined : this.executor.usablePool();
       this.executor.count(pool !== undefined);
       return pool === undefined
-        ? callHere(work, given, request)
+        ? work.callHere(work, given, request)
         : this.executor.workers!.callScript(work, given, request, pool);
     }
     const input = work.check((given ?? {}) as Record<string, unknown>);

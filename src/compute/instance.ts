@@ -29,7 +29,8 @@ export class Instance {
       return target(...args);
     } catch (error) {
       this.spoiled = this.hasHeap;
-      throw new NodeFailure("WASM_TRAP", `"${name}" in ${this.name} trapped: ${messageOf(error)}`, error);
+      const how = error instanceof WebAssembly.RuntimeError ? "trapped" : "threw";
+      throw new NodeFailure("WASM_TRAP", `"${name}" in ${this.name} ${how}: ${messageOf(error)}`, error);
     }
   }
 }

@@ -1,6 +1,8 @@
 /** What a compute op is made of. */
+
 import { createOp } from "../graph/op.js";
 import type { NodeDefaults } from "../graph/types.js";
+import type { ComputeRequest } from "../runtime/compute.js";
 import { type Spec, specOf } from "./dispatcher.js";
 import type { Workspace } from "./workspace.js";
 
@@ -55,6 +57,8 @@ export interface Script {
   readonly url: string;
   readonly exportName: string;
   readonly yields: boolean;
+  /** Comes with the op, so that a bundle with no `workerOp` has no import of a computed name, which Miniflare refuses. */
+  readonly callHere: (script: Script, input: unknown, request: ComputeRequest) => unknown;
 }
 
 export function kernelOp<Handle, Checked>(

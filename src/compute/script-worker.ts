@@ -22,7 +22,7 @@ type Body = (input: unknown, context: WorkerContext) => unknown;
 
 const bodies = new Map<string, Promise<Record<string, unknown>>>();
 
-export async function loadScript({ url, exportName, yields }: Omit<Script, "kind">): Promise<Body> {
+export async function loadScript({ url, exportName, yields }: Omit<Script, "kind" | "callHere">): Promise<Body> {
   if (!bodies.has(url)) bodies.set(url, import(/* @vite-ignore */ /* webpackIgnore: true */ url));
   const module = await bodies.get(url)!.catch((error) => {
     bodies.delete(url);

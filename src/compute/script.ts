@@ -91,7 +91,8 @@ class ScriptCall implements Guest, AsyncIterableIterator<unknown> {
     });
     try {
       const { idempotencyKey } = context;
-      await thread.run({ ...this.script, input: this.input, idempotencyKey, port: port2 });
+      const { kind, url, exportName, yields } = this.script;
+      await thread.run({ kind, url, exportName, yields, input: this.input, idempotencyKey, port: port2 });
       this.ending = await told;
     } catch (error) {
       this.ending = { error };

@@ -6,6 +6,7 @@ import { MillraceError } from "../support/errors.js";
 import { flag, INPUT_RULES, pickDefaults, type Rules, requireOptions, someText } from "../support/options.js";
 import { specOf } from "./dispatcher.js";
 import type { Script } from "./kernel.js";
+import { callHere } from "./script.js";
 import type { WorkerContext } from "./script-worker.js";
 import { absoluteUrl } from "./urls.js";
 
@@ -47,6 +48,7 @@ export function workerOp<Body extends (input: never, context: WorkerContext) => 
     url: String(options.module),
     exportName: options.export ?? name,
     yields,
+    callHere,
   };
   return createOp({
     kind: "compute",

@@ -1,4 +1,5 @@
 import { wasmOp } from "millrace";
+import { compiled } from "#compiled";
 
 /** The same work in JavaScript. `compute: "ts"` runs it, and the test and the benchmark compare against it. */
 function fallback({ signal, settings: { radius, label } }) {
@@ -16,8 +17,7 @@ function fallback({ signal, settings: { radius, label } }) {
 
 /** A moving average. Replace it with your own work, here and in __SOURCE__. */
 export const __IDENTIFIER__ = wasmOp("__NAME__", {
-  wasm: new URL("./build/op.wasm", import.meta.url),
-  glue: new URL("./build/op.js", import.meta.url),
+  ...compiled,
   export: "run",
   args: ["signal", "settings"],
   fallback,

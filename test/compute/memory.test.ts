@@ -142,8 +142,8 @@ describe.each([
   { where: "on a worker", threads: 1 },
 ])("a user's module, $where", ({ threads }) => {
   test.each([
-    { name: "trap", says: "unreachable", times: 1000 },
-    { name: "panic", args: ["message"], says: "bad luck in test/fixtures/assembly/faulty.ts", times: 1000 },
+    { name: "trap", says: "trapped: unreachable", times: 1000 },
+    { name: "panic", args: ["message"], says: "threw: bad luck in test/fixtures/assembly/faulty.ts", times: 1000 },
     { name: "recurse", args: ["depth"], says: "call stack", times: 20 },
     { name: "hoard", says: "trapped", times: 20 },
   ])(

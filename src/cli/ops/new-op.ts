@@ -1,6 +1,6 @@
 /** `millrace new-op`: copies a template, filling in the op's name. */
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from "node:fs";
-import { dirname, join } from "node:path";
+import { dirname, isAbsolute, join } from "node:path";
 import { fileURLToPath } from "node:url";
 import { Script } from "node:vm";
 import { EXIT, UsageError } from "../exit.js";
@@ -17,7 +17,7 @@ const RENAMED: Readonly<Record<string, string>> = {
 };
 /** Names that the template's own files already use. */
 const TAKEN =
-  "assert compare compute createEngine fallback result signal summary test wasmOp console Float32Array Math URL await";
+  "assert compare compiled compute createEngine fallback result signal summary test wasmOp console Float32Array Math URL await";
 
 function identifierFor(name: string): string {
   const identifier = name.replace(/-+(.?)/g, (_, letter: string) => letter.toUpperCase());
@@ -42,7 +42,7 @@ export async function newOp(name: string, { lang, dir }: { lang: Language; dir: 
   const values: Record<string, string> = {
     NAME: name,
     IDENTIFIER: identifierFor(name),
-    CRATE: `${name.toLowerCase()}-op`,
+    PACKAGE: `${name.toLowerCase()}-op`,
     LANG: lang,
     SOURCE: source,
     BINDGEN: bindgen === undefined ? "0.2" : `=${bindgen}`,
@@ -64,6 +64,9 @@ export async function newOp(name: string, { lang, dir }: { lang: Language; dir: 
   await print(`Wrote ${shown}, with the op in ${source}. Next:
   npx millrace build ${shown}
   node --test ${join(shown, "op.test.js")}
-  node ${join(shown, "bench.js")}`);
+  node ${join(shown, "bench.js")}
+To use it from anywhere in your project, compiled or bundled:
+  npm install ${isAbsolute(folder) ? shown : `./${shown}`}
+  import { ${values.IDENTIFIER} } from "${values.PACKAGE}";`);
   return EXIT.done;
 }

@@ -20,6 +20,14 @@ const allocate: Platform["allocate"] = (type, length) => {
   return bytes < 2 ** 16 ? undefined : new type(Buffer.allocUnsafeSlow(bytes).buffer, 0, length);
 };
 
+async function readModule(url: URL): Promise<WebAssembly.Module> {
+  const bytes = await readFile(url).catch((cause: NodeJS.ErrnoException) => {
+    if (cause.code !== "ENOENT" || !url.pathname.endsWith("/build/op.wasm")) throw cause;
+    throw new Error("it is not there. Build it with: npx millrace build", { cause });
+  });
+  return WebAssembly.compile(bytes);
+}
+
 export const platform: Platform = {
   threads: {
     available: availableParallelism,
@@ -30,5 +38,5 @@ export const platform: Platform = {
   },
   ...(!("Deno" in globalThis || "Bun" in globalThis) && { allocate, copyShared }),
   sharedMemory: typeof SharedArrayBuffer === "function",
-  compile: async (url) => (url.protocol === "file:" ? WebAssembly.compile(await readFile(url)) : fetchModule(url)),
+  compile: (url) => (url.protocol === "file:" ? readModule(url) : fetchModule(url)),
 };
