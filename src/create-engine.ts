@@ -61,5 +61,5 @@ export function createEngine(options: EngineOptions = {}): Engine {
   for (const [name, group] of Object.entries(options.groups ?? {})) {
     requireOptions(`The group "${name}"`, group ?? null, GROUP_RULES);
   }
-  return assembleEngine(new Executor(platform, options), options);
+  return assembleEngine(new Executor(platform, options), platform.now, options);
 }

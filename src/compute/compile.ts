@@ -20,6 +20,15 @@ export async function fetchModule(url: URL): Promise<WebAssembly.Module> {
   return compileBytes(await response.arrayBuffer());
 }
 
+function fromBase64(base64: string): Uint8Array<ArrayBuffer> {
+  // Node 20's `atob` and the loop below each take milliseconds before they are optimised.
+  if (globalThis.Buffer !== undefined) return globalThis.Buffer.from(base64, "base64");
+  const text = atob(base64);
+  const bytes = new Uint8Array(text.length);
+  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
+  return bytes;
+}
+
 /** Compiles a built-in module from the JavaScript file that holds `file` as base64. */
 export async function compileEmbedded(file: string, holder: Promise<{ default: string }>): Promise<WebAssembly.Module> {
   const { default: base64 } = await holder.catch((error) => {
@@ -27,8 +36,5 @@ export async function compileEmbedded(file: string, holder: Promise<{ default: s
       cause: error,
     });
   });
-  const text = atob(base64);
-  const bytes = new Uint8Array(text.length);
-  for (let index = 0; index < text.length; index++) bytes[index] = text.charCodeAt(index);
-  return compileBytes(bytes, `It needs millrace/${file}. ${BUNDLE_IT}`);
+  return compileBytes(fromBase64(base64), `It needs millrace/${file}. ${BUNDLE_IT}`);
 }

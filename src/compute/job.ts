@@ -1,5 +1,6 @@
 /** Drives one kernel call from input to result: at once if it is small, and otherwise without holding the event loop. */
 
+import { platform } from "#platform";
 import type { ComputeRequest } from "../runtime/compute.js";
 import { nextTurn } from "../support/event-loop.js";
 import type { Arena } from "./arena.js";
@@ -71,7 +72,7 @@ export class Job {
     try {
       const compiled = await compileOnce(kernel.module, arena.shared);
       if (this.cancelled) return undefined;
-      this.sliceStart = performance.now();
+      this.sliceStart = platform.now();
       const steps = kernel.steps(
         this.input,
         space,
@@ -101,12 +102,14 @@ export class Job {
   private async onPool(calls: readonly WasmCall[], compiled: Compiled, pool: Pool, space: Workspace): Promise<unknown> {
     const { shares, cancel } = pool.share(calls, totalCost(calls), compiled, space);
     this.interrupt = cancel;
-    const outcomes = await Promise.allSettled(shares.map((share) => share.result));
+    // The first share to fail stops the others, so their errors say nothing of the cause.
+    const failures: unknown[] = [];
+    const [value] = await Promise.all(shares.map((share) => share.result.catch((error) => void failures.push(error))));
     this.interrupt = undefined;
     for (const { lingering } of shares) if (lingering) this.lingering = Promise.all([this.lingering, lingering]);
-    this.sliceStart = performance.now();
-    for (const outcome of outcomes) if (outcome.status === "rejected") throw outcome.reason;
-    return (outcomes[0] as PromiseFulfilledResult<unknown> | undefined)?.value;
+    this.sliceStart = platform.now();
+    if (failures.length > 0) throw failures[0];
+    return value;
   }
 
   private async inSlices(calls: readonly WasmCall[], instances: InlineInstances): Promise<unknown> {
@@ -120,8 +123,8 @@ export class Job {
   }
 
   private async pace(): Promise<void> {
-    if (performance.now() - this.sliceStart < SLICE_MS) return;
+    if (platform.now() - this.sliceStart < SLICE_MS) return;
     await new Promise<void>(nextTurn);
-    this.sliceStart = performance.now();
+    this.sliceStart = platform.now();
   }
 }

@@ -2,6 +2,7 @@
  * Places the calls that are neither clearly small nor clearly large, by timing both ways.
  * Where the pool starts to pay depends on how soon an idle core wakes, which differs several-fold between machines.
  */
+import { platform } from "#platform";
 import { median } from "../support/median.js";
 
 /** The most estimated microseconds that may be tried inline. */
@@ -42,9 +43,9 @@ export class Middling {
     const favoursPool = history.pool.length < TIMES_KEPT || inlineMs > Math.min(LONGEST_BLOCK_MS, median(history.pool));
     const pooled = call >= FIRST_CALLS_INLINE && favoursPool !== (call % RETRY_EVERY === 0);
     const times = pooled ? history.pool : history.inline;
-    const start = performance.now();
+    const start = platform.now();
     const finish = (): void => {
-      if (times.push(performance.now() - start) > TIMES_KEPT) times.shift();
+      if (times.push(platform.now() - start) > TIMES_KEPT) times.shift();
     };
     return { pooled, finish };
   }

@@ -1,4 +1,5 @@
 /** Decides where a kernel call runs and into how many parts it is cut. All costs are estimated microseconds. */
+import { platform } from "#platform";
 import type { ComputeRequest } from "../runtime/compute.js";
 
 /** Below this, the event loop spends more on sending a call to the pool than on running it. */
@@ -24,7 +25,7 @@ export class Placer {
     if (placement !== "auto") return placement === "pool";
     if (cost > INLINE_COST) return true;
     if (!streamed || cost < TINY_COST) return false;
-    const now = performance.now() * 1000;
+    const now = platform.now() * 1000;
     this.debt = Math.max(0, this.debt - (now - this.lastCall) * INLINE_SHARE);
     this.lastCall = now;
     if (this.debt > INLINE_COST) return true;

@@ -53,5 +53,7 @@ export interface Platform {
   readonly allocate?: ((type: ArrayType, length: number) => NumberArray | undefined) | undefined;
   /** A quicker way than `set` to copy between two views of one length, when either is of shared memory. */
   readonly copyShared?: ((to: ArrayBufferView, from: ArrayBufferView) => void) | undefined;
+  /** Milliseconds, on a clock that never goes back. */
+  readonly now: () => number;
   compile(url: URL): Promise<WebAssembly.Module>;
 }

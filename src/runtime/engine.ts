@@ -58,7 +58,7 @@ function outcomeOf(ending: Ending): Outcome<unknown> {
   return status === "cancelled" ? { status } : (ending as Outcome<unknown>);
 }
 
-export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engine {
+export function assembleEngine(compute: Compute, now: () => number, settings: RuntimeOptions): Engine {
   const { resources = {}, runTimeoutMs, sliceMs } = settings;
   const policies = new PolicyBook(pickDefaults(settings.defaults), settings.groups ?? {});
   const store = settings.store?.[CONNECT]();
@@ -68,7 +68,7 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
     resources,
     policies,
     memory: store?.memory,
-    pacer: new Pacer(sliceMs),
+    pacer: new Pacer(now, sliceMs),
     active: new Roster(),
   };
   policies.sender = settings.remote?.[REMOTE](host);
@@ -100,7 +100,7 @@ export function assembleEngine(compute: Compute, settings: RuntimeOptions): Engi
   ): Run {
     const options = runTimeoutMs === undefined ? given : { ...given, timeoutMs: given?.timeoutMs ?? runTimeoutMs };
     // A pacer resumes its runs from one timer, which on workerd would be some other request's.
-    return new Run(isWorkerd ? { ...host, pacer: new Pacer(sliceMs) } : host, plan, input, options, outlet, onEnd);
+    return new Run(isWorkerd ? { ...host, pacer: new Pacer(now, sliceMs) } : host, plan, input, options, outlet, onEnd);
   }
 
   function equipped(run: Run, resuming?: ResumeOptions): Run {

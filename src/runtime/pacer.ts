@@ -29,14 +29,16 @@ export class Pacer {
   private awaitingTurn = false;
   private readonly parked = new Queue<Resumable>();
   private readonly sliceMs: number;
+  private readonly now: () => number;
 
-  constructor(sliceMs = 2) {
+  constructor(now: () => number, sliceMs = 2) {
+    this.now = now;
     this.sliceMs = sliceMs;
   }
 
   /** Whether the caller should park until the event loop has turned. */
   overdue(): boolean {
-    const now = performance.now();
+    const now = this.now();
     this.stride = now - this.lastCheck < QUICK_STRIDE_MS ? Math.min(this.stride * 2, LONGEST_STRIDE) : 1;
     this.countdown = this.stride;
     this.lastCheck = now;
@@ -49,7 +51,7 @@ export class Pacer {
 
   park(run: Resumable): void {
     this.parked.push(run);
-    if (!this.awaitingTurn) this.startSlice(performance.now());
+    if (!this.awaitingTurn) this.startSlice(this.now());
   }
 
   private startSlice(now: number): void {
@@ -62,7 +64,7 @@ export class Pacer {
   private readonly turned = (): void => {
     this.awaitingTurn = false;
     if (this.parked.size === 0) return;
-    this.startSlice(performance.now());
+    this.startSlice(this.now());
     // The first run is owed at least one step, or a stalled process could park it again forever.
     this.countdown = 2;
     for (let left = this.parked.size; left > 0 && !this.late; left--) this.parked.shift()!.resume();

@@ -177,3 +177,17 @@ describe("what a pooled op sends just before it returns arrives first (pitfall 3
     expect(stdout.trim().split("\n")).toEqual([...range(200).map((line) => `line ${line}`), "completed"]);
   });
 });
+
+test("a split call runs inline when one worker fails to start while another is still starting", async () => {
+  const program = `(async () => {
+    const { createEngine } = await import("millrace");
+    const { matmul } = await import("millrace/ops");
+    const a = { data: new Float32Array(512 * 512).fill(1), rows: 512, cols: 512 };
+    const { product } = await createEngine({ threads: 2 }).run(matmul, { a, b: a });
+    console.log(String(product.data[0]));
+  })()`;
+  const flags = ["--require", "./test/fixtures/failing-workers.cjs", "-e", program];
+  const { stdout, stderr } = await promisify(execFile)(process.execPath, flags);
+  expect(stdout).toBe("512\n");
+  expect(stderr).toContain("no workers here");
+});

@@ -1,5 +1,4 @@
 /** Node, and the runtimes that provide its modules. */
-import { readFile } from "node:fs/promises";
 import { availableParallelism } from "node:os";
 import { fetchModule } from "../compile.js";
 import type { Platform } from "../platform.js";
@@ -21,12 +20,16 @@ const allocate: Platform["allocate"] = (type, length) => {
 };
 
 async function readModule(url: URL): Promise<WebAssembly.Module> {
+  const { readFile } = await import("node:fs/promises");
   const bytes = await readFile(url).catch((cause: NodeJS.ErrnoException) => {
     if (cause.code !== "ENOENT" || !url.pathname.endsWith("/build/op.wasm")) throw cause;
     throw new Error("it is not there. Build it with: npx millrace build", { cause });
   });
   return WebAssembly.compile(bytes);
 }
+
+const isNode = !("Deno" in globalThis || "Bun" in globalThis);
+const { uptime } = process;
 
 export const platform: Platform = {
   threads: {
@@ -36,7 +39,9 @@ export const platform: Platform = {
       new Pool(size, () => new PiscinaThread(options), arenaOf, onUnusable),
     callScript: callOnPool,
   },
-  ...(!("Deno" in globalThis || "Bun" in globalThis) && { allocate, copyShared }),
+  ...(isNode && { allocate, copyShared }),
+  // The first use of `performance` makes Node load eleven modules, which shows in a cold start.
+  now: isNode ? () => uptime() * 1000 : () => performance.now(),
   sharedMemory: typeof SharedArrayBuffer === "function",
   compile: (url) => (url.protocol === "file:" ? readModule(url) : fetchModule(url)),
 };

@@ -2,7 +2,6 @@
  * One worker of the pool, as a Piscina instance of its own.
  * A shared instance would hide which worker took a task, and so which modules it has and when it has really stopped.
  */
-import { setTimeout as sleep } from "node:timers/promises";
 import type { Piscina } from "piscina";
 import { messageOf, NodeFailure } from "../../support/errors.js";
 import { StartFailure, type Thread, type ThreadOptions } from "../platform.js";
@@ -93,6 +92,6 @@ export class PiscinaThread implements Thread {
   }
 
   private async leftArena(): Promise<void> {
-    while (this.status.usingArena) await sleep(POLL_MS, undefined, { ref: false });
+    while (this.status.usingArena) await new Promise((resolve) => setTimeout(resolve, POLL_MS).unref());
   }
 }

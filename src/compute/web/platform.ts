@@ -2,4 +2,4 @@
 import { fetchModule } from "../compile.js";
 import type { Platform } from "../platform.js";
 
-export const platform: Platform = { sharedMemory: false, compile: fetchModule };
+export const platform: Platform = { sharedMemory: false, now: () => performance.now(), compile: fetchModule };

@@ -22,8 +22,9 @@ interface Token {
 const MOST_TOKENS = 2000;
 const DEEPEST = 100;
 
-const TOKEN =
-  /(?<number>(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?)|(?<word>[\p{ID_Start}_$][\p{ID_Continue}$]*)|(?<symbol>[=!]==?|[<>]=|&&|\|\||\?\?|\*\*|[-+*/%<>!?:.,()[\]])/uy;
+// Compiled on first use: a literal with Unicode properties is checked, at some cost, whenever the package is imported.
+const TOKEN = String.raw`(?<number>(?:\d+(?:\.\d+)?|\.\d+)(?:[eE][+-]?\d+)?)|(?<word>[\p{ID_Start}_$][\p{ID_Continue}$]*)|(?<symbol>[=!]==?|[<>]=|&&|\|\||\?\?|\*\*|[-+*/%<>!?:.,()[\]])`;
+let token: RegExp | undefined;
 
 const PRECEDENCE = new Map(
   [
@@ -74,15 +75,16 @@ function tokenize(source: string): Token[] {
       tokens.push({ type: "string", text, at });
       at = end;
     } else {
-      TOKEN.lastIndex = at;
-      const match = TOKEN.exec(source);
+      token ??= new RegExp(TOKEN, "uy");
+      token.lastIndex = at;
+      const match = token.exec(source);
       if (match === null) {
         const hint = character === "=" ? ' (compare with "==")' : "";
         throw new ExpressionError(`unexpected "${character}" at position ${at + 1}${hint}`);
       }
       const type = match.groups!.number ? "number" : match.groups!.word ? "word" : "symbol";
       tokens.push({ type, text: match[0], at });
-      at = TOKEN.lastIndex;
+      at = token.lastIndex;
     }
     if (tokens.length > MOST_TOKENS) throw new ExpressionError(`it has more than ${MOST_TOKENS} tokens`);
   }
