@@ -218,7 +218,11 @@ function addStarters(program: Command): void {
 
   add(program, "new-op", "write a working WebAssembly op, with its test and its benchmark", "new-op smooth --lang rust")
     .argument("<name>", "the op's name, and its folder's")
-    .addOption(new Option("--lang <lang>", "the language").choices(["assemblyscript", "rust"]).makeOptionMandatory())
+    .addOption(
+      new Option("--lang <assemblyscript|rust>", "the language")
+        .choices(["assemblyscript", "rust"])
+        .makeOptionMandatory(),
+    )
     .option("--dir <dir>", "where to put its folder", "ops")
     .action(lazy(() => import("./ops/new-op.js"), "newOp"));
 

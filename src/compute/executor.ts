@@ -41,8 +41,8 @@ export class Executor implements Compute {
   private dispatcher: Dispatcher | undefined;
   private readonly arenaLimit: number;
   private memory: Arena | undefined;
-  private inlineCalls = 0;
-  private pooledCalls = 0;
+  inlineCalls = 0;
+  pooledCalls = 0;
 
   constructor(platform: Platform, options: ComputeOptions) {
     const simd = hasSimd();
@@ -59,15 +59,7 @@ export class Executor implements Compute {
     });
     this.arenaLimit = options.arenaBytes ?? DEFAULT_ARENA_BYTES;
     this.workers = workers;
-    const giveUp = (obstacle: string): void => {
-      this.obstacle = obstacle;
-      this.capabilities = Object.freeze({ ...this.capabilities, threads: 0 });
-      // The calls that were sent to the pool are about to run inline.
-      this.inlineCalls += this.pooledCalls;
-      this.pooledCalls = 0;
-      warnInline(obstacle);
-    };
-    this.pool = threads > 0 ? workers!.createPool(threads, options, () => this.arena, giveUp) : undefined;
+    this.pool = threads > 0 ? workers!.createPool(threads, options, this) : undefined;
   }
 
   /** The pool, for a call that would rather run there. */

@@ -2,8 +2,8 @@
 
 import type { NumberArray } from "../runtime/compute.js";
 import { NodeFailure } from "../support/errors.js";
-import type { Arena } from "./arena.js";
 import type { ArrayType } from "./arrays.js";
+import type { Executor } from "./executor.js";
 import type { Pool } from "./pool.js";
 import type { ScriptTask, WasmTask } from "./protocol.js";
 import type { callOnPool } from "./script.js";
@@ -40,12 +40,7 @@ export interface Platform {
     available(): number;
     /** Why no worker could start, and the fix, if that is known without trying. */
     readonly obstacle: string | undefined;
-    createPool(
-      size: number,
-      options: ThreadOptions,
-      arenaOf: () => Arena,
-      onUnusable: (obstacle: string) => void,
-    ): Pool;
+    createPool(size: number, options: ThreadOptions, executor: Executor): Pool;
     readonly callScript: typeof callOnPool;
   };
   readonly sharedMemory: boolean;

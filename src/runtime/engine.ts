@@ -240,7 +240,7 @@ export function assembleEngine(compute: Compute, now: () => number, settings: Ru
     return compute.share(array);
   }
 
-  const engine = {
+  return {
     run,
     stream,
     start,
@@ -250,9 +250,6 @@ export function assembleEngine(compute: Compute, now: () => number, settings: Ru
     share,
     stats: () => compute.stats(),
     close,
-  };
-  return {
-    ...engine,
     get capabilities() {
       return compute.capabilities;
     },

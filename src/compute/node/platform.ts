@@ -1,9 +1,11 @@
 /** Node, and the runtimes that provide its modules. */
 import { availableParallelism } from "node:os";
 import { fetchModule } from "../compile.js";
+import type { Executor } from "../executor.js";
 import type { Platform } from "../platform.js";
 import { Pool } from "../pool.js";
 import { callOnPool } from "../script.js";
+import { warnInline } from "../warning.js";
 import { bundleObstacle } from "./obstacles.js";
 import { PiscinaThread } from "./thread.js";
 
@@ -28,6 +30,16 @@ async function readModule(url: URL): Promise<WebAssembly.Module> {
   return WebAssembly.compile(bytes);
 }
 
+/** Leaves an engine without its pool, once it is known that no worker can start. */
+function giveUp(executor: Executor, obstacle: string): void {
+  executor.obstacle = obstacle;
+  executor.capabilities = Object.freeze({ ...executor.capabilities, threads: 0 });
+  // The calls that were sent to the pool are about to run inline.
+  executor.inlineCalls += executor.pooledCalls;
+  executor.pooledCalls = 0;
+  warnInline(obstacle);
+}
+
 const isNode = !("Deno" in globalThis || "Bun" in globalThis);
 const { uptime } = process;
 
@@ -35,8 +47,13 @@ export const platform: Platform = {
   threads: {
     available: availableParallelism,
     obstacle: bundleObstacle,
-    createPool: (size, options, arenaOf, onUnusable) =>
-      new Pool(size, () => new PiscinaThread(options), arenaOf, onUnusable),
+    createPool: (size, options, executor) =>
+      new Pool(
+        size,
+        () => new PiscinaThread(options),
+        () => executor.arena,
+        (obstacle) => giveUp(executor, obstacle),
+      ),
     callScript: callOnPool,
   },
   ...(isNode && { allocate, copyShared }),
