@@ -26,8 +26,9 @@ const LETTERS_AT_ONCE = 256;
 const RETRY_MS = 200;
 const CLOSE_GRACE_MS = 2000;
 
-const inboxOf = (address: string): string => `${PREFIX}:inbox:${address}`;
-const keyOf = (flag: string): string => `${PREFIX}:${flag}`;
+// With a colon, these could be the keys of a queue of runs.
+const inboxOf = (address: string): string => `${PREFIX}/inbox:${address}`;
+const keyOf = (flag: string): string => `${PREFIX}/${flag}`;
 
 export class RedisCalls implements CallLink {
   private readonly url: string;

@@ -79,13 +79,25 @@ function open(Client: typeof Redis, url: string, manner: Manner): Redis {
     connectTimeout: CONNECT_MS,
     // Otherwise a timer outlives a connection that was closed while it was down.
     disconnectTimeout: 0,
+    // After a failover the address leads to the new primary, but this connection stays with the old.
+    reconnectOnError: ({ message }) => message.includes("READONLY"),
     retryStrategy: (tries) => (copies.has(redis) ? Math.min(50 * tries, LONGEST_RETRY_MS) : null),
     ...(manner === "patient" ? { maxRetriesPerRequest: null } : { maxRetriesPerRequest: 0, enableOfflineQueue: false }),
   });
   const own: Redis[] = [];
   const duplicate = redis.duplicate.bind(redis) as (options?: object) => Redis;
+  const sendCommand = redis.sendCommand.bind(redis);
   copies.set(redis, own);
   return Object.assign(redis, {
+    // Runs that shared a commit end together, and a write for each of their commands would be an eighth of a worker's time.
+    sendCommand(...args: Parameters<Redis["sendCommand"]>): unknown {
+      const { stream } = redis;
+      if (stream?.writableCorked === 0) {
+        stream.cork();
+        process.nextTick(() => stream.uncork());
+      }
+      return sendCommand(...args);
+    },
     duplicate(options?: object): Redis {
       own.push(duplicate(options).on("error", ignore));
       return own.at(-1)!;

@@ -100,13 +100,8 @@ export class RedisRuns implements RunLink {
     await this.jobs.removeJobScheduler(name);
   }
 
-  private readonly send = batched<readonly [key: string, message: Buffer], void>(async (messages) => {
-    await this.redis.pipeline(messages.map((message) => ["publish", ...message])).exec();
-    return [];
-  });
-
-  publish(channel: string, message: Uint8Array): Promise<void> {
-    return this.send([keyOf(channel), bufferOf(message)]);
+  async publish(channel: string, message: Uint8Array): Promise<void> {
+    await this.redis.publish(keyOf(channel), bufferOf(message));
   }
 
   /** Tells Redis whether each key has a listener now. Nothing waits for that, so an outage holds up no caller. */

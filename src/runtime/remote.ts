@@ -1,4 +1,4 @@
-/** What the runtime needs to send calls to other machines. `millrace/queue` brings all of it. */
+/** What the runtime needs to send calls to other machines. `src/remote` brings all of it. */
 import type { Plan, Step } from "../plan/plan.js";
 import type { Host } from "./run.js";
 
@@ -10,6 +10,7 @@ export interface Sender extends AsyncDisposable {
   planOf(step: Step): Plan;
 }
 
+/** The engine option that sends nodes marked `remote` to workers. `remoteOps` from `millrace/queue` makes one. */
 export interface Remote {
   [REMOTE](host: Host): Sender;
 }

@@ -14,6 +14,9 @@ import { MillraceError } from "../../support/errors.js";
 import type { FeedWriter } from "./feed.js";
 import { endingOf, packEnding, packExactly } from "./messages.js";
 
+/** How long the journal may lack a new run, so that one which ends meanwhile needs only one commit. */
+const INPUT_HELD_MS = 5;
+
 export interface Terms {
   readonly lease: Lease;
   readonly feed: FeedWriter;
@@ -37,7 +40,7 @@ export class Tenancy {
   closedWith: Uint8Array | undefined = undefined;
   /** The outcome to go with the journal's ending. */
   outcome: Uint8Array | undefined = undefined;
-  private start: Batch | undefined = undefined;
+  private held: { readonly batch: Batch; readonly timer: ReturnType<typeof setTimeout> } | undefined = undefined;
   private starting: Promise<unknown> | undefined = undefined;
 
   constructor(terms: Terms) {
@@ -50,21 +53,24 @@ export class Tenancy {
     this.stopping.abort();
   }
 
-  /** The input waits for the end of this turn of the event loop, so that a run which is quick needs only one commit. */
   append(batch: Batch): Appended | Promise<Appended> {
-    const { start } = this;
-    this.start = undefined;
-    if (start !== undefined)
-      return this.write({ records: [...start.records, ...batch.records], row: batch.row ?? start.row, isNew: true });
+    const input = this.takeInput();
+    if (input !== undefined)
+      return this.write({ records: [...input.records, ...batch.records], row: batch.row ?? input.row, isNew: true });
     const isInput = batch.isNew && batch.records.length === 1 && batch.row!.status === "running";
     if (!isInput || !this.terms.isHasty) return this.starting?.then(() => this.write(batch)) ?? this.write(batch);
-    this.start = batch;
-    setImmediate(() => {
-      if (this.start === undefined) return;
-      this.start = undefined;
-      this.starting = this.write(batch);
-    });
+    const timer = setTimeout(() => {
+      this.starting = this.write(this.takeInput()!);
+    }, INPUT_HELD_MS);
+    this.held = { batch, timer };
     return "saved";
+  }
+
+  private takeInput(): Batch | undefined {
+    const { held } = this;
+    this.held = undefined;
+    clearTimeout(held?.timer);
+    return held?.batch;
   }
 
   private async write(batch: Batch): Promise<Appended> {

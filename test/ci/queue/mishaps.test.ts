@@ -134,6 +134,14 @@ describe("the journal and the queue end a run in one commit", () => {
   });
 });
 
+test("a worker leaves a Redis that has become a replica for the one that its address now leads to", async () => {
+  const { queue, site } = await setUp();
+  const relay = await startRelay(site.redis);
+  await work({ ...site, redis: relay.url }, [echo]);
+  relay.demote();
+  for (const value of [1, 2]) expect(await queue.run(echo, { value })).toEqual({ value });
+});
+
 describe("a Redis that goes away during start-up", () => {
   /** Fails at the `count`th message that matches. */
   async function failingAt(sign: RegExp, count: number, how: "reset" | "silence") {
@@ -149,8 +157,8 @@ describe("a Redis that goes away during start-up", () => {
   test("fails a worker at whichever connection, and lets its process end", async () => {
     const sites = await Promise.all([
       ...[1, 2, 3, 4, 5, 6, 7].map((count) => failingAt(/\b(auth)\b/i, count, "reset")),
-      ...[/\bsubscribe\b/i, /millrace:served/].map((sign) => failingAt(sign, 1, "reset")),
-      failingAt(/millrace:served/, 1, "silence"),
+      ...[/\bsubscribe\b/i, /millrace\/served/].map((sign) => failingAt(sign, 1, "reset")),
+      failingAt(/millrace\/served/, 1, "silence"),
     ]);
     const script = `
       import { op } from "millrace";

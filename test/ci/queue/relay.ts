@@ -28,11 +28,16 @@ export async function startRelay(target: string, watch: (chunk: Buffer) => void 
     fault = how;
     if (how === "reset") for (const socket of sockets.splice(0)) socket.destroy();
   }
+  /** Answers the connections made so far as a replica does, and lets new ones through. */
+  function demote(): void {
+    for (const near of sockets.filter((_, at) => at % 2 === 0))
+      near.removeAllListeners("data").on("data", () => near.write("-READONLY You can't write against a replica.\r\n"));
+  }
   onTestFinished(() => {
     fail("reset");
     server.close();
   });
   await once(server.listen(0, "127.0.0.1"), "listening");
   url.port = String((server.address() as AddressInfo).port);
-  return { url: url.href, fail };
+  return { url: url.href, fail, demote };
 }
