@@ -14,16 +14,25 @@ import { MillraceError } from "../../support/errors.js";
 import type { FeedWriter } from "./feed.js";
 import { endingOf, packEnding, packExactly } from "./messages.js";
 
-/** How long the journal may lack a new run, so that one which ends meanwhile needs only one commit. */
-const INPUT_HELD_MS = 5;
+/** How long a batch that nothing depends on may wait for the next, so that a quick run needs only one commit. */
+const HELD_MS = 5;
 
 export interface Terms {
   readonly lease: Lease;
   readonly feed: FeedWriter;
-  /** Whether the first op may start before the journal has the input, which the ticket has as well. */
+  /** Whether it may hold back the input, which the ticket has as well, and the results that come just before the ending. */
   readonly isHasty: boolean;
   /** Says whether the lease was still held. With an outcome, it closes the ticket and frees the lease too. */
   write(batch: Batch, outcome: Uint8Array | undefined): Promise<Appended>;
+}
+
+function isEnding({ row }: Batch): boolean {
+  return row !== undefined && row.status !== "running";
+}
+
+function joined(first: Batch | undefined, second: Batch): Batch {
+  if (first === undefined) return second;
+  return { records: [...first.records, ...second.records], row: second.row ?? first.row, isNew: first.isNew };
 }
 
 export class Tenancy {
@@ -40,8 +49,10 @@ export class Tenancy {
   closedWith: Uint8Array | undefined = undefined;
   /** The outcome to go with the journal's ending. */
   outcome: Uint8Array | undefined = undefined;
+  /** Whether the run is over, and has shown nothing that waited for a save. */
+  isEndingQuietly = false;
   private held: { readonly batch: Batch; readonly timer: ReturnType<typeof setTimeout> } | undefined = undefined;
-  private starting: Promise<unknown> | undefined = undefined;
+  private writing: Promise<Appended> | undefined = undefined;
 
   constructor(terms: Terms) {
     this.terms = terms;
@@ -53,29 +64,29 @@ export class Tenancy {
     this.stopping.abort();
   }
 
-  append(batch: Batch): Appended | Promise<Appended> {
-    const input = this.takeInput();
-    if (input !== undefined)
-      return this.write({ records: [...input.records, ...batch.records], row: batch.row ?? input.row, isNew: true });
-    const isInput = batch.isNew && batch.records.length === 1 && batch.row!.status === "running";
-    if (!isInput || !this.terms.isHasty) return this.starting?.then(() => this.write(batch)) ?? this.write(batch);
-    const timer = setTimeout(() => {
-      this.starting = this.write(this.takeInput()!);
-    }, INPUT_HELD_MS);
-    this.held = { batch, timer };
+  append(given: Batch): Appended | Promise<Appended> {
+    const batch = joined(this.release(), given);
+    const isInput = given.isNew && given.records.length === 1;
+    if (!this.terms.isHasty || isEnding(batch) || !(isInput || this.isEndingQuietly)) return this.inTurn(batch);
+    this.held = { batch, timer: setTimeout(() => this.inTurn(this.release()!), HELD_MS) };
     return "saved";
   }
 
-  private takeInput(): Batch | undefined {
+  private release(): Batch | undefined {
     const { held } = this;
     this.held = undefined;
     clearTimeout(held?.timer);
     return held?.batch;
   }
 
+  private inTurn(batch: Batch): Promise<Appended> {
+    this.writing = this.writing?.then(() => this.write(batch)) ?? this.write(batch);
+    return this.writing;
+  }
+
   private async write(batch: Batch): Promise<Appended> {
     if (this.isBroken) return "lost";
-    const outcome = (batch.row?.status ?? "running") === "running" ? undefined : this.outcome;
+    const outcome = isEnding(batch) ? this.outcome : undefined;
     try {
       const appended = await this.terms.write(batch, outcome);
       if (appended === "saved") this.closedWith = outcome;
@@ -109,6 +120,7 @@ class TenantJournal extends RunJournal {
   private readonly tenancy: Tenancy;
   private readonly runId: string;
   private readonly items: readonly unknown[] | undefined;
+  /** Whether anything that the outside can see has waited for a save. */
   private hasTold = false;
 
   constructor(archive: Archive, run: Run, resume: ResumeOptions | undefined, tenancy: Tenancy) {
@@ -130,8 +142,14 @@ class TenantJournal extends RunJournal {
     super.afterSave(callback);
   }
 
+  override once(...args: Parameters<RunJournal["once"]>): Promise<unknown> {
+    this.hasTold = true;
+    return super.once(...args);
+  }
+
   override async close(ending: Ending): Promise<Ending> {
     const { tenancy } = this;
+    tenancy.isEndingQuietly = !this.hasTold;
     if (this.hasTold) {
       // A reader stops when it sees the ticket closed, so the events must be out before that.
       await new Promise((resolve) => this.afterSave(() => setImmediate(resolve)));

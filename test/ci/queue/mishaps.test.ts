@@ -120,6 +120,15 @@ describe("the journal and the queue end a run in one commit", () => {
     expect(statuses).toEqual(["done", "failed", "done", "paused"]);
   });
 
+  test("which has its last result too", async () => {
+    const { queue, site } = await setUp([echo]);
+    await Promise.all([1, 2, 3].map((value) => queue.run(echo, { value })));
+    const last =
+      "SELECT count(*)::int FROM millrace_records r JOIN millrace_tickets t USING (log) WHERE r.xmin = t.xmin";
+    // Each run's result and ending. Its input is there too, unless this machine was slow.
+    expect((await sql(site.store, last))[0].count).toBeGreaterThanOrEqual(6);
+  });
+
   test("so a run that the next worker refuses is not done in one and failed in the other", async () => {
     const { queue, site, store } = await setUp();
     const { worker, errors } = await work(site, [count]);
