@@ -134,6 +134,27 @@ export function createWorkerOn(broker: Broker, options: WorkerOnOptions): Worker
     return verdict;
   }
 
+  /**
+   * The broker may be told that a job is over a moment early, since its ticket stays open until it is. Should this worker
+   * then not finish it, the job is added again, here or by whichever worker next finds it missing.
+   */
+  function advance(link: RunLink, runner: Runner, ticket: Ticket, mayRefuse: boolean): Promise<Verdict> {
+    return new Promise((tell) => {
+      let hasTold = false;
+      const onNearlyOver = (): void => {
+        hasTold = true;
+        tell("over");
+      };
+      const assignment = { ticket, mayRefuse, setbacks: new Setbacks(), onNearlyOver };
+      const work = persist(() => runner.advance(assignment), mayRetry).catch((): Verdict => "returned");
+      const settled = work.then(async (verdict) => {
+        if (hasTold && verdict !== "over") await link.add(jobOf({ ...ticket, priority: 0, delayMs: 0 })).catch(ignore);
+        return verdict;
+      });
+      void attend(settled).then(tell);
+    });
+  }
+
   async function tick(link: RunLink, schedule: string, due: Date): Promise<Verdict> {
     const submission = await schedules.submissionFor(schedule, due);
     if (submission === undefined) await link.unschedule(schedule).catch(ignore);
@@ -146,7 +167,7 @@ export function createWorkerOn(broker: Broker, options: WorkerOnOptions): Worker
     undo.push(() => link.close());
     // Both of its connections, so that its first run waits for neither.
     await database.archive.use(async () => (await database.backend.open()).connection?.());
-    const runner = new Runner({ database, tickets, link, engine, catalogue, tenancies, maxTries, report });
+    const runner = new Runner({ database, tickets, link, engine, catalogue, tenancies, concurrency, maxTries, report });
     link.subscribe(CANCEL_CHANNEL, (job) => runner.cancel(Buffer.from(job).toString()));
     undo.push(repeat(CANCEL_CHECK_MS, () => runner.checkCancellations().catch(report)));
     // Calls come first, so that a worker which fails to start has taken no run.
@@ -155,10 +176,7 @@ export function createWorkerOn(broker: Broker, options: WorkerOnOptions): Worker
     const pause = await link.take({
       concurrency,
       leaseMs,
-      advance(data, refusedMs) {
-        const assignment = { ticket: data as Ticket, mayRefuse: refusedMs < refuseMs, setbacks: new Setbacks() };
-        return attend(persist(() => runner.advance(assignment), mayRetry));
-      },
+      advance: (data, refusedMs) => advance(link, runner, data as Ticket, refusedMs < refuseMs),
       tick: (schedule, due) => attend(patiently(() => tick(link, schedule, due))),
       jobs: () => tickets.jobs(),
       schedules: () => schedules.list(),

@@ -29,6 +29,7 @@ export interface RunnerParts {
   readonly catalogue: Catalogue;
   /** Shared with the engine's store. */
   readonly tenancies: Map<string, Tenancy>;
+  readonly concurrency: number;
   readonly maxTries: number;
   readonly report: (error: unknown) => void;
 }
@@ -38,27 +39,32 @@ export interface Assignment {
   readonly ticket: Ticket;
   readonly mayRefuse: boolean;
   readonly setbacks: Setbacks;
+  /** Told when a quick run has only its last commit left, so that the next job can be fetched meanwhile. */
+  readonly onNearlyOver: () => void;
 }
 
 const SHARED_TRIES = 2;
+/** A slower run keeps its slot through its last commit: it has little to gain, and more to lose to the next run. */
+const QUICK_MS = 50;
 const UNBEGUN: Progress = { row: undefined, hasBegun: false };
 
 export class Runner {
   private readonly parts: RunnerParts;
   private readonly name = crypto.randomUUID();
-  private readonly gate = new Gate();
+  private readonly gate: Gate;
   private readonly attempts = new Map<Tenancy, Ticket>();
   private isDraining = false;
 
   constructor(parts: RunnerParts) {
     this.parts = parts;
+    this.gate = new Gate(parts.concurrency);
   }
 
   /** Rejects if the store failed or the lease was lost, and is then worth calling again. */
   async advance(assignment: Assignment): Promise<Verdict> {
-    const verdict = await this.gate.pass(false, () => this.attempt(assignment, false));
+    const verdict = await this.gate.pass(false, (vacate) => this.attempt(assignment, false, vacate));
     if (verdict !== "suspect") return verdict;
-    return this.gate.pass(true, () => this.attempt(assignment, true)) as Promise<Verdict>;
+    return this.gate.pass(true, (vacate) => this.attempt(assignment, true, vacate)) as Promise<Verdict>;
   }
 
   cancel(job: string): void {
@@ -84,7 +90,7 @@ export class Runner {
     for (const tenancy of this.attempts.keys()) tenancy.break();
   }
 
-  private async attempt(assignment: Assignment, isAlone: boolean): Promise<Verdict | "suspect"> {
+  private async attempt(assignment: Assignment, isAlone: boolean, vacate: () => boolean): Promise<Verdict | "suspect"> {
     const { tickets, link, maxTries } = this.parts;
     const { ticket, setbacks } = assignment;
     if (this.isDraining) return "returned";
@@ -94,11 +100,15 @@ export class Runner {
     const { lease, claimed } = held;
     // After a setback it shares no statement, so that the next failure is its own.
     const isFirst = setbacks.count === 0;
+    const quickUntil = performance.now() + QUICK_MS;
     const tenancy = new Tenancy({
       lease,
       feed: new FeedWriter(link, ticket),
       isHasty: isFirst,
-      write: (batch, outcome) => tickets.write({ ticket, lease, batch, outcome, isShared: isFirst }),
+      write(batch, outcome) {
+        if (outcome !== undefined && performance.now() < quickUntil && vacate()) assignment.onNearlyOver();
+        return tickets.write({ ticket, lease, batch, outcome, isShared: isFirst });
+      },
     });
     this.attempts.set(tenancy, ticket);
     try {

@@ -143,6 +143,24 @@ describe("the journal and the queue end a run in one commit", () => {
   });
 });
 
+test("a worker keeps to its concurrency while quick runs end, and are run again for a commit that failed", async () => {
+  const seen = { now: 0, most: 0, calls: 0 };
+  const quick = op("quick", async ({ n }: { n: number }) => {
+    seen.calls++;
+    seen.most = Math.max(seen.most, ++seen.now);
+    await new Promise(setImmediate);
+    seen.now--;
+    return { n };
+  });
+  const { queue, site } = await setUp([quick], { concurrency: 2 });
+  await sql(site.store, "CREATE SEQUENCE endings");
+  await trap(site, "tickets", "NEW.outcome IS NOT NULL", `IF nextval('endings') IN (3, 9) THEN ${HANG_UP}; END IF`);
+  const inputs = Array.from({ length: 30 }, (_, n) => ({ n }));
+  expect(await Promise.all(inputs.map((input) => queue.run(quick, input)))).toEqual(inputs);
+  expect(seen.calls).toBeGreaterThan(inputs.length);
+  expect(seen.most).toBeLessThanOrEqual(2);
+});
+
 test("a worker leaves a Redis that has become a replica for the one that its address now leads to", async () => {
   const { queue, site } = await setUp();
   const relay = await startRelay(site.redis);
