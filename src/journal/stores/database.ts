@@ -19,8 +19,8 @@ export interface Database {
   readonly hasBlocks?: true;
   /** An expression for the database's own time, in milliseconds. */
   readonly now: string;
-  /** A query that gives a row if there is a table `millrace_format`. */
-  readonly findsFormatTable: string;
+  /** A query that gives a row if there is a table with the name that it takes. */
+  readonly findsTable: string;
   query(sql: string, parameters?: readonly Parameter[]): Promise<Row[]>;
   /** The same for a change that a power cut may undo, where that is quicker. */
   queryUnsynced?(sql: string, parameters: readonly Parameter[]): Promise<Row[]>;

@@ -116,7 +116,7 @@ export function postgresAt(driver: typeof pg, url: string, maxConnections: numbe
     types: { name: 'TEXT COLLATE "C"', bytes: "BYTEA" },
     now: NOW,
     forUpdate: "FOR UPDATE",
-    findsFormatTable: "SELECT 1 WHERE to_regclass('millrace_format') IS NOT NULL",
+    findsTable: "SELECT 1 WHERE to_regclass(?) IS NOT NULL",
     ...batchesOn(send),
     send,
     query: async (sql, parameters = []) => (await pool().query(numbered(sql), [...parameters])).rows,

@@ -33,13 +33,30 @@ const MIGRATIONS: readonly ((database: Database) => string[])[] = [
   ],
 ];
 
+async function hasTable(database: Database, name: string): Promise<boolean> {
+  return (await database.query(database.findsTable, [name])).length > 0;
+}
+
+/** Builds from before the first release wrote other layouts as format 1, which these tables tell apart. */
+async function requireLayout(database: Database, store: string): Promise<void> {
+  for (const table of ["millrace_tickets", ...(database.hasBlocks ? ["millrace_blocks"] : [])]) {
+    if (await hasTable(database, table)) continue;
+    const why = "A development build of Millrace wrote it, or the table was dropped";
+    throw new MillraceError(
+      "STORE_FAILED",
+      `The store (${store}) has no table ${table}. ${why}. Use a new store, or the build that wrote this one. Nothing was changed.`,
+    );
+  }
+}
+
 async function versionOf(database: Database): Promise<number> {
-  if ((await database.query(database.findsFormatTable)).length === 0) return 0;
+  if (!(await hasTable(database, "millrace_format"))) return 0;
   return Number((await database.query("SELECT MAX(version) AS version FROM millrace_format"))[0]!.version);
 }
 
 export async function migrate(database: Database, store: string): Promise<void> {
   let version = await versionOf(database);
+  if (version === 1) await requireLayout(database, store);
   while (version < MIGRATIONS.length) {
     const statements = [
       "CREATE TABLE IF NOT EXISTS millrace_format (version INTEGER PRIMARY KEY)",

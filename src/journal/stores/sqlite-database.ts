@@ -23,7 +23,7 @@ export class SqliteDatabase implements Database {
   readonly types = { name: "TEXT", bytes: "BLOB" };
   readonly hasBlocks = true;
   readonly now = "((julianday('now') - 2440587.5) * 86400000)";
-  readonly findsFormatTable = "SELECT 1 FROM sqlite_master WHERE name = 'millrace_format'";
+  readonly findsTable = "SELECT 1 FROM sqlite_master WHERE name = ?";
   private readonly handle: Handle;
   private readonly synchronous: Synchronous;
   private readonly closes: boolean;

@@ -93,6 +93,26 @@ export function describeDamage(newSite: NewSite) {
       expect((await store.getState(fork.id)).values).toEqual({ log: ["a"] });
     });
 
+    test("a store that lacks a table of its format is refused and left as it was", async () => {
+      const { site, store, engine, flow, calls } = await paused();
+      await store.close();
+      await site.sql("DROP TABLE millrace_tickets");
+      const tables = ["format", "runs", "records", "leases", "memory"];
+      const contents = () => Promise.all(tables.map((table) => site.sql(`SELECT * FROM millrace_${table}`)));
+      const before = await contents();
+
+      for (const error of [
+        await errorOf(engine.resume(flow, "r")),
+        await errorOf(engine.start(flow)),
+        await failure(store.runs()),
+        await failure(store.memory.put(["a"], "b", 1)),
+      ]) {
+        expect(error.code).toBe("STORE_FAILED");
+        expect(error.message).toMatch(/has no table millrace_tickets.*Nothing was changed/);
+      }
+      expect([calls, await contents()]).toEqual([[], before]);
+    });
+
     test("a store of a newer format is refused and left as it was", async () => {
       const { site, store, engine, flow, calls } = await paused();
       await store.close();
