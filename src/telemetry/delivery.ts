@@ -23,10 +23,6 @@ interface Lane {
   readonly writes: Set<Promise<void>>;
 }
 
-function attempt(backend: TraceBackend, spans: readonly Span[]): Promise<unknown> {
-  return new Promise((resolve) => resolve(backend.write!(spans)));
-}
-
 export class Delivery {
   readonly health = { dropped: 0, failures: 0, lastError: undefined as unknown };
   /** Only the first one's span can be the current one. */
@@ -88,9 +84,19 @@ export class Delivery {
     for (const lane of this.lanes) {
       if (lane.backend.write === undefined) continue;
       if (lane.backlogBytes >= this.maxBacklogBytes) this.drop(spans.length);
-      else this.track(lane, bytes, attempt(lane.backend, spans));
+      else this.write(lane, spans, bytes);
     }
   };
+
+  /** Only a backend that gives a promise can be behind. */
+  private write(lane: Lane, spans: readonly Span[], bytes: number): void {
+    try {
+      const written = lane.backend.write!(spans) as Partial<PromiseLike<unknown>> | null | undefined;
+      if (typeof written?.then === "function") this.track(lane, bytes, Promise.resolve(written));
+    } catch (error) {
+      this.fail(error);
+    }
+  }
 
   /** It is not given the spans, which its callbacks would then keep alive until they were written. */
   private track(lane: Lane, bytes: number, written: Promise<unknown>): void {

@@ -140,6 +140,16 @@ test("a backend that falls behind loses spans by their size, and gets more once 
   expect([given, tracer.health.dropped, memory.traces().length]).toEqual([["a", "b", "d"], 2, 4]);
 });
 
+test("a backend that writes at once is never behind", async () => {
+  const { engine, tracer, memory } = traced({ maxBacklogBytes: 1 });
+  for (const id of ["a", "b", "c"]) {
+    void engine.run(odd, { item: "" }, { id });
+    void tracer.flush();
+  }
+  await tracer.flush();
+  expect([tracer.health.dropped, memory.traces().length]).toEqual([0, 3]);
+});
+
 test("closing a tracer flushes and closes its backends once, and later runs go untraced", async () => {
   const calls: string[] = [];
   const backend = {
