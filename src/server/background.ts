@@ -62,10 +62,13 @@ export class Background {
     return record;
   }
 
-  /** Queues the jobs in the backlog, oldest first and as there is room. Gives how many. */
+  /** Queues the jobs in the backlog, oldest first and as there is room. Gives how many. One that cannot be read stays. */
   async recover(): Promise<number> {
+    const { backlog, log } = this.parts;
     let count = 0;
-    for (const id of (await this.parts.backlog?.ids()) ?? []) if (await this.takeUpWithRoom(id)) count++;
+    for (const id of (await backlog?.ids()) ?? []) {
+      if (await this.takeUpWithRoom(id).catch((error) => log(error, { runId: id }))) count++;
+    }
     return count;
   }
 

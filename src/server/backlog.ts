@@ -6,6 +6,7 @@ import type { MemoryEntry } from "../index.js";
 import type { Store } from "../journal/index.js";
 import { isBreakpoint } from "../support/breakpoints.js";
 import type { Catalog } from "./catalog.js";
+import { ID_TAKEN } from "./refusals.js";
 import type { Job } from "./runner.js";
 
 const NAMESPACE = ["millrace", "backlog"];
@@ -48,6 +49,11 @@ export class Backlog {
     const entry = await this.store.memory.get<Entry>(NAMESPACE, id);
     const graph = entry && this.catalog.find(this.catalog.nameOf(entry.graph));
     return graph && { ...entry, id, graph };
+  }
+
+  /** The journal knows nothing of these ids, and another run under one would make its job look stale. */
+  async requireFree(id: string): Promise<void> {
+    if ((await this.store.memory.get(NAMESPACE, id)) !== undefined) throw ID_TAKEN;
   }
 
   /** Whether the journal shows that some process has taken it up, or that its run has gone on without it. */

@@ -176,11 +176,13 @@ export class LiveSession implements Outlet {
     this.socket?.raw?.resume?.();
   }
 
-  private async run({ input: given = {}, id = crypto.randomUUID(), stream }: Message): Promise<void> {
+  private async run({ input: given = {}, id: chosen, stream }: Message): Promise<void> {
     const { graph, inbox } = this;
     const input = stream === undefined ? given : { ...given, [stream]: inbox };
     await checkInput(graph, input);
+    if (chosen !== undefined) await this.service.backlog?.requireFree(chosen);
     if (this.isClosed) return;
+    const id = chosen ?? crypto.randomUUID();
     const options = stream === undefined ? undefined : { durable: false };
     const record = this.service.runs.launch({ graph, id, input, options }, undefined, this);
     this.record = record;

@@ -115,6 +115,7 @@ export async function start(service: Service, c: Context): Promise<Response> {
     if (id !== undefined && (await service.lookup.find(id)) !== undefined) throw ID_TAKEN;
     return receipt(c, await detach(service, c, job));
   }
+  if (id !== undefined) await service.backlog?.requireFree(id);
   const record = runs.launch(job);
   // Nobody else knows a random id in time to ask for its events.
   if (!isAnonymous) record.execution?.watch();
@@ -150,6 +151,7 @@ export async function resume(service: Service, c: Context): Promise<Response> {
 export async function fork(service: Service, c: Context): Promise<Response> {
   const options = parseFields<ForkOptions>(await readText(c.req, service.maxBodyBytes, true), FORK);
   service.runs.requireRoom();
+  if (options.id !== undefined) await service.backlog?.requireFree(options.id);
   const { id } = await storeOf(service).fork(c.req.param("id")!, options);
   const record = await service.lookup.get(id);
   return json(record.details, 201, locationOf(c, record));

@@ -7,7 +7,7 @@ import { invalidInput } from "./catalog.js";
 import type { Censor } from "./censor.js";
 import { Follower, type Outlet } from "./follower.js";
 import { RunRecord } from "./record.js";
-import { BUSY, CLOSING, ID_TAKEN, type Log, Refusal, refusalOf } from "./refusals.js";
+import { BUSY, CLOSING, ID_TAKEN, type Log, Refusal, refusalOf, UNAVAILABLE } from "./refusals.js";
 import type { Registry } from "./registry.js";
 import type { Job, Runner } from "./runner.js";
 
@@ -34,6 +34,11 @@ function strayChannel({ code, node, message }: MillraceError, { graph, input }: 
 /** Whether a job from the backlog met no room, or another process that had taken it up. Neither is its run's failure. */
 function isStillOwed({ code }: MillraceError, { options }: Job): boolean {
   return code === "QUEUE_FULL" || code === "RUN_EXISTS" || (code === "RUN_CONFLICT" && options?.thread === undefined);
+}
+
+/** Whether the store failed before the run had its first save, so that the backlog has the only copy of its job. */
+function wasNeverSaved({ code }: MillraceError, { isShared, onBegin }: RunRecord): boolean {
+  return code === "STORE_FAILED" && isShared && onBegin !== undefined;
 }
 
 export class Runs {
@@ -124,6 +129,11 @@ export class Runs {
     this.pending--;
     record.execution = undefined;
     let outcome = ending;
+    if (outcome.status === "failed" && wasNeverSaved(outcome.error, record)) {
+      log(outcome.error, { runId: record.id });
+      registry.remove(record);
+      throw UNAVAILABLE;
+    }
     if (outcome.status === "failed" && (!record.isPromised || (record.isShared && isStillOwed(outcome.error, job)))) {
       const refusal = refusalOf(outcome.error) ?? strayChannel(outcome.error, job);
       if (refusal !== undefined) {

@@ -2,14 +2,15 @@ import { MillraceError, op } from "millrace";
 import { memoryStore, type Store } from "millrace/journal";
 import { expect, test, vi } from "vitest";
 import { aborted, gate } from "../helpers.js";
+import { sqliteSite } from "../journal/sites.js";
 import { served } from "./support.js";
 
 const ONE_SLOT = { maxRuns: 1 };
 const backlogOf = async (store: Store) => (await store.memory.list(["millrace", "backlog"])).map(({ key }) => key);
 
 /** A server whose one slot is taken until `release`, and a way to start others on its store. */
-async function blocked() {
-  const [store, { open: release, opened }, calls] = [memoryStore(), gate(), [] as unknown[]];
+async function blocked(store = memoryStore()) {
+  const [{ open: release, opened }, calls] = [gate(), [] as unknown[]];
   const block = op("block", (_: object, ctx) => Promise.race([opened, aborted(ctx.signal)]).then(() => ({})));
   const note = op("note", ({ n }: { n: unknown }) => ({ n, call: calls.push(n) }));
   const items = op("items", function* ({ n }: { n: unknown }) {
@@ -77,4 +78,44 @@ test("a queued run that cannot be saved is not accepted, and does not run", asyn
   expect(calls).toEqual([]);
   vi.restoreAllMocks();
   expect((await queue("x")).status).toBe(202);
+});
+
+test.each(["leases", "runs"])("a queued run is kept if its turn comes while %s cannot be saved", async (table) => {
+  const site = sqliteSite();
+  const { store, calls, release, first, queue } = await blocked(site.open());
+  await Promise.all([queue("x"), queue("y", "y", "items")]);
+  await site.sql(`CREATE TRIGGER down BEFORE INSERT ON millrace_${table} WHEN NEW.log IN ('run:x', 'run:y')
+    BEGIN SELECT RAISE(ABORT, 'down'); END`);
+  release();
+  await expect.poll(async () => (await first.get("/health")).body.pending).toBe(0);
+  expect([calls, await backlogOf(store), first.logged.length]).toEqual([[], ["x", "y"], 2]);
+  expect((await first.get("/runs/x")).body.status).toBe("running");
+
+  await site.sql("DROP TRIGGER down");
+  expect((await first.post("/runs/x/resume")).body.output).toEqual({ n: "x", call: 1 });
+  expect((await first.post("/runs/y/resume")).body.output).toEqual([{ n: "y", call: 2 }]);
+  expect(await backlogOf(store)).toEqual([]);
+});
+
+test("a queued run's id cannot be taken on another server", async () => {
+  const { calls, first, queue, another } = await blocked();
+  await queue("x");
+  await first.app.close({ timeoutMs: 1 });
+  const { app, post } = await another();
+  expect((await post("/graphs/renamed/runs", { id: "x", input: { n: "other" } })).body.error?.code).toBe("RUN_EXISTS");
+  expect((await post("/runs/asked/fork", { id: "x" })).body.error?.code).toBe("RUN_EXISTS");
+  expect(await app.recover()).toBe(1);
+  await expect.poll(() => calls).toEqual(["x"]);
+});
+
+test("a damaged run does not keep those behind it from being recovered", async () => {
+  const site = sqliteSite();
+  const { calls, first, queue, another } = await blocked(site.open());
+  await first.post("/runs/asked/resume", { answer: "yes", background: true });
+  await queue("x");
+  await first.app.close({ timeoutMs: 1 });
+  await site.sql("UPDATE millrace_records SET data = x'00'");
+  const { app, logged } = await another();
+  expect([await app.recover(), logged.length]).toEqual([1, 1]);
+  await expect.poll(() => calls).toEqual(["x"]);
 });
