@@ -115,7 +115,10 @@ export class Background {
       await runs.withdraw(record);
       throw error;
     }
-    this.clearAfter(turn, job.id);
+    // If it was refused while that was being written, its client is about to be told so, and it must not run later.
+    const how = record.execution === undefined ? await turn : undefined;
+    if (how === "refused" || how === "crowded out") await backlog.delete(job.id);
+    else this.clearAfter(turn, job.id);
   }
 
   /** A job that shutdown cancels stays for the next server. One that a client cancels is deleted by that route. */

@@ -119,3 +119,18 @@ test("a damaged run does not keep those behind it from being recovered", async (
   expect([await app.recover(), logged.length]).toEqual([1, 1]);
   await expect.poll(() => calls).toEqual(["x"]);
 });
+
+test("a run that is refused while its entry is being written is not kept for later", async () => {
+  const site = sqliteSite();
+  const { store, release, first, queue } = await blocked(site.open());
+  await site.sql(`CREATE TRIGGER down BEFORE INSERT ON millrace_runs WHEN NEW.log = 'run:x'
+    BEGIN SELECT RAISE(ABORT, 'down'); END`);
+  const put = store.memory.put.bind(store.memory);
+  vi.spyOn(store.memory, "put").mockImplementation(async (...entry) => {
+    release();
+    await expect.poll(async () => (await first.get("/health")).body.pending).toBe(0);
+    return put(...entry);
+  });
+  expect([(await queue("x")).status, await backlogOf(store)]).toEqual([503, []]);
+  expect(store.memory.put).toHaveBeenCalledOnce();
+});

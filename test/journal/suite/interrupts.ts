@@ -80,7 +80,9 @@ export function describeInterrupts(newStore: NewStore) {
         expect(await interruptsOf(resume({}))).toEqual(asked);
         expect(await interruptsOf(resume({ answers: { [c]: "C" } }))).toEqual(asked.slice(0, 2));
         expect(await outputOf(resume({ answers: { [b]: "B", [a]: "A" } }))).toEqual({ answer: ["A", "B", "C"] });
-        expect(starts).toEqual(["a", "b", "c", "c", "a", "b"]);
+        // Calls that run side by side may start in any order.
+        const byResume = [starts.slice(0, 3), starts.slice(3, 4), starts.slice(4)].map((some) => some.toSorted());
+        expect(byResume).toEqual([["a", "b", "c"], ["c"], ["a", "b"]]);
       },
     );
 
