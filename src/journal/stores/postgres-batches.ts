@@ -32,6 +32,19 @@ function causeOf(error: unknown): { readonly code?: string; readonly table?: str
   return Object(error instanceof MillraceError ? error.cause : error);
 }
 
+const failuresToConnect = new WeakSet<object>();
+
+/** Rethrows a failure to get a connection, as one that `isUnsent` knows. */
+export function throwUnsent(error: unknown): never {
+  failuresToConnect.add(Object(error));
+  throw error;
+}
+
+/** Whether the statement never left this process, so that nothing in it can be at fault. */
+export function isUnsent(error: unknown): boolean {
+  return failuresToConnect.has(causeOf(error));
+}
+
 /** Whether the same write would fail again. A key that is taken is not such a case: the next attempt reads what has it. */
 export function isRefusal(error: unknown): boolean {
   const cause = causeOf(error);

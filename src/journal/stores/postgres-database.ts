@@ -1,8 +1,8 @@
 /** PostgreSQL's connections: a pool for queries, and one more that shows other processes that this one is alive. */
 import type pg from "pg";
 import { obtain } from "../../support/maps.js";
-import type { Database, Statement } from "./database.js";
-import { batchesOn, NOW, type Send } from "./postgres-batches.js";
+import type { Database, Row, Statement } from "./database.js";
+import { batchesOn, NOW, type Send, throwUnsent } from "./postgres-batches.js";
 
 /** It connects again if it is used after it has been closed. */
 export interface Postgres extends Database {
@@ -29,8 +29,20 @@ function numbered(sql: string): string {
   return sql.replaceAll("?", () => `$${++count}`);
 }
 
+async function ask(pool: pg.Pool, query: pg.QueryConfig): Promise<Row[]> {
+  const client = await pool.connect().catch(throwUnsent);
+  try {
+    const { rows } = await client.query(query);
+    client.release();
+    return rows;
+  } catch (error) {
+    client.release(true);
+    throw error;
+  }
+}
+
 async function transact(pool: pg.Pool, statements: readonly Statement[]): Promise<void> {
-  const client = await pool.connect();
+  const client = await pool.connect().catch(throwUnsent);
   try {
     await client.query("BEGIN");
     for (const [sql, parameters] of statements) await client.query(numbered(sql), [...parameters]);
@@ -87,7 +99,7 @@ export function postgresAt(driver: typeof pg, url: string, maxConnections: numbe
 
   const send: Send = async (text, values) => {
     const name = obtain(names, text, () => `millrace_${names.size}`);
-    return (await pool().query({ name, text, values })).rows;
+    return ask(pool(), { name, text, values });
   };
 
   async function connection(): Promise<string> {
@@ -119,7 +131,7 @@ export function postgresAt(driver: typeof pg, url: string, maxConnections: numbe
     findsTable: "SELECT 1 WHERE to_regclass(?) IS NOT NULL",
     ...batchesOn(send),
     send,
-    query: async (sql, parameters = []) => (await pool().query(numbered(sql), [...parameters])).rows,
+    query: async (sql, parameters = []) => ask(pool(), { text: numbered(sql), values: [...parameters] }),
     transact: (statements) => transact(pool(), statements),
     connection,
     isGone: async (other) => (await send(FINDS_PRESENCE, [other])).length === 0,

@@ -100,7 +100,8 @@ export class Runner {
     const { lease, claimed } = held;
     // After a setback it shares no statement, so that the next failure is its own.
     const isFirst = setbacks.count === 0;
-    const quickUntil = performance.now() + QUICK_MS;
+    // Without its job, a run whose commit fails may go to another worker, which counts a death. A last try cannot afford one.
+    const quickUntil = isAlone ? 0 : performance.now() + QUICK_MS;
     const tenancy = new Tenancy({
       lease,
       feed: new FeedWriter(link, ticket),

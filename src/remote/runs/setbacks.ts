@@ -3,7 +3,7 @@
  * again. Only attempts that got their claim count, so the store was taking writes when each began.
  */
 import type { Lease } from "../../journal/backend.js";
-import { isRefusal } from "../../journal/stores/postgres-batches.js";
+import { isRefusal, isUnsent } from "../../journal/stores/postgres-batches.js";
 import { MillraceError } from "../../support/errors.js";
 
 const MOST_IN_ONE_PLACE = 5;
@@ -16,6 +16,8 @@ export class Setbacks {
   private place = -1;
 
   note(runId: string, lease: Lease, failure: MillraceError): void {
+    // A server that is full, or is shutting down gently, turns new connections away while the one with the claim works on.
+    if (isUnsent(failure)) return;
     // Saving the input gets a run no further.
     const place = Math.max(lease.next, 1);
     this.count = place === this.place ? this.count + 1 : 1;

@@ -159,7 +159,8 @@ export class Tickets {
 
   /**
    * Adds leases, giving the last record of each log. The same statement claims each ticket that no worker has touched and
-   * whose log is empty, as most are. Should a record have come since its snapshot, the first append fails on that.
+   * whose log is empty, as most are. Records may have come since its snapshot, but their writer has then touched the ticket,
+   * which an update reads afresh.
    */
   private async lease(calls: readonly LeaseClaim[]): Promise<(number | undefined)[]> {
     const { send } = this.database;
@@ -207,9 +208,9 @@ export class Tickets {
         one.worker,
         one.unlessDeaths,
       ]);
-      const deaths = "ticket.deaths + (coalesce(ticket.worker, given.worker) <> given.worker)::int";
+      const deaths = "ticket.deaths + (coalesce(nullif(ticket.worker, ''), given.worker) <> given.worker)::int";
       const claimed = await this.database.send(
-        `UPDATE millrace_tickets AS ticket SET deaths = ${deaths}, worker = CASE WHEN ${deaths} < most THEN given.worker END
+        `UPDATE millrace_tickets AS ticket SET deaths = ${deaths}, worker = CASE WHEN ${deaths} < most THEN given.worker ELSE '' END
         FROM ${values.table(rows, "text", "int", "text", "text", "text", "int")} AS given (id, turn, job, token, worker, most)
         WHERE ${IS_OURS} AND ticket.job = given.job AND ${IS_OPEN} AND ${UNFLUSHED}
           AND given.token = (SELECT token FROM millrace_leases WHERE log = ticket.log)
@@ -267,9 +268,9 @@ export class Tickets {
     return calls.map(({ job }) => byJob.get(job));
   });
 
-  /** Takes a worker's name off a ticket that it hands back, so that this does not count as a death. */
+  /** Takes a worker's name off a ticket that it hands back, so that this does not count as a death. It stays touched. */
   async unclaim(ticket: Ticket, worker: string): Promise<void> {
-    const sql = "UPDATE millrace_tickets SET worker = NULL WHERE id = $1 AND turn = $2 AND worker = $3";
+    const sql = "UPDATE millrace_tickets SET worker = '' WHERE id = $1 AND turn = $2 AND worker = $3";
     await this.database.send(sql, [...keyOf(ticket), worker]);
   }
 

@@ -5,8 +5,9 @@
 import { postgresStore } from "millrace/postgres";
 import type { QueuedRun, QueueRunOptions } from "millrace/queue";
 import { expect, onTestFinished, test } from "vitest";
-import { controlPostgres, controlRedis, type Started, sql, until } from "./cluster.js";
+import { controlPostgres, controlRedis, type Started, sql, until as untilTrue } from "./cluster.js";
 import { setUp } from "./ledger.js";
+import { describeStuck } from "./stuck.js";
 
 const RUNS = 1000;
 const WAVE = 140;
@@ -15,9 +16,38 @@ const SLOTS = 8;
 test("every accepted run ends once with the right result, and no journaled op runs again", async () => {
   const { site, queue, work, open, notes } = await setUp();
   // On a loaded machine a healthy worker can miss a lease this short, and that must not give a run up.
-  const hire = () => work("--concurrency", String(SLOTS), "--lease", "3s", "--max-tries", "50");
+  async function hire() {
+    const worker = await work("--concurrency", String(SLOTS), "--lease", "3s", "--max-tries", "50");
+    // One that gave up on a slow server would leave the next wave waiting for its slots.
+    expect(worker.output()).toContain("Taking runs");
+    return worker;
+  }
   const workers = await Promise.all([hire(), hire(), hire()]);
   const runs = new Map<string, { run: QueuedRun<{ value: number; pid: number }>; value: number | undefined }>();
+  const unheard = new Set<string>();
+
+  async function until<T>(check: () => T) {
+    try {
+      return await untilTrue(check);
+    } catch (cause) {
+      throw new Error(`Gave up on ${check}\n${await describeStuck(site, workers, notes(), unheard)}`, { cause });
+    }
+  }
+
+  async function soon<T>(promise: Promise<T>): Promise<T> {
+    let isSettled = false;
+    void Promise.allSettled([promise]).then(() => {
+      isSettled = true;
+    });
+    await until(() => isSettled);
+    return promise;
+  }
+
+  function awaited<Run extends QueuedRun<unknown>>(run: Run): Run {
+    unheard.add(run.id);
+    void run.outcome.then(() => unheard.delete(run.id));
+    return run;
+  }
 
   // The database itself notes every ending and when each record was written.
   await sql(
@@ -36,7 +66,7 @@ test("every accepted run ends once with the right result, and no journaled op ru
     const id = `run-${n}`;
     const run = queue.start<{ value: number; pid: number }>("sum", { id, n, ...input }, { id, ...options });
     runs.set(id, { run, value: (n + 1) * (input.asks ? 7 : 2) + 3 });
-    return run;
+    return awaited(run);
   }
 
   /** The runs of the wave that this worker has in their second op. */
@@ -54,7 +84,7 @@ test("every accepted run ends once with the right result, and no journaled op ru
     return wave;
   }
 
-  const finish = (wave: readonly QueuedRun<unknown>[]) => Promise.all(wave.map(({ outcome }) => outcome));
+  const finish = (wave: readonly QueuedRun<unknown>[]) => soon(Promise.all(wave.map(({ outcome }) => outcome)));
   const starts = (id: string, op: string) => notes().filter((note) => note.id === id && note.op === op && !note.isEnd);
   const pidOf = async (id: string) => ((await runs.get(id)!.run.outcome) as { output: { pid: number } }).output.pid;
 
@@ -108,7 +138,7 @@ test("every accepted run ends once with the right result, and no journaled op ru
   wave = await fill("restart");
   await controlRedis("stop");
   open("restart");
-  await Promise.any(wave.map(({ outcome }) => outcome));
+  await soon(Promise.any(wave.map(({ outcome }) => outcome)));
   const meanwhile = Array.from({ length: 10 }, () => submit({}));
   await Promise.all(meanwhile.map(({ accepted }) => accepted));
   await controlRedis("start");
@@ -119,7 +149,7 @@ test("every accepted run ends once with the right result, and no journaled op ru
   for (const outcome of await finish(asking)) expect(outcome.status).toBe("paused");
   wave = await fill("wipe");
   const answered = asking.map(({ id }) => queue.resume<never>("sum", id, { answer: 7 }));
-  for (const run of answered) runs.get(run.id)!.run = run;
+  for (const run of answered) runs.get(run.id)!.run = awaited(run);
   const dueAt = Date.now() + 4000;
   const delayed = Array.from({ length: 10 }, () => submit({}, { delayMs: 4000 }));
   await Promise.all([...answered, ...delayed].map(({ accepted }) => accepted));
@@ -130,9 +160,9 @@ test("every accepted run ends once with the right result, and no journaled op ru
   workers[1]!.child.kill("SIGKILL");
   await workers[1]!.exited;
   for (const id of [waiting[0]!.id, orphans[0]!, heldBy(workers[2]!, wave).at(-1)!]) {
-    await runs.get(id)!.run.cancel();
+    await soon(runs.get(id)!.run.cancel());
     runs.get(id)!.value = undefined;
-    expect(await runs.get(id)!.run.outcome).toEqual({ status: "cancelled" });
+    expect(await soon(runs.get(id)!.run.outcome)).toEqual({ status: "cancelled" });
   }
   await controlRedis("start");
   await replace(1);

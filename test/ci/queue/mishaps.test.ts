@@ -1,10 +1,13 @@
 /** What becomes of runs when a server refuses a write or goes away at a bad moment, or another writer comes between. */
+import { setTimeout as sleep } from "node:timers/promises";
 import { createEngine, graph, op, stream } from "millrace";
 import { createWorker } from "millrace/queue";
+import pg from "pg";
 import { describe, expect, onTestFinished, test } from "vitest";
 import { newSite, type Site, sql, startNode, until } from "./cluster.js";
-import { ask, chat, client, echo, setUp, work } from "./in-process.js";
+import { ask, chat, client, echo, gated, setUp, work } from "./in-process.js";
 import { startRelay } from "./relay.js";
+import { describeStuck } from "./stuck.js";
 
 const REFUSE = "RAISE 'not allowed'";
 const HANG_UP = "PERFORM pg_terminate_backend(pg_backend_pid()); PERFORM pg_sleep(5)";
@@ -59,6 +62,75 @@ describe("a write that can never succeed", () => {
     await trap(site, "memory", "TRUE", REFUSE);
     await expect(queue.run(remember)).rejects.toThrow("not allowed");
   });
+});
+
+/** Makes those writes wait, until the function that it gives is called. */
+async function hold(site: Site, table: string, condition: string) {
+  const key = `hashtext('${site.name}')`;
+  const holder = new pg.Client({ connectionString: site.store });
+  await holder.connect();
+  onTestFinished(() => holder.end());
+  await holder.query(`SELECT pg_advisory_lock(${key})`);
+  await trap(site, table, condition, `PERFORM pg_advisory_xact_lock_shared(${key})`);
+  const blocked = "SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))";
+  return {
+    reached: () => until(async () => (await holder.query(blocked)).rowCount),
+    letGo: () => holder.query(`SELECT pg_advisory_unlock(${key})`),
+  };
+}
+
+test("no run fails because PostgreSQL keeps its old connections and turns new ones away", async () => {
+  let calls = 0;
+  // Its write to memory has the worker's one connection just when its result needs one.
+  const crowd = op("crowd", async (_: object, ctx) => {
+    if (++calls <= 5) ctx.memory.put(["notes"], "k", calls).catch(() => {});
+    await sleep(20);
+    return { ended: true };
+  });
+  const { queue, site } = await setUp();
+  await queue.connect();
+  await trap(site, "memory", "TRUE", "PERFORM pg_sleep(0.15)");
+  const url = new URL(site.store);
+  url.username = site.name;
+  await sql(site.store, `CREATE ROLE ${site.name} LOGIN PASSWORD '${url.password}' IN ROLE postgres`);
+  await work({ ...site, store: url.href }, [crowd]);
+  await sql(site.store, `ALTER ROLE ${site.name} CONNECTION LIMIT 0`);
+  const pooled = "SELECT pid FROM pg_stat_activity WHERE usename = $1 AND query NOT LIKE '%pg_advisory_lock_shared%'";
+  await sql(site.store, `SELECT pg_terminate_backend(pid) FROM (${pooled} ORDER BY pid OFFSET 1) AS spare`, site.name);
+  expect(await queue.run(crowd)).toEqual({ ended: true });
+});
+
+test("a saved op does not run again on a worker whose claim was held up while another began the run", async () => {
+  let calls = 0;
+  const { wait, open, seen } = gated();
+  const once = op("once", () => ({ calls: ++calls }));
+  const both = graph("both", () => wait({ after: once({}).calls }));
+  const { queue, site, redis } = await setUp();
+  const run = queue.start(both, {}, { events: [] });
+  await run.accepted;
+  const claim = await hold(site, "leases", "current_setting('application_name') = 'late'");
+  await work({ ...site, store: `${site.store}&application_name=late` }, [both], { concurrency: 1 });
+  await claim.reached();
+  // Redis loses the job, so it is made again for the second worker.
+  await redis.del(`millrace/restored:${site.name}`, ...(await redis.keys(`millrace:${site.name}:*`)));
+  const { worker } = await work(site, [both]);
+  await until(() => seen.started > 0);
+  await worker.close();
+  open();
+  await claim.letGo();
+  expect(await run.outcome).toEqual({ status: "done", output: { waited: true } });
+  expect(calls).toBe(1);
+});
+
+test("a run on its last try keeps its job until its ending is saved, so no other worker counts a death", async () => {
+  const { queue, site } = await setUp([echo], { maxTries: 1 });
+  await queue.run(echo, { value: 0 });
+  const ending = await hold(site, "tickets", "NEW.outcome IS NOT NULL");
+  const run = queue.start(echo, { value: 1 }, { id: "last", events: [] });
+  await ending.reached();
+  expect(await describeStuck(site, [], [], [])).toMatch(/"id":"last".*"inRedis":"active"/);
+  await ending.letGo();
+  expect(await run.outcome).toEqual({ status: "done", output: { value: 1 } });
 });
 
 describe("a run that is queued", () => {
