@@ -53,6 +53,8 @@ export class Runner {
   private readonly name = crypto.randomUUID();
   private readonly gate: Gate;
   private readonly attempts = new Map<Tenancy, Ticket>();
+  /** The jobs that it is advancing. */
+  private readonly jobs = new Set<string>();
   private isDraining = false;
 
   constructor(parts: RunnerParts) {
@@ -62,9 +64,17 @@ export class Runner {
 
   /** Rejects if the store failed or the lease was lost, and is then worth calling again. */
   async advance(assignment: Assignment): Promise<Verdict> {
-    const verdict = await this.gate.pass(false, (vacate) => this.attempt(assignment, false, vacate));
-    if (verdict !== "suspect") return verdict;
-    return this.gate.pass(true, (vacate) => this.attempt(assignment, true, vacate)) as Promise<Verdict>;
+    const { job } = assignment.ticket;
+    // Taking a lapsed lease from itself would count no death, so a run that keeps it late could start afresh for ever.
+    if (this.jobs.has(job)) return "busy";
+    this.jobs.add(job);
+    try {
+      const verdict = await this.gate.pass(false, (vacate) => this.attempt(assignment, false, vacate));
+      if (verdict !== "suspect") return verdict;
+      return (await this.gate.pass(true, (vacate) => this.attempt(assignment, true, vacate))) as Verdict;
+    } finally {
+      this.jobs.delete(job);
+    }
   }
 
   cancel(job: string): void {

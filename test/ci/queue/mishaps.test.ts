@@ -122,6 +122,19 @@ test("a saved op does not run again on a worker whose claim was held up while an
   expect(calls).toBe(1);
 });
 
+test("a worker that is late with its lease does not take the run from itself", async () => {
+  const { wait, open, seen } = gated();
+  const { queue, site, redis } = await setUp([wait]);
+  const run = queue.start(wait);
+  await until(() => seen.started > 0);
+  await sql(site.store, "UPDATE millrace_leases SET expires_at = 0");
+  await redis.del(`millrace/restored:${site.name}`, ...(await redis.keys(`millrace:${site.name}:*`)));
+  await until(async () => seen.started > 1 || (await redis.zcard(`millrace:${site.name}:delayed`)));
+  open();
+  expect(await run.outcome).toEqual({ status: "done", output: { waited: true } });
+  expect(seen.started).toBe(1);
+});
+
 test("a run on its last try keeps its job until its ending is saved, so no other worker counts a death", async () => {
   const { queue, site } = await setUp([echo], { maxTries: 1 });
   await queue.run(echo, { value: 0 });
