@@ -12,7 +12,22 @@ const EDGE_BYTES: usize = TILE_ROWS * PANEL_BYTES;
 /** Copies `depth` rows of `width` bytes into panels. The last panel may take in bytes past the row's end. */
 function pack(b: usize, stride: usize, depth: usize, width: usize, packed: usize): void {
   const panelSize = depth * PANEL_BYTES;
-  for (let row: usize = 0; row < depth; row++) {
+  let row: usize = 0;
+  // Panels lie a multiple of 4 KiB apart, and so evict one another. Four rows at a time fill whole cache lines.
+  for (; row + 4 <= depth; row += 4) {
+    let to = packed + row * PANEL_BYTES;
+    for (let from = b + row * stride, end = from + width; from < end; from += PANEL_BYTES, to += panelSize) {
+      v128.store(to, v128.load(from));
+      v128.store(to, v128.load(from, 16), 16);
+      v128.store(to, v128.load(from + stride), 32);
+      v128.store(to, v128.load(from + stride, 16), 48);
+      v128.store(to, v128.load(from + 2 * stride), 64);
+      v128.store(to, v128.load(from + 2 * stride, 16), 80);
+      v128.store(to, v128.load(from + 3 * stride), 96);
+      v128.store(to, v128.load(from + 3 * stride, 16), 112);
+    }
+  }
+  for (; row < depth; row++) {
     let to = packed + row * PANEL_BYTES;
     for (let from = b + row * stride, end = from + width; from < end; from += PANEL_BYTES, to += panelSize) {
       v128.store(to, v128.load(from));

@@ -41,7 +41,7 @@ export const suites = {
       while (launches.length < 5) launches.push(await alternate(rounds, ...pair));
       yield ratioRow(work, column(launches, 0).flat(), column(launches, 1).flat(), LEAST, against);
     }
-    const bursts = await repeat(7, ...both("engines", "atOnce", "ours/dataflow", 10_000));
+    const bursts = await repeat(21, ...both("engines", "atOnce", "ours/dataflow", 10_000));
     yield ratioRow("10,000 runs at once", ...bursts.map((runs) => column(runs, "ms")), LEAST, against);
   },
 };
