@@ -45,7 +45,7 @@ export interface Platform {
   };
   readonly sharedMemory: boolean;
   /** An array that need not start as zeros, if the platform has a quicker way to one of that size. */
-  readonly allocate?: ((type: ArrayType, length: number) => NumberArray | undefined) | undefined;
+  readonly allocate?: ((type: ArrayType, length: number, arena: object) => NumberArray | undefined) | undefined;
   /** A quicker way than `set` to copy between two views of one length, when either is of shared memory. */
   readonly copyShared?: ((to: ArrayBufferView, from: ArrayBufferView) => void) | undefined;
   /** Milliseconds, on a clock that never goes back. */

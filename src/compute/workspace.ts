@@ -78,7 +78,7 @@ export class Workspace {
         this.arena.parked.add(from.block);
         return from;
       }
-      const to = platform.allocate?.(from.type, from.length) ?? new from.type(from.length);
+      const to = platform.allocate?.(from.type, from.length, this.arena) ?? new from.type(from.length);
       this.copies.push({ from, to, done: 0 });
       this.arena.bytesCopiedOut += to.byteLength;
       if (this.meter !== undefined) this.meter.bytesOut += to.byteLength;

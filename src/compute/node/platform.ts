@@ -16,9 +16,20 @@ function copyShared(to: ArrayBufferView, from: ArrayBufferView): void {
   bytesOf(to).fill(bytesOf(from));
 }
 
-const allocate: Platform["allocate"] = (type, length) => {
+/**
+ * Each arena's latest large result, kept alive. When a run of results is freed together, glibc gives the top of its heap
+ * back, and each later one pays for its pages again, which takes several times as long as filling it.
+ */
+const latest = new WeakMap<object, ArrayBuffer>();
+/** Anything larger is never on glibc's heap. */
+const LARGEST_KEPT = 2 ** 25;
+
+const allocate: Platform["allocate"] = (type, length, arena) => {
   const bytes = length * type.BYTES_PER_ELEMENT;
-  return bytes < 2 ** 16 ? undefined : new type(Buffer.allocUnsafeSlow(bytes).buffer, 0, length);
+  if (bytes < 2 ** 16) return undefined;
+  const { buffer } = Buffer.allocUnsafeSlow(bytes);
+  if (bytes < LARGEST_KEPT) latest.set(arena, buffer);
+  return new type(buffer, 0, length);
 };
 
 async function readModule(url: URL): Promise<WebAssembly.Module> {
