@@ -48,7 +48,11 @@ async function* ingest(folder) {
   const count = sized(128);
   const source = await documents("model", count);
   const { size } = await once(["retrieval", "bestBatchSize", source, BATCH_SIZES]);
-  const [whole, bare] = await alternate(5, ["retrieval", "wholeIngest", source], ["retrieval", "bareModel", source, size]);
+  const [whole, bare] = await alternate(
+    5,
+    ["retrieval", "wholeIngest", source],
+    ["retrieval", "bareModel", source, size],
+  );
   const baseline = `onnxruntime alone, at its best batch size (${size})`;
   yield ratioRow(`Ingesting ${figure(count)} documents into SQLite with MiniLM`, whole, bare, 0.9, baseline);
 
