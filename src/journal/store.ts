@@ -5,6 +5,7 @@ import type { Memory, Runnable } from "../graph/types.js";
 import { entryPlanOf } from "../plan/compile.js";
 import { CONNECT, type Connectable } from "../runtime/journal.js";
 import { CHANGE_RULES } from "../runtime/run-options.js";
+import { ASYNC_DISPOSE } from "../support/dispose.js";
 import { describe, MillraceError } from "../support/errors.js";
 import { between, oneOf, type Rules, requireOptions, someText, wholeNumber } from "../support/options.js";
 import { Archive, escapeName, logOf } from "./archive.js";
@@ -153,7 +154,7 @@ export function createStore(backend: StoreBackend): Store {
       return prune(archive, scopeOf(options), options);
     },
     close,
-    [(Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")) as typeof Symbol.asyncDispose]: close,
+    [ASYNC_DISPOSE]: close,
     [CONNECT]() {
       engines++;
       return {

@@ -1,7 +1,9 @@
 /** The table of routes. Each guards itself, so that mounting the app changes none of its host's routes. */
+
 import { type Context, Hono } from "hono";
 import { cors } from "hono/cors";
 import type { UpgradeWebSocket } from "hono/ws";
+import { ASYNC_DISPOSE } from "../support/dispose.js";
 import { duration, requireOptions } from "../support/options.js";
 import { serviceOf } from "./assemble.js";
 import { describe, health, listGraphs, live } from "./graph-routes.js";
@@ -30,7 +32,6 @@ export interface App extends Hono, AsyncDisposable {
 
 type Handler = (service: Service, c: Context) => Response | Promise<Response>;
 
-const ASYNC_DISPOSE: typeof Symbol.asyncDispose = Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose");
 const PUBLIC = true;
 const EXPOSED_HEADERS = ["location", "retry-after", "idempotent-replayed", "mcp-session-id"];
 /** Without it a browser asks again after five seconds. */

@@ -1,8 +1,10 @@
 /** `createTracer`: what an engine is given, so that its runs are traced. */
+
 import { describeDefinition } from "../plan/description/describe.js";
 import type { GraphDescription } from "../plan/description/description.js";
 import type { Plan } from "../plan/plan.js";
 import { TRACE, type Tracing } from "../runtime/trace.js";
+import { ASYNC_DISPOSE } from "../support/dispose.js";
 import { aFunction, between, flag, limit, type Rules, requireOptions } from "../support/options.js";
 import { Delivery, type TracerHealth } from "./delivery.js";
 import { newTraceId } from "./ids.js";
@@ -84,7 +86,7 @@ export function createTracer(options: TracerOptions): Tracer {
     health: delivery.health,
     flush: async () => closing ?? delivery.flush(),
     close,
-    [(Symbol.asyncDispose ?? Symbol.for("Symbol.asyncDispose")) as typeof Symbol.asyncDispose]: close,
+    [ASYNC_DISPOSE]: close,
     [TRACE](run, resumed) {
       if (closing !== undefined || (sample < 1 && Math.random() >= sample)) return undefined;
       const { plan } = run.call;
